@@ -1,0 +1,1 @@
+"""A simulated array, power conditioner and sky, in virtual time."""

@@ -1,0 +1,88 @@
+"""Solar cells: two diodes, a shunt and avalanche breakdown.
+
+    I = Iph − I01·(exp(Vd/(n·Vt)) − 1) − I02·(exp(Vd/(2·Vt)) − 1)
+            − Vd/Rsh·(1 + f·(1 − Vd/Vbr)^−m),        V = Vd − I·Rs
+
+The breakdown term is Bishop's (1988), in the form that pvlib's bishop88 uses. Yamanaka and
+others model a shaded cell with the same term; their constant a is f/Rsh.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+BOLTZMANN_V_K = 8.617333262e-5
+STC_K = 298.15
+STC_W_M2 = 1000.0
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Cells in one light and at one temperature. The arrays all have one shape."""
+
+    photocurrent_a: Array
+    i01_a: Array
+    i02_a: Array
+    rs_ohm: Array
+    rsh_ohm: Array
+    breakdown_v: Array  # Negative.
+    breakdown_ratio: float
+    breakdown_exponent: float
+    ideality: float
+    temperature_k: float
+
+
+def junction_voltage(cells: Cells, current_a: Array) -> tuple[Array, Array]:
+    """Return Vd and −dVd/dI of each cell. current_a has one more axis, at the end."""
+    surplus_a = cells.photocurrent_a[..., None] - current_a
+    voltage_v, resistance_ohm = _forward(cells, np.maximum(surplus_a, 0.0))
+    reverse = np.nonzero(surplus_a < 0)
+    voltage_v[reverse], resistance_ohm[reverse] = _reverse(cells, -surplus_a[reverse], reverse[:-1])
+    return voltage_v, resistance_ohm
+
+
+def _forward(cells: Cells, surplus_a: Array) -> tuple[Array, Array]:
+    vt1 = cells.ideality * BOLTZMANN_V_K * cells.temperature_k
+    vt2 = 2 * BOLTZMANN_V_K * cells.temperature_k
+    i01, i02, rsh = cells.i01_a[..., None], cells.i02_a[..., None], cells.rsh_ohm[..., None]
+    # Each branch alone would need more voltage than all together, and from above Newton's
+    # method cannot overshoot on a convex curve.
+    voltage_v = np.minimum(vt1 * np.log1p(surplus_a / i01), surplus_a * rsh)
+    voltage_v = np.minimum(voltage_v, vt2 * np.log1p(surplus_a / np.maximum(i02, 1e-30)))
+    shunt_s = 1 / rsh
+    for iteration in range(40):
+        if iteration in (0, 3):  # Forward of zero the avalanche factor hardly moves.
+            distance = 1 - voltage_v / cells.breakdown_v[..., None]
+            shunt_s = (1 + cells.breakdown_ratio * distance**-cells.breakdown_exponent) / rsh
+        first_a, second_a = i01 * np.exp(voltage_v / vt1), i02 * np.exp(voltage_v / vt2)
+        slope_s = first_a / vt1 + second_a / vt2 + shunt_s
+        step_v = (first_a + second_a + shunt_s * voltage_v - (surplus_a + i01 + i02)) / slope_s
+        voltage_v -= step_v
+        if iteration >= 3 and np.abs(step_v).max() < 1e-4:  # The error left is step²/Vt.
+            break
+    return voltage_v, 1 / slope_s
+
+
+def _reverse(
+    cells: Cells, excess_a: Array, index: tuple[NDArray[np.intp], ...]
+) -> tuple[Array, Array]:
+    """Solve for x = Vd/Vbr in [0, 1). The diodes add only their saturation currents."""
+    ratio, exponent = cells.breakdown_ratio, cells.breakdown_exponent
+    breakdown_v, rsh = cells.breakdown_v[index], cells.rsh_ohm[index]
+    saturation_a = cells.i01_a[index] + cells.i02_a[index]
+    load = np.maximum(excess_a - saturation_a, excess_a / 2) * rsh / -breakdown_v
+    x = load
+    if ratio > 0:  # Again start above the root of a convex curve.
+        x = np.minimum(load, np.maximum(0.5, 1 - (ratio / (2 * load + ratio)) ** (1 / exponent)))
+    slope = np.ones_like(x)
+    for _ in range(60 if ratio > 0 and x.size else 0):
+        avalanche = ratio * (1 - x) ** -exponent
+        slope = 1 + avalanche * (1 + exponent * x / (1 - x))
+        step = (x * (1 + avalanche) - load) / slope
+        x = x - step
+        if np.abs(step / (1 - x)).max() < 1e-3:
+            break
+    return x * breakdown_v, rsh / slope

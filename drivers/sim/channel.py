@@ -1,0 +1,123 @@
+"""One channel's strings as the circuit sees them, at any time."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from drivers.sim.cells import Array
+from drivers.sim.faults import HARDWARE_FAULTS, Fault, FaultKind
+from drivers.sim.modules import TECHNOLOGIES, StringModel
+from drivers.sim.spec import PlantSpec
+from drivers.sim.strings import Curve, in_parallel, string_curve
+
+DEPLETION_F_PER_A = 1.5e-6  # A cell's junction capacitance goes with its area, as Isc does.
+OPEN_OHM = 1e9
+# One pair of curves serves while the light stays within this span of where it was made.
+DIMMER, BRIGHTER = 0.75, 1.08
+STALE_K = 0.3
+
+Health = tuple[tuple[Fault, float], ...]
+
+
+@dataclass(frozen=True)
+class Table:
+    """The curve against voltage, and how it moves with the light, for the transient solver.
+
+    Plain lists, because the solver reads them one number at a time.
+    """
+
+    voltage_v: list[float]
+    current_a: list[float]
+    per_w_m2_a: list[float]
+    charge_c: list[float]  # Stored in the cells' junctions.
+    rs_ohm: float  # Between the junctions and the terminals.
+    irradiance_w_m2: float
+    temperature_c: float
+    health: Health
+
+
+class Channel:
+    def __init__(self, spec: PlantSpec, index: int) -> None:
+        self.spec = spec.channels[index]
+        self.rated_a = spec.module.isc_a * self.spec.parallel
+        self.cells_in_series = spec.module.cells * self.spec.modules
+        self._lifetime_s = TECHNOLOGIES[spec.module.technology].lifetime_s
+        self._faults = [
+            f for f in spec.faults if f.channel == index and f.kind not in HARDWARE_FAULTS
+        ]
+        rng = np.random.default_rng([spec.seed, 2, index])
+        self._strings = [
+            StringModel(spec.module, self.spec.modules, self.spec.cable_ohm, rng)
+            for _ in range(self.spec.parallel)
+        ]
+        self._table: Table | None = None
+
+    def health(self, time_s: float, steps: int = 200) -> Health:
+        """The active faults with their progress, which moves in steps so that curves last."""
+        grown = ((f, math.ceil(f.progress(time_s) * steps) / steps) for f in self._faults)
+        return tuple(pair for pair in grown if pair[1] > 0)
+
+    def curve(self, irradiance_w_m2: float, temperature_c: float, health: Health) -> Curve:
+        """In a group the faults are those of its first string."""
+        kinds = {fault.kind for fault, _ in health}
+        curves = [
+            string_curve(s.circuit(irradiance_w_m2, temperature_c, health if k == 0 else ()))
+            for k, s in enumerate(self._strings)
+        ]
+        if FaultKind.OPEN_CIRCUIT in kinds:
+            curves.pop(0)
+        if not curves:
+            span_v = np.array([-4000.0, 0.0, 4000.0])
+            return Curve(span_v, -span_v / OPEN_OHM)
+        curve = in_parallel(curves)
+        if FaultKind.REVERSED_POLARITY in kinds:
+            return Curve(-curve.voltage_v[::-1], -curve.current_a[::-1])
+        return curve
+
+    def rs_ohm(self, temperature_c: float, health: Health) -> float:
+        """The true series resistance: cells and cable."""
+        conductance_s = 0.0
+        for k, string in enumerate(self._strings):
+            circuit = string.circuit(0.0, temperature_c, health if k == 0 else ())
+            clusters_ohm = 1 / (1 / circuit.cells.rs_ohm.sum(axis=2)).sum(axis=1)
+            working = np.delete(clusters_ohm, list(circuit.shorted_diodes))
+            conductance_s += 1 / (float(working.sum()) + circuit.cable_ohm)
+        return 1 / conductance_s
+
+    def table(self, time_s: float, irradiance_w_m2: float, temperature_c: float) -> Table:
+        health, light, table = self.health(time_s), max(irradiance_w_m2, 1e-3), self._table
+        if (
+            table is None
+            or table.health != health
+            or abs(table.temperature_c - temperature_c) > STALE_K
+            or not DIMMER <= light / table.irradiance_w_m2 <= BRIGHTER
+        ):
+            table = self._table = self._make_table(light, temperature_c, health)
+        return table
+
+    def _make_table(self, light_w_m2: float, temperature_c: float, health: Health) -> Table:
+        now = self.curve(light_w_m2, temperature_c, health)
+        later = self.curve(0.9 * light_w_m2, temperature_c, health)
+        voltage_v = _thinned(now.voltage_v, now.voc_v)
+        current_a = now.current_at(voltage_v)
+        rs_ohm = self.rs_ohm(temperature_c, health)
+        diode_a = np.maximum(float(now.current_at(np.zeros(1))[0]) - current_a, 0)
+        junction_v = np.maximum.accumulate(voltage_v + rs_ohm * np.minimum(current_a, 0))
+        depletion_f = DEPLETION_F_PER_A * self.rated_a / self.cells_in_series
+        return Table(
+            voltage_v=voltage_v.tolist(),
+            current_a=current_a.tolist(),
+            per_w_m2_a=((current_a - later.current_at(voltage_v)) / (0.1 * light_w_m2)).tolist(),
+            charge_c=(self._lifetime_s * diode_a + depletion_f * junction_v).tolist(),
+            rs_ohm=rs_ohm,
+            irradiance_w_m2=light_w_m2,
+            temperature_c=temperature_c,
+            health=health,
+        )
+
+
+def _thinned(voltage_v: Array, voc_v: float) -> Array:
+    """Drop points that are closer together than the solver has any use for."""
+    _, first = np.unique(np.floor(voltage_v / max(abs(voc_v), 1.0) * 2500), return_index=True)
+    return voltage_v[first]

@@ -1,0 +1,56 @@
+"""What can go wrong with a simulated site, and when."""
+
+import math
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class FaultKind(StrEnum):
+    """The comments say what Fault.size and Fault.count mean for each kind."""
+
+    SERIES_RESISTANCE = "series_resistance"  # size: ohms added.
+    SHUNT = "shunt"  # size: every cell's Rsh is multiplied by this.
+    PID = "pid"  # count: modules at the string's end; size: their cells' typical Rsh in ohms.
+    BYPASS_SHORT = "bypass_short"  # count: diodes.
+    BYPASS_OPEN = "bypass_open"  # count: diodes.
+    MISMATCH = "mismatch"  # count: clusters; size: the share of the light that they get.
+    SHADED_CELL = "shaded_cell"  # count: which cell, from 1; size: its share of the light.
+    LOW_CURRENT = "low_current"  # size: the whole string's share of the light.
+    OPEN_CIRCUIT = "open_circuit"
+    REVERSED_POLARITY = "reversed_polarity"
+    WELDED_RELAY = "welded_relay"  # Once closed, the contact never opens.
+    STUCK_RELAY = "stuck_relay"  # The contact never closes.
+    DEAD_VOLTAGE_SENSOR = "dead_voltage_sensor"
+    DEAD_CURRENT_SENSOR = "dead_current_sensor"
+    DEAD_SOURCE = "dead_source"
+    AGED_CAPACITOR = "aged_capacitor"  # size: the share of the capacitance that is left.
+
+
+HARDWARE_FAULTS = frozenset(
+    {
+        FaultKind.WELDED_RELAY,
+        FaultKind.STUCK_RELAY,
+        FaultKind.DEAD_VOLTAGE_SENSOR,
+        FaultKind.DEAD_CURRENT_SENSOR,
+        FaultKind.DEAD_SOURCE,
+        FaultKind.AGED_CAPACITOR,
+    }
+)
+
+
+@dataclass(frozen=True)
+class Fault:
+    kind: FaultKind
+    channel: int | None = None
+    size: float = 0.0
+    count: int = 1
+    contact: str = ""  # Of a relay fault: a position of the channel's SW3, "sw1" or "sw2".
+    start_s: float = 0.0
+    ramp_s: float = 0.0
+    end_s: float = math.inf
+
+    def progress(self, time_s: float) -> float:
+        """Return how far the fault has grown, from 0 to 1."""
+        if not self.start_s <= time_s < self.end_s:
+            return 0.0
+        return min(1.0, (time_s - self.start_s) / self.ramp_s) if self.ramp_s > 0 else 1.0

@@ -1,0 +1,158 @@
+"""Strings of real-looking modules: cells fitted to a data sheet, each a little different."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+from scipy.optimize import brentq
+
+from drivers.sim.cells import BOLTZMANN_V_K, STC_K, STC_W_M2, Array, Cells
+from drivers.sim.faults import Fault, FaultKind
+from drivers.sim.spec import ModuleSpec
+from drivers.sim.strings import StringCircuit
+
+ISC_PER_K = 0.0005
+COPPER_PER_K = 0.0039
+MODULE_RS_PER_K = 0.0025  # Ribbons and fingers follow copper; the silicon does not.
+BREAKDOWN_RATIO = 2e-3
+BREAKDOWN_EXPONENT = 3.3
+
+
+@dataclass(frozen=True)
+class Technology:
+    """Plausible values for a family of cells; none is a measurement of a product."""
+
+    shunt_v: float  # A cell's median Rsh times its Isc.
+    recombination_ratio: float  # The second diode's share of the current at Voc.
+    activation_v: float  # Where a cell's voltage would extrapolate to at 0 K.
+    lifetime_s: float  # Stored charge over diode current: the diffusion capacitance.
+    breakdown_v: float
+    photocurrent_spread: float  # The spreads are standard deviations of the logarithm.
+    diode_spread: float
+    shunt_spread: float
+    breakdown_spread: float
+
+
+# Yamanaka found multicrystalline cells far apart in reverse bias, and monocrystalline alike.
+TECHNOLOGIES = {
+    "multi": Technology(250, 0.10, 1.25, 15e-6, -15, 0.010, 0.12, 0.70, 0.25),
+    "mono": Technology(500, 0.07, 1.23, 60e-6, -22, 0.004, 0.05, 0.20, 0.04),
+    "topcon": Technology(900, 0.04, 1.24, 400e-6, -30, 0.003, 0.04, 0.20, 0.04),
+    "hjt": Technology(1200, 0.04, 1.26, 800e-6, -35, 0.003, 0.04, 0.20, 0.04),
+}
+
+
+@cache
+def nominal_cell(module: ModuleSpec) -> tuple[float, float, float, float]:
+    """Return I01, I02, Rs and Rsh of the whole cell that gives the data sheet's Voc and Pmp."""
+    technology = TECHNOLOGIES[module.technology]
+    thermal_v, voc_v = BOLTZMANN_V_K * STC_K, module.voc_v / module.cells
+    rsh_ohm = technology.shunt_v / module.isc_a
+    diodes_a = module.isc_a - voc_v / rsh_ohm
+    i01_a = diodes_a * (1 - technology.recombination_ratio) * np.exp(-voc_v / thermal_v)
+    i02_a = diodes_a * technology.recombination_ratio * np.exp(-voc_v / thermal_v / 2)
+    if module.rs_ohm is not None:
+        return i01_a, i02_a, module.rs_ohm / module.cells, rsh_ohm
+
+    junction_v = np.linspace(0.6, 1, 2000) * voc_v
+    growth = np.exp(junction_v / thermal_v / 2)
+    current_a = module.isc_a - i01_a * growth**2 - i02_a * growth - junction_v / rsh_ohm
+
+    def surplus_w(rs_ohm: float) -> float:
+        power_w = (junction_v - current_a * rs_ohm) * current_a
+        return float(power_w.max()) * module.cells - module.pmp_w
+
+    largest_ohm = voc_v / module.isc_a
+    if not surplus_w(largest_ohm) < 0 < surplus_w(0):
+        raise ValueError(
+            f"no {module.technology} module gives {module.pmp_w:.0f} W from {module.isc_a:g} A "
+            f"and {module.voc_v:g} V with {module.cells} cells in series"
+        )
+    return i01_a, i02_a, brentq(surplus_w, 0, largest_ohm), rsh_ohm
+
+
+class StringModel:
+    """One string's cells, drawn once, and their state in any light, temperature and health."""
+
+    def __init__(
+        self, module: ModuleSpec, modules: int, cable_ohm: float, rng: np.random.Generator
+    ) -> None:
+        self._module = module
+        self._cable_ohm = cable_ohm
+        self._technology = technology = TECHNOLOGIES[module.technology]
+        branches = 2 if module.half_cut else 1
+        shape = (modules * module.bypass_diodes, branches, module.cells // module.bypass_diodes)
+
+        def spread(sd: float) -> Array:
+            return np.exp(sd * np.clip(rng.standard_normal(shape), -3, 3))
+
+        i01_a, i02_a, rs_ohm, rsh_ohm = nominal_cell(module)
+        self._stc = Cells(
+            photocurrent_a=module.isc_a / branches * spread(technology.photocurrent_spread),
+            i01_a=i01_a / branches * spread(technology.diode_spread),
+            i02_a=i02_a / branches * spread(2 * technology.diode_spread),
+            rs_ohm=rs_ohm * branches * spread(0.05),
+            rsh_ohm=rsh_ohm * branches * spread(technology.shunt_spread),
+            breakdown_v=technology.breakdown_v * spread(technology.breakdown_spread),
+            breakdown_ratio=BREAKDOWN_RATIO,
+            breakdown_exponent=BREAKDOWN_EXPONENT,
+            ideality=1.0,
+            temperature_k=STC_K,
+        )
+        self._pid_spread = branches * spread(0.7)
+
+    def circuit(
+        self, irradiance_w_m2: float, temperature_c: float, faults: Sequence[tuple[Fault, float]]
+    ) -> StringCircuit:
+        """faults pairs each fault with its progress."""
+        stc, temperature_k = self._stc, temperature_c + 273.15
+        warming_k, suns = temperature_k - STC_K, irradiance_w_m2 / STC_W_M2
+        gap_v = self._technology.activation_v - 3 * BOLTZMANN_V_K * STC_K
+        carriers = (temperature_k / STC_K) ** 3 * np.exp(
+            gap_v / BOLTZMANN_V_K * (1 / STC_K - 1 / temperature_k)
+        )
+        # De Soto's law, Rsh ∝ 1/G, scaled to meet the constant law at 3 % of full sun.
+        dimness = 0.03 / min(max(suns, 0.005), 0.2) if self._module.shunt_rises_in_dim_light else 1
+        cells = replace(
+            stc,
+            photocurrent_a=stc.photocurrent_a * suns * (1 + ISC_PER_K * warming_k),
+            i01_a=stc.i01_a * carriers,
+            i02_a=stc.i02_a * np.sqrt(carriers),
+            rs_ohm=stc.rs_ohm * (1 + MODULE_RS_PER_K * warming_k),
+            rsh_ohm=stc.rsh_ohm * dimness,
+            temperature_k=temperature_k,
+        )
+        cable_ohm = self._cable_ohm * (1 + COPPER_PER_K * (temperature_c - 20))
+        circuit = StringCircuit(cells, self._module.isc_a, cable_ohm)
+        for fault, progress in faults:
+            circuit = self._damage(circuit, fault, progress)
+        return circuit
+
+    def _damage(self, circuit: StringCircuit, fault: Fault, progress: float) -> StringCircuit:
+        """Change the circuit's own arrays in place, and its other fields in a copy."""
+        light, rsh_ohm = circuit.cells.photocurrent_a, circuit.cells.rsh_ohm
+        share = 1 + (fault.size - 1) * progress
+        # Each kind takes its own end or middle of the string, so that two faults add up.
+        middle = (len(light) - fault.count) // 2
+        match fault.kind:
+            case FaultKind.SERIES_RESISTANCE:
+                return replace(circuit, cable_ohm=circuit.cable_ohm + fault.size * progress)
+            case FaultKind.BYPASS_SHORT:
+                shorted = circuit.shorted_diodes.union(range(middle, middle + fault.count))
+                return replace(circuit, shorted_diodes=shorted)
+            case FaultKind.BYPASS_OPEN:
+                return replace(circuit, open_diodes=circuit.open_diodes.union(range(fault.count)))
+            case FaultKind.SHUNT:
+                rsh_ohm /= 1 + (1 / fault.size - 1) * progress
+            case FaultKind.PID:
+                hit = slice(-fault.count * self._module.bypass_diodes, None)
+                rsh_ohm[hit] = 1 / (1 / rsh_ohm[hit] + progress / (fault.size * self._pid_spread[hit]))
+            case FaultKind.MISMATCH:
+                light[: fault.count] *= share
+            case FaultKind.SHADED_CELL:
+                cluster, cell = divmod(fault.count - 1, light.shape[2])
+                light[cluster, 0, cell] *= share
+            case FaultKind.LOW_CURRENT:
+                light *= share
+        return circuit

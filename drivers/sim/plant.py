@@ -1,0 +1,293 @@
+"""The power circuit. What it does follows from its contacts; it refuses nothing, and records
+every abuse instead.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from drivers.sim.array import BLOCKING_DIODE_V, ArrayCurve, ArrayModel
+from drivers.sim.cells import Array
+from drivers.sim.channel import Channel
+from drivers.sim.faults import FaultKind
+from drivers.sim.modules import TECHNOLOGIES
+from drivers.sim.spec import PlantSpec
+from drivers.sim.transient import Loop, LoopState, integrate, open_circuit
+from drivers.sim.weather import Weather
+from hal import Position, Ramp, Sense, SourceKind
+
+FAST_STEP_S = 25e-6
+SLOW_STEP_S = 4e-3
+MOST_STEPS = 4000
+LONGEST_PIECE_S = 1.0  # The light is a straight line across one piece.
+INRUSH_RATIO = 0.25  # Of the string's Isc at STC, driven by the capacitor alone.
+OVERCURRENT_RATIO = 1.6  # About a module's fuse rating.
+REVERSED_CAPACITOR_V = -1.0
+
+
+@dataclass(frozen=True)
+class Abuse:
+    time_s: float
+    kind: str
+    detail: str
+
+
+@dataclass
+class Recording:
+    """The true values at the sensors' inputs while a capture runs."""
+
+    end_s: float
+    time_s: list[float]
+    voltage_v: list[float]
+    current_a: list[float]
+
+
+class Plant:
+    def __init__(self, spec: PlantSpec, time_s: float = 0.0) -> None:
+        self.spec = spec
+        self.time_s = time_s
+        self.weather = Weather(spec.sky, spec.seed)
+        self.channels = [Channel(spec, k) for k in range(len(spec.channels))]
+        self._array = ArrayModel(self.channels, TECHNOLOGIES[spec.module.technology].activation_v)
+        self.sw1 = Sense.CAPACITOR
+        self.sw2_on = False
+        self.sw3 = [Position.NEUTRAL] * len(self.channels)
+        self.capacitor_v = 0.0
+        self.inverter_v: float | None = None
+        self.exported_j = 0.0
+        self.abuses: list[Abuse] = []
+        self.recording: Recording | None = None
+        self._pulse: tuple[Ramp, float] | None = None
+        self._pulse_ended_s = -math.inf
+        self._loop_state = LoopState(0.0)
+        self._terminal_v = 0.0
+        self._current_a = 0.0
+        self._resistor_heat_j = 0.0
+
+    def fault_progress(self, kind: FaultKind) -> float:
+        found = (f.progress(self.time_s) for f in self.spec.faults if f.kind is kind)
+        return max(found, default=0.0)
+
+    @property
+    def capacitance_f(self) -> float:
+        share = 1.0
+        for fault in self.spec.faults:
+            if fault.kind is FaultKind.AGED_CAPACITOR:
+                share *= 1 + (fault.size - 1) * fault.progress(self.time_s)
+        return self.spec.circuit.capacitance_f * share
+
+    @property
+    def source_is_live(self) -> bool:
+        return self._pulse is not None
+
+    @property
+    def inverter_power_w(self) -> float:
+        running = self.inverter_v is not None and self.sw2_on
+        return self.capacitor_v * self._current_a if running else 0.0
+
+    def sensed(self) -> tuple[float, float]:
+        """Return the true voltage and current at the sensors' inputs."""
+        if self.sw1 is Sense.CAPACITOR:
+            return self.capacitor_v, self._current_a
+        return (0.0, 0.0) if self._under_test() is None else (self._terminal_v, self._current_a)
+
+    def abuse(self, kind: str, detail: str) -> None:
+        last = self.abuses[-1] if self.abuses else None
+        if last is None or last.kind != kind or self.time_s - last.time_s > 60:
+            self.abuses.append(Abuse(self.time_s, kind, detail))
+
+    def move_sw2(self, on: bool) -> None:
+        circuit = self.spec.circuit
+        if self.sw2_on and not on and self.inverter_v is not None:
+            self._check_opening("SW2", self._current_a)
+        # The window has a little slack, for the sensor's error.
+        inside = 0.97 * circuit.inverter_min_v <= self.capacitor_v <= 1.03 * circuit.inverter_max_v
+        if on and not self.sw2_on and not inside:
+            self.abuse("inverter_window", f"SW2 closed at {self.capacitor_v:.0f} V")
+        self.sw2_on = on
+        self._check_contacts()
+
+    def move_sw3(self, channel: int, position: Position) -> None:
+        old = self.sw3[channel]
+        if old is position:
+            return
+        if old is Position.DISCHARGE:
+            self._check_opening("SW3", self.capacitor_v / self.spec.circuit.discharge_ohm)
+        elif old is Position.GENERATE and self.sw3.count(old) > 1:
+            self._check_opening("SW3", self._array_curve((channel,)).current_a(self.capacitor_v))
+        elif old is not Position.NEUTRAL:
+            self._check_opening("SW3", self._current_a)
+        if Position.NEUTRAL not in (old, position):
+            self.abuse("make_before_break", f"SW3 went from {old} straight to {position}")
+        self.sw3[channel] = position
+        self._loop_state = LoopState(self.capacitor_v)
+        self._terminal_v = self._current_a = 0.0
+        self._check_contacts()
+
+    def fire(self, ramp: Ramp) -> None:
+        self._pulse = (ramp, self.time_s)
+        self._check_contacts()
+
+    def source_off(self) -> None:
+        if self._pulse is not None:
+            self._pulse, self._pulse_ended_s = None, self.time_s
+
+    def advance(self, until_s: float) -> None:
+        while self.time_s < until_s:
+            channel, start_s, end_s = self._under_test(), self.time_s, until_s
+            generating = tuple(k for k, p in enumerate(self.sw3) if p is Position.GENERATE)
+            if self._pulse is not None:
+                end_s = min(end_s, self._pulse[1] + self._pulse[0].duration_s)
+            if channel is None and len(generating) == 1 and not self.sw2_on:
+                # One string topping the capacitor up, for a test or left alone for the night.
+                channel = generating[0] if end_s - start_s <= LONGEST_PIECE_S else None
+            if channel is None:
+                self._advance_array(generating, end_s)
+            else:
+                end_s = min(end_s, start_s + LONGEST_PIECE_S)
+                if self.sw3[channel] is Position.DISCHARGE:
+                    self._advance_discharge(channel, end_s)
+                else:
+                    self._advance_loop(channel, end_s)
+            cooled_j = self.spec.circuit.discharge_cooling_w * (end_s - start_s)
+            self._resistor_heat_j = max(0.0, self._resistor_heat_j - cooled_j)
+            self.time_s = end_s
+            if self._pulse is not None and end_s >= self._pulse[1] + self._pulse[0].duration_s:
+                self.source_off()
+            self._check_stress()
+
+    def _under_test(self) -> int | None:
+        return next((k for k, p in enumerate(self.sw3) if p.is_test), None)
+
+    def _array_curve(self, connected: tuple[int, ...], time_s: float | None = None) -> ArrayCurve:
+        time_s = self.time_s if time_s is None else time_s
+        return self._array.at(connected, time_s, *self.weather.at(time_s))
+
+    def _advance_array(self, generating: tuple[int, ...], end_s: float) -> None:
+        span_s, capacitance_f = end_s - self.time_s, self.capacitance_f
+        self.capacitor_v *= math.exp(-span_s / (self.spec.circuit.leakage_ohm * capacitance_f))
+        self._current_a = 0.0
+        if generating:
+            curve = self._array_curve(generating, end_s)
+            if self.sw2_on and self.inverter_v is not None:
+                # The inverter's regulator is fast beside any step that the controller takes.
+                self.capacitor_v = min(self.inverter_v, max(self.capacitor_v, curve.voc_v))
+            else:
+                for _ in range(4):
+                    self.capacitor_v = curve.charged_v(self.capacitor_v, span_s / 4 / capacitance_f)
+            self._current_a = curve.current_a(self.capacitor_v)
+            self.exported_j += self.inverter_power_w * span_s
+        self._record([end_s], [0.0], [self._current_a], [self.capacitor_v])
+
+    def _advance_discharge(self, channel: int, end_s: float) -> None:
+        circuit, capacitance_f, start_v = self.spec.circuit, self.capacitance_f, self.capacitor_v
+        load_ohm = 1 / (1 / (circuit.discharge_ohm + circuit.esr_ohm) + 1 / circuit.leakage_ohm)
+        span_s = np.linspace(0, end_s - self.time_s, 2 if self.recording is None else 100)[1:]
+        capacitor_v = (start_v * np.exp(-span_s / (load_ohm * capacitance_f))).tolist()
+        self.capacitor_v = capacitor_v[-1]
+        self._resistor_heat_j += capacitance_f * (start_v**2 - self.capacitor_v**2) / 2
+        light_w_m2, temperature_c = self.weather.at(end_s)
+        table = self.channels[channel].table(end_s, light_w_m2, temperature_c)
+        self._terminal_v, self._current_a = open_circuit(table, light_w_m2)[1], 0.0
+        count = len(capacitor_v)
+        times_s = (self.time_s + span_s).tolist()
+        self._record(times_s, [self._terminal_v] * count, [0.0] * count, capacitor_v)
+
+    def _advance_loop(self, channel: int, end_s: float) -> None:
+        position, span_s = self.sw3[channel], end_s - self.time_s
+        fast = self.time_s - self._pulse_ended_s < 1e-3 or self._pulse is not None
+        count = min(MOST_STEPS, max(4, math.ceil(span_s / (FAST_STEP_S if fast else SLOW_STEP_S))))
+        share = np.arange(1, count + 1) / count
+        light_w_m2, temperature_c = self.weather.at(self.time_s)
+        lights = light_w_m2 + (self.weather.at(end_s)[0] - light_w_m2) * share
+        drive_v = self._source_v(span_s * share)
+        if position is Position.GENERATE:
+            drive_v = np.full(count, BLOCKING_DIODE_V)
+        reverse = position is Position.REVERSE
+        self._loop_state.capacitor_v = 0.0 if reverse else self.capacitor_v
+        trace = integrate(
+            self.channels[channel].table(self.time_s, light_w_m2, temperature_c),
+            self._loop(channel),
+            self._loop_state,
+            span_s / count,
+            (-drive_v if reverse else drive_v).tolist(),
+            lights.tolist(),
+        )
+        capacitor_v = [self.capacitor_v] * count if reverse else trace.capacitor_v
+        self.capacitor_v, self._current_a = capacitor_v[-1], trace.current_a[-1]
+        self._terminal_v = trace.terminal_v[-1]
+        self._record((self.time_s + span_s * share).tolist(), trace.terminal_v, trace.current_a, capacitor_v)
+
+        rated_a, backward_a = self.channels[channel].rated_a, -min(trace.current_a)
+        if not fast and backward_a > INRUSH_RATIO * rated_a:
+            self.abuse("inrush", f"{backward_a:.1f} A from the capacitor into a string")
+        if fast and max(backward_a, max(trace.current_a)) > OVERCURRENT_RATIO * rated_a:
+            self.abuse("overcurrent", "the source drove a string past its fuse rating")
+        if max(trace.terminal_v) > self.spec.circuit.max_voltage_v:
+            self.abuse("overvoltage", f"{max(trace.terminal_v):.0f} V on the test bus")
+
+    def _loop(self, channel: int) -> Loop:
+        circuit, position = self.spec.circuit, self.sw3[channel]
+        spec, capacitance_f = self.channels[channel].spec, self.capacitance_f
+        # A drying capacitor gains resistance faster than it loses capacitance.
+        ohm = circuit.esr_ohm * (circuit.capacitance_f / capacitance_f) ** 3
+        limit_a = math.inf
+        if self._pulse is not None:
+            limit_a = min(self._pulse[0].current_limit_a, circuit.source_max_a)
+        back_a = math.inf if circuit.source_kind is SourceKind.BIPOLAR else 0.0
+        least_a, most_a = -math.inf, math.inf
+        if position is Position.GENERATE:
+            least_a = 0.0
+        elif position is Position.CHARGE:
+            ohm += circuit.charge_ohm
+        elif position is Position.DRIVE:
+            ohm, least_a, most_a = ohm + circuit.source_ohm, -limit_a, back_a
+        else:
+            ohm, least_a, most_a, capacitance_f = circuit.source_ohm, -back_a, limit_a, math.inf
+        inductance_h = spec.cable_h / spec.parallel
+        return Loop(ohm, inductance_h, capacitance_f, circuit.leakage_ohm, least_a, most_a)
+
+    def _source_v(self, ahead_s: Array) -> Array:
+        if self._pulse is None or self.fault_progress(FaultKind.DEAD_SOURCE):
+            return np.zeros_like(ahead_s)
+        (ramp, fired_s), circuit = self._pulse, self.spec.circuit
+        since_s = self.time_s - fired_s + ahead_s
+        wanted_v = ramp.start_v + (ramp.end_v - ramp.start_v) * since_s / ramp.duration_s
+        if circuit.source_kind is SourceKind.FIXED:
+            wanted_v = np.full_like(ahead_s, circuit.source_max_v)
+        rise = np.minimum(since_s / circuit.source_rise_s, 1)
+        return np.asarray(np.clip(wanted_v, 0, circuit.source_max_v) * rise)
+
+    def _record(
+        self, time_s: list[float], bus_v: list[float], current_a: list[float], cap_v: list[float]
+    ) -> None:
+        if self.recording is None or self.time_s > self.recording.end_s:
+            return
+        if self.sw1 is Sense.STRING and self._under_test() is None:
+            bus_v = current_a = [0.0] * len(time_s)
+        self.recording.time_s += time_s
+        self.recording.voltage_v += cap_v if self.sw1 is Sense.CAPACITOR else bus_v
+        self.recording.current_a += current_a
+
+    def _check_opening(self, name: str, current_a: float) -> None:
+        if abs(current_a) > self.spec.circuit.breaking_current_a:
+            self.abuse("opened_under_load", f"{name} broke {abs(current_a):.1f} A")
+
+    def _check_contacts(self) -> None:
+        channel = self._under_test()
+        closed = sum(p is not Position.NEUTRAL for p in self.sw3) + self.sw2_on
+        if channel is not None and closed > 1:
+            self.abuse("crossed_contacts", "a string under test shared the bus")
+        in_loop = channel is not None and self.sw3[channel] in (Position.DRIVE, Position.REVERSE)
+        if self._pulse is not None and not in_loop:
+            self.abuse("source_live", "the source was live outside a and r")
+
+    def _check_stress(self) -> None:
+        circuit = self.spec.circuit
+        if self.capacitor_v > circuit.max_voltage_v:
+            self.abuse("overvoltage", f"{self.capacitor_v:.0f} V on the capacitor")
+        if self.capacitor_v < REVERSED_CAPACITOR_V:
+            self.abuse("capacitor_reversed", f"{self.capacitor_v:.0f} V on the capacitor")
+        if self._resistor_heat_j > circuit.discharge_pulse_j:
+            self.abuse("resistor_overheated", f"{self._resistor_heat_j:.0f} J in the resistor")

@@ -1,0 +1,121 @@
+"""The I-V curve of a string, built up from its cells, bypass diodes and cable."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from drivers.sim.cells import BOLTZMANN_V_K, Array, Cells, junction_voltage
+
+# Currents are spaced evenly in z = asinh((Iph − I)/scale), in which a cell's voltage is
+# nearly a straight line from breakdown to forward conduction.
+Z_STEP = 0.3
+REFINEMENT = 6
+
+# A Schottky diode that drops about 0.45 V at its module's Isc.
+BYPASS_SATURATION_RATIO = 1e-6
+BYPASS_IDEALITY = 1.1
+BYPASS_OHMIC_V = 0.06
+SHORTED_DIODE_OHM = 0.01
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A table with rising voltage and falling current, straight between its points."""
+
+    voltage_v: Array
+    current_a: Array
+
+    def current_at(self, voltage_v: Array) -> Array:
+        return np.interp(voltage_v, self.voltage_v, self.current_a)
+
+    @property
+    def voc_v(self) -> float:
+        return float(np.interp(0.0, -self.current_a, self.voltage_v))
+
+
+@dataclass(frozen=True)
+class StringCircuit:
+    """cells has the shape (clusters in series, branches in parallel, cells in series)."""
+
+    cells: Cells
+    rated_a: float  # The module's Isc at STC; the curve spans three times this either way.
+    cable_ohm: float
+    open_diodes: frozenset[int] = frozenset()
+    shorted_diodes: frozenset[int] = frozenset()
+
+
+def string_curve(string: StringCircuit) -> Curve:
+    branch_v, branch_a = _branch_curves(string)
+    bypass_v, bypass_a = _bypass_curve(string)
+    span_a = 3 * string.rated_a
+    clusters = []
+    for index, (volts, amps) in enumerate(zip(branch_v, branch_a, strict=True)):
+        has_diode = index not in string.open_diodes | string.shorted_diodes
+        grid_v = volts[0] if len(volts) == 1 else np.sort(volts.ravel())
+        if has_diode:
+            grid_v = np.concatenate([bypass_v, grid_v[grid_v > 0]])
+        total_a = sum(np.interp(grid_v, v, a) for v, a in zip(volts, amps, strict=True))
+        if has_diode:
+            total_a = total_a + np.interp(grid_v, bypass_v, bypass_a)
+        if index in string.shorted_diodes:
+            total_a = total_a - grid_v / SHORTED_DIODE_OHM
+        clusters.append((grid_v, np.asarray(total_a)))
+
+    # Every cluster bends somewhere else, so each lends the common grid some of its points.
+    stride = max(1, len(clusters) // 6)
+    grid_a = np.unique(
+        np.concatenate([a[k % stride :: stride] for k, (_, a) in enumerate(clusters)])
+    )
+    grid_a = np.concatenate([[span_a], grid_a[np.abs(grid_a) < span_a][::-1], [-span_a]])
+    voltage_v = -grid_a * string.cable_ohm
+    for volts, amps in clusters:
+        voltage_v += np.interp(-grid_a, -amps, volts)
+    rising = np.concatenate([[True], np.diff(np.maximum.accumulate(voltage_v)) > 1e-9])
+    return Curve(voltage_v[rising], grid_a[rising])
+
+
+def _branch_curves(string: StringCircuit) -> tuple[Array, Array]:
+    """Return each branch's voltage and current, with the shape (clusters, branches, points)."""
+    cells = string.cells
+    weakest_a = cells.photocurrent_a.min(axis=-1, keepdims=True)
+    scale_a = 0.03 / float(np.median(cells.rsh_ohm))  # The width of a cell's knee.
+    scale_a = min(max(scale_a, 1e-6 * string.rated_a), 1e-2 * string.rated_a)
+    reach = float(np.arcsinh(5 * string.rated_a / scale_a))
+    z = np.linspace(-reach, reach, 2 * int(reach / Z_STEP) + 1)
+    coarse_a = weakest_a - scale_a * np.sinh(z)
+    junction_v, junction_ohm = junction_voltage(cells, coarse_a[:, :, None, :])
+    slope_v = junction_ohm.sum(axis=2) * scale_a * np.cosh(z) * (z[1] - z[0])
+    fine_v = _hermite(junction_v.sum(axis=2), slope_v)
+    fine_a = weakest_a - scale_a * np.sinh(np.linspace(-reach, reach, fine_v.shape[-1]))
+    return fine_v - fine_a * cells.rs_ohm.sum(axis=-1, keepdims=True), fine_a
+
+
+def _hermite(values: Array, slopes: Array) -> Array:
+    """Put cubic points between those of a rising table, keeping it rising."""
+    rise = np.diff(values)[..., None]
+    # Fritsch and Carlson's condition: no slope above three times the chord's.
+    left = np.minimum(slopes[..., :-1, None], 3 * rise)
+    right = np.minimum(slopes[..., 1:, None], 3 * rise)
+    t = np.arange(REFINEMENT) / REFINEMENT
+    inner = (
+        values[..., :-1, None]
+        + rise * t * t * (3 - 2 * t)
+        + t * (1 - t) * (left * (1 - t) - right * t)
+    )
+    return np.concatenate([inner.reshape(*values.shape[:-1], -1), values[..., -1:]], axis=-1)
+
+
+def _bypass_curve(string: StringCircuit) -> tuple[Array, Array]:
+    """Return the cluster's voltage, rising to 0, and the current that its diode carries."""
+    ratio = np.concatenate([np.geomspace(4, 1e-2, 40), np.geomspace(8e-3, 1e-7, 30), [0.0]])
+    thermal_v = BYPASS_IDEALITY * BOLTZMANN_V_K * string.cells.temperature_k
+    drop_v = thermal_v * np.log1p(ratio / BYPASS_SATURATION_RATIO) + BYPASS_OHMIC_V * ratio
+    return -drop_v, ratio * string.rated_a
+
+
+def in_parallel(curves: list[Curve]) -> Curve:
+    """Join strings with no diodes between them."""
+    if len(curves) == 1:
+        return curves[0]
+    grid_v = np.unique(np.concatenate([c.voltage_v[:: len(curves)] for c in curves]))
+    return Curve(grid_v, np.sum([c.current_at(grid_v) for c in curves], axis=0))

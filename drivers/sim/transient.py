@@ -1,0 +1,125 @@
+"""The loop of one string, its cable, the source and the capacitor, stepped through time.
+
+With i positive out of the string and x a place on its static curve (V, I, Q):
+
+    i = I(x) − dQ/dt                      the junctions' own capacitance
+    v = V(x) + Rs·dQ/dt − L·di/dt         at the conditioner's terminals
+    v = Vc + Vsource + R·i,   C·dVc/dt = i − Vc/Rleak
+
+The second-order backward difference turns each step into one monotonic equation in x, which
+is solved exactly on the table. It is stable however stiff the loop is.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from drivers.sim.channel import Table
+
+
+@dataclass(frozen=True)
+class Loop:
+    resistance_ohm: float
+    inductance_h: float
+    capacitance_f: float  # Infinite where the capacitor is not in the loop.
+    leakage_ohm: float
+    # What diodes and the source's current limit let through.
+    least_a: float = -math.inf
+    most_a: float = math.inf
+
+
+@dataclass
+class LoopState:
+    capacitor_v: float
+    current_a: float = 0.0
+    charge_c: float | None = None  # None: the string has been resting at open circuit.
+    index: int = 0
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Values at the end of each step."""
+
+    terminal_v: list[float]
+    current_a: list[float]
+    capacitor_v: list[float]
+
+
+def _locate(
+    table: Table, light: float, volts: float, amps: float, coulombs: float, goal: float, k: int
+) -> tuple[int, float, float, float]:
+    """Find where volts·V − amps·I + coulombs·Q = goal, searching outwards from index k."""
+    vs, currents, gains, qs = table.voltage_v, table.current_a, table.per_w_m2_a, table.charge_c
+    last, stride = len(vs) - 2, 1
+    low, high = 0, last
+    k = min(k, last)
+    while True:
+        left_a, right_a = currents[k] + light * gains[k], currents[k + 1] + light * gains[k + 1]
+        left = volts * vs[k] - amps * left_a + coulombs * qs[k]
+        right = volts * vs[k + 1] - amps * right_a + coulombs * qs[k + 1]
+        if goal < left and k > low:
+            high = k - 1
+            k = max(k - stride, (low + high) // 2)
+        elif goal > right and k < high:
+            low = k + 1
+            k = min(k + stride, (low + high + 1) // 2)
+        else:
+            part = (goal - left) / (right - left) if right > left else 0.0
+            return (
+                k,
+                vs[k] + part * (vs[k + 1] - vs[k]),
+                left_a + part * (right_a - left_a),
+                qs[k] + part * (qs[k + 1] - qs[k]),
+            )
+        stride *= 2
+
+
+def open_circuit(table: Table, irradiance_w_m2: float) -> tuple[int, float, float]:
+    """Return the table's index, the voltage and the stored charge with no current flowing."""
+    light = irradiance_w_m2 - table.irradiance_w_m2
+    k, voltage_v, _, charge_c = _locate(table, light, 0.0, 1.0, 0.0, 0.0, len(table.voltage_v) // 2)
+    return k, voltage_v, charge_c
+
+
+def integrate(
+    table: Table,
+    loop: Loop,
+    state: LoopState,
+    step_s: float,
+    source_v: Sequence[float],
+    irradiance_w_m2: Sequence[float],
+) -> Trace:
+    """Advance state by one step for each entry of source_v and irradiance_w_m2."""
+    if state.charge_c is None:
+        state.index, _, state.charge_c = open_circuit(table, irradiance_w_m2[0])
+    k, rs, inductance = state.index, table.rs_ohm, loop.inductance_h
+    q = q_old = state.charge_c
+    i = i_old = state.current_a
+    vc = vc_old = state.capacitor_v
+    trace = Trace([], [], [])
+    for n, (drive_v, irradiance) in enumerate(zip(source_v, irradiance_w_m2, strict=True)):
+        # Two backward-Euler steps first, since a contact may just have closed.
+        if n < 2:
+            h, q_past, i_past, vc_past = step_s, q, i, vc
+        else:
+            h = step_s / 1.5
+            q_past, i_past = (4 * q - q_old) / 3, (4 * i - i_old) / 3
+            vc_past = (4 * vc - vc_old) / 3
+        q_old, i_old, vc_old = q, i, vc
+        light = irradiance - table.irradiance_w_m2
+        kept = 1 / (1 + h / (loop.leakage_ohm * loop.capacitance_f))
+        elastance = kept * h / loop.capacitance_f
+        impedance = loop.resistance_ohm + inductance / h + elastance
+        per_coulomb = (rs + impedance) / h
+        goal = kept * vc_past + drive_v - inductance / h * i_past + per_coulomb * q_past
+        k, v, static_a, q = _locate(table, light, 1.0, impedance, per_coulomb, goal, k)
+        i = static_a - (q - q_past) / h
+        if not loop.least_a <= i <= loop.most_a:
+            i = min(max(i, loop.least_a), loop.most_a)
+            k, v, _, q = _locate(table, light, 0.0, 1.0, 1 / h, q_past / h - i, k)
+        vc = kept * vc_past + elastance * i
+        trace.terminal_v.append(v + (rs * (q - q_past) - inductance * (i - i_past)) / h)
+        trace.current_a.append(i)
+        trace.capacitor_v.append(vc)
+    state.capacitor_v, state.current_a, state.charge_c, state.index = vc, i, q, k
+    return trace

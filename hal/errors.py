@@ -1,0 +1,17 @@
+"""How the hardware, and requests made of it, fail."""
+
+
+class HalError(Exception):
+    """A call to the hardware failed. It may or may not have taken effect."""
+
+
+class SwitchFault(HalError):
+    """A switch does not read back as it was commanded."""
+
+
+class SensorFault(HalError):
+    """A sensor answers, but what it says cannot be true."""
+
+
+class Denied(HalError):
+    """The interlock refused a request. No power contact has moved."""

@@ -1,0 +1,1 @@
+"""Power-conditioner firmware that finds faults in solar strings at dusk."""

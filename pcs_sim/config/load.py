@@ -1,0 +1,77 @@
+"""Reading a configuration, with errors that name the file, the key, its unit and its range."""
+
+import tomllib
+from difflib import get_close_matches
+from importlib import resources
+from pathlib import Path
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from pcs_sim.config.checks import conflicts
+from pcs_sim.config.describe import allowed, table_of
+from pcs_sim.config.schema import Config
+from pcs_sim.errors import InputError
+from pcs_sim.textfile import read_text
+
+MOST_BYTES = 1_000_000
+MOST_PROBLEMS = 2
+
+
+def shipped_names() -> list[str]:
+    files = resources.files("pcs_sim.configs").iterdir()
+    return sorted(f.name.removesuffix(".toml") for f in files if f.name.endswith(".toml"))
+
+
+def shipped_text(name: str) -> str:
+    return (resources.files("pcs_sim.configs") / f"{name}.toml").read_text(encoding="utf-8")
+
+
+def load_config(file: str | Path) -> Config:
+    """Read a file, or the shipped configuration of that name if there is no such file."""
+    if str(file) in shipped_names() and not Path(file).is_file():
+        return parse_config(shipped_text(str(file)), str(file))
+    return parse_config(read_text(Path(file), MOST_BYTES), str(file))
+
+
+def parse_config(text: str, source: str) -> Config:
+    try:
+        config = Config.model_validate(tomllib.loads(text))
+        problems = list(conflicts(config))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{source}: not valid TOML: {error}") from None
+    except RecursionError:
+        raise InputError(f"{source}: not valid TOML: nested too deeply") from None
+    except ValidationError as error:
+        # A misspelt key is also a missing one, and the misspelling is the cause.
+        details = sorted(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")
+        problems = [_explain(detail) for detail in details]
+    if problems:
+        lines = [f"{source}: {problem}" for problem in problems[:MOST_PROBLEMS]]
+        more = len(problems) - len(lines)
+        raise InputError("\n".join(lines) + (f" (and {more} more)" if more else ""))
+    return config
+
+
+def _explain(detail: ErrorDetails) -> str:
+    table: type[BaseModel] = Config
+    path, key, field = "", "", None
+    for part in detail["loc"]:
+        if isinstance(part, int):
+            path += f"[{part + 1}]"
+            continue
+        table = (table_of(field) if field else None) or table
+        path, key, field = f"{path}.{part}".lstrip("."), part, table.model_fields.get(part)
+    if field is None:
+        near = get_close_matches(key.lower(), table.model_fields, n=1)
+        hint = f"did you mean {near[0]}?" if near else f"known: {', '.join(table.model_fields)}"
+        return f"{path}: unknown key; {hint}"
+    if detail["type"] == "value_error":
+        return f"{path}: {detail['ctx']['error']}"
+    if detail["type"] == "missing":
+        return f"{path} is missing: give {allowed(key, field)}"
+    if detail["type"].startswith("string_") and isinstance(detail["input"], str):
+        return f"{path}: must be 1 to 64 characters on one line"
+    value = detail["input"]
+    shown = "" if isinstance(value, dict | list) else f" = {value!r:.40}"
+    return f"{path}{shown}: must be {allowed(key, field)}"

@@ -1,0 +1,177 @@
+"""The tables of the configuration. docs/configuration.md is generated from them."""
+
+from datetime import date, time
+from typing import Literal, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import Field, field_validator, model_validator
+
+from pcs_sim.config.base import Name, Table
+from pcs_sim.config.sim import SimTable
+
+COPPER_OHM_MM2_PER_M = 0.0175
+
+
+class SiteTable(Table):
+    name: Name = Field("site", description="Shown on reports.")
+    timezone: str = Field("UTC", description='An IANA name, such as "Asia/Tokyo".')
+    installed: date | None = Field(
+        None, description="Gives the system's age; by default the first diagnosis."
+    )
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError(f'"{name}" is not a time zone; use a name like "Asia/Tokyo"') from None
+        return name
+
+
+class ModuleTable(Table):
+    technology: Literal["multi", "mono", "topcon", "hjt"] = Field(
+        "mono", description="The kind of crystalline silicon cell."
+    )
+    cells: int = Field(ge=1, le=200, description="In series: 60 for a 120-half-cell module.")
+    half_cut: bool = Field(False, description="Two branches of half cells in parallel.")
+    bypass_diodes: int = Field(3, ge=1, le=20, description="In one module.")
+    isc_a: float = Field(ge=0.1, le=30, description="From the data sheet, at STC.")
+    voc_v: float = Field(ge=0.4, le=150, description="From the data sheet, at STC.")
+    imp_a: float = Field(ge=0.05, le=30, description="From the data sheet, at STC.")
+    vmp_v: float = Field(ge=0.3, le=150, description="From the data sheet, at STC.")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.imp_a >= self.isc_a or self.vmp_v >= self.voc_v:
+            raise ValueError("imp_a must be below isc_a, and vmp_v below voc_v")
+        if self.cells % self.bypass_diodes:
+            raise ValueError("cells must be a multiple of bypass_diodes")
+        if not 0.45 <= self.voc_v / self.cells <= 0.8:
+            raise ValueError(
+                f"voc_v / cells is {self.voc_v / self.cells:.2f} V, and a silicon cell gives 0.45 "
+                "to 0.8 V; count only cells in series, which is half of a half-cut module's"
+            )
+        return self
+
+
+class StringTable(Table):
+    name: Name = Field(description="As labelled on site.")
+    modules: int = Field(ge=1, le=60, description="In series; 1 makes the channel a module.")
+    parallel: int = Field(1, ge=1, le=8, description="Above 1, a group with no diodes between.")
+    cable_m: float = Field(30, ge=0, le=2000, description="Conductor length, out and back.")
+    cable_mm2: float = Field(4, ge=0.5, le=120, description="Copper cross-section.")
+
+    @property
+    def cable_ohm(self) -> float:
+        return COPPER_OHM_MM2_PER_M * self.cable_m / self.cable_mm2
+
+
+class CircuitTable(Table):
+    capacitance_f: float = Field(ge=1e-4, le=0.1, description="The input capacitor.")
+    max_voltage_v: float = Field(ge=5, le=2000, description="The lowest rating on the DC bus.")
+    breaking_current_a: float = Field(ge=0.1, le=100, description="DC, that a contact may open.")
+    charge_ohm: float = Field(3, ge=0, le=1000, description="The resistor in b2.")
+    discharge_ohm: float = Field(ge=1, le=1e5, description="The resistor in b1.")
+    discharge_pulse_j: float = Field(ge=1, le=1e5, description="What that resistor takes at once.")
+    discharge_cooling_w: float = Field(ge=0.1, le=5000, description="Its continuous rating.")
+
+
+class SourceTable(Table):
+    kind: Literal["sawtooth", "bipolar", "fixed"] = Field(
+        "sawtooth", description="bipolar conducts both ways; fixed is a battery."
+    )
+    max_voltage_v: float = Field(ge=1, le=1000, description="About 11 V for each module in series.")
+    max_current_a: float = Field(ge=0.1, le=300, description="Its current limit at the highest.")
+    max_energy_j: float = Field(ge=0.1, le=1e4, description="In one pulse.")
+
+
+class InverterTable(Table):
+    min_voltage_v: float = Field(ge=1, le=2000, description="The bottom of its input window.")
+    max_voltage_v: float = Field(ge=2, le=2000, description="The top of its input window.")
+
+
+class PeriodTable(Table):
+    from_age_years: float = Field(0, ge=0, le=100, description="From this age of the system on.")
+    every_days: int = Field(ge=1, le=366, description="The time between diagnoses.")
+
+
+class ScheduleTable(Table):
+    at: Literal["dusk", "dawn"] = Field("dusk", description="When to diagnose.")
+    periods: list[PeriodTable] = Field(
+        [PeriodTable(every_days=30), PeriodTable(from_age_years=10, every_days=10)],
+        min_length=1,
+        description="By default every 30 days, and every 10 from the age of 10 years.",
+    )
+    threshold_ratio: float = Field(
+        0.03, ge=0.005, le=0.1, description="Twilight is an array current below this share of Isc."
+    )
+    min_light_ratio: float = Field(
+        0.008, ge=0.003, le=0.05, description="Below this share of Isc the rest waits a day."
+    )
+    dwell_s: float = Field(90, ge=0, le=3600, description="Twilight must last this long first.")
+    dusk_after: time = Field(time(14), description="No dusk is earlier in the local day.")
+    dawn_before: time = Field(time(11), description="No dawn is later in the local day.")
+    max_evening_s: float = Field(900, ge=1, le=7200, description="No turn starts later than this.")
+    poll_s: float = Field(300, ge=0.1, le=900, description="The longest pause between MPPT steps.")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.min_light_ratio > self.threshold_ratio / 2:
+            raise ValueError("min_light_ratio must be at most half of threshold_ratio")
+        ages = [period.from_age_years for period in self.periods]
+        if ages != sorted(set(ages)):
+            raise ValueError("periods must be in order of rising from_age_years")
+        return self
+
+
+class FlowsTable(Table):
+    order: Literal["voltage-first", "current-first"] = Field(
+        "voltage-first", description="current-first saves one charge of the capacitor."
+    )
+    discharge: Literal["resistor", "source"] = Field(
+        "resistor", description="What empties the capacitor after the voltage flow."
+    )
+    target_current_ratio: float = Field(
+        1, ge=0.2, le=1.1, description="The voltage flow's peak, as a share of Isc at STC."
+    )
+    sawtooth_min_hz: float = Field(10, ge=1, le=200, description="Rs·C picks a frequency from here")
+    sawtooth_max_hz: float = Field(100, ge=1, le=200, description="to here.")
+    bypass_test: bool = Field(False, description="Also test the bypass diodes; needs position r.")
+    max_charge_s: float = Field(30, ge=1, le=40, description="The longest that one charge may take.")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.sawtooth_min_hz > self.sawtooth_max_hz:
+            raise ValueError("sawtooth_min_hz must not be above sawtooth_max_hz")
+        return self
+
+
+class DiagnosisTable(Table):
+    baseline: Literal["commissioning", "datasheet"] = Field(
+        "commissioning", description="commissioning: a string's first sound evening."
+    )
+    rs_rise_ratio: float = Field(0.05, ge=0.01, le=5, description="The least rise of Rs to report.")
+    shunt_rise_ratio: float = Field(0.4, ge=0.05, le=50, description="The same for 1/Rsh.")
+    voltage_loss_ratio: float = Field(
+        0.015, ge=0.002, le=0.5, description="The least loss of dusk voltage to report as PID."
+    )
+    step_depth_ratio: float = Field(0.2, ge=0.02, le=0.9, description="The least step, of Isc.")
+    current_loss_ratio: float = Field(
+        0.12, ge=0.02, le=0.9, description="The least loss of current against the other strings."
+    )
+
+
+class Config(Table):
+    format: Literal[1] = Field(1, description="The version of this file's format.")
+    backend: Literal["sim"] = Field("sim", description="What is behind the HAL.")
+    site: SiteTable = SiteTable()
+    module: ModuleTable
+    strings: list[StringTable] = Field(min_length=1, max_length=256)
+    circuit: CircuitTable
+    source: SourceTable
+    inverter: InverterTable
+    schedule: ScheduleTable = ScheduleTable()
+    flows: FlowsTable = FlowsTable()
+    diagnosis: DiagnosisTable = DiagnosisTable()
+    sim: SimTable = SimTable()

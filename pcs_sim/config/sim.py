@@ -1,0 +1,106 @@
+"""The [sim] tables: what only the simulated plant reads."""
+
+from datetime import date
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from drivers.sim.faults import FaultKind
+from pcs_sim.config.base import Name, Table
+
+# For each kind: the key that gives its size and the key that gives its count, with defaults.
+FAULT_KEYS: dict[FaultKind, dict[str, float]] = {
+    FaultKind.SERIES_RESISTANCE: {"added_ohm": 1.5},
+    FaultKind.SHUNT: {"rsh_ratio": 0.25},
+    FaultKind.PID: {"cell_rsh_ohm": 1.0, "modules": 1},
+    FaultKind.BYPASS_SHORT: {"diodes": 1},
+    FaultKind.BYPASS_OPEN: {"diodes": 1},
+    FaultKind.MISMATCH: {"light_ratio": 0.5, "clusters": 1},
+    FaultKind.SHADED_CELL: {"light_ratio": 0.35, "cell": 1},
+    FaultKind.LOW_CURRENT: {"light_ratio": 0.7},
+    FaultKind.AGED_CAPACITOR: {"capacitance_ratio": 0.6},
+}
+COUNT_KEYS = ("modules", "diodes", "clusters", "cell")
+SIZE_KEYS = ("added_ohm", "rsh_ratio", "cell_rsh_ohm", "light_ratio", "capacitance_ratio")
+RELAY_FAULTS = (FaultKind.WELDED_RELAY, FaultKind.STUCK_RELAY)
+SITE_FAULTS = (
+    FaultKind.DEAD_VOLTAGE_SENSOR,
+    FaultKind.DEAD_CURRENT_SENSOR,
+    FaultKind.DEAD_SOURCE,
+    FaultKind.AGED_CAPACITOR,
+)
+
+
+class FaultTable(Table):
+    kind: FaultKind = Field(strict=False, description="What goes wrong.")
+    string: Name | None = Field(None, description="The string's name.")
+    start_day: float = Field(0, ge=0, le=36525, description="When it starts; day 0 is the first.")
+    ramp_days: float = Field(0, ge=0, le=36525, description="How long it takes to grow; 0: sudden.")
+    end_day: float | None = Field(None, gt=0, le=36525, description="When it goes away.")
+    added_ohm: float | None = Field(None, gt=0, le=1000, description="series_resistance.")
+    rsh_ratio: float | None = Field(None, ge=0.001, lt=1, description="shunt: Rsh that is left.")
+    cell_rsh_ohm: float | None = Field(None, ge=0.05, le=1000, description="pid: a cell's Rsh.")
+    light_ratio: float | None = Field(
+        None, ge=0, lt=1, description="mismatch, shaded_cell, low_current: light that is left."
+    )
+    capacitance_ratio: float | None = Field(
+        None, ge=0.3, lt=1, description="aged_capacitor: capacitance that is left."
+    )
+    modules: int | None = Field(None, ge=1, le=60, description="pid: how many are hit.")
+    diodes: int | None = Field(None, ge=1, le=600, description="bypass_short, bypass_open.")
+    clusters: int | None = Field(None, ge=1, le=600, description="mismatch: how many are shaded.")
+    cell: int | None = Field(None, ge=1, le=20000, description="shaded_cell: which one.")
+    contact: Literal["o", "a", "b1", "b2", "r", "sw1", "sw2"] | None = Field(
+        None, description="welded_relay, stuck_relay: a position of the string's SW3, or SW1 or SW2."
+    )
+
+    @model_validator(mode="after")
+    def _keys_suit_the_kind(self) -> Self:
+        own = list(FAULT_KEYS.get(self.kind, {}))
+        own += ["contact"] if self.kind in RELAY_FAULTS else []
+        for key in (*COUNT_KEYS, *SIZE_KEYS, "contact"):
+            if getattr(self, key) is not None and key not in own:
+                takes = " and ".join(own) or "no size"
+                raise ValueError(f"{key} does not apply to {self.kind}, which takes {takes}")
+        if self.kind in RELAY_FAULTS and self.contact is None:
+            raise ValueError(f"{self.kind} needs contact")
+        on_site = self.kind in SITE_FAULTS or self.contact in ("sw1", "sw2")
+        if on_site != (self.string is None):
+            raise ValueError(f"this {self.kind} {'takes no' if on_site else 'needs a'} string")
+        if self.end_day is not None and self.end_day <= self.start_day:
+            raise ValueError("end_day must come after start_day")
+        return self
+
+    def value(self, keys: tuple[str, ...]) -> float | None:
+        """Return this kind's value among COUNT_KEYS or SIZE_KEYS."""
+        for key, default in FAULT_KEYS.get(self.kind, {}).items():
+            if key in keys:
+                given: float | None = getattr(self, key)
+                return default if given is None else given
+        return None
+
+
+class SimTable(Table):
+    start: date = Field(date(2026, 4, 1), description="The first simulated day.")
+    days: int = Field(16, ge=1, le=36525, description="How long to run without --days.")
+    seed: int = Field(0, ge=0, le=2**63 - 1, description="Used without --seed.")
+    latitude_deg: float = Field(36, ge=-80, le=80, description="Sets the seasons and dusk's pace.")
+    longitude_deg: float | None = Field(
+        None, ge=-180, le=180, description="By default the middle of the time zone."
+    )
+    cloudiness_ratio: float = Field(0.35, ge=0, le=1, description="The average cloud cover.")
+    sensors: Literal["bench", "inverter"] = Field("bench", description="16 bits or 12 bits.")
+    thermometer: bool = Field(True, description="Whether a module carries one.")
+    module_rs_ohm: float | None = Field(
+        None, gt=0, le=50, description="A module's Rs; by default what gives the data sheet's power."
+    )
+    shunt_law: Literal["constant", "rises-in-dim-light"] = Field(
+        "constant", description="How the cells' Rsh follows the light."
+    )
+    cable_h_per_m: float = Field(1e-6, ge=0, le=1e-4, description="Per metre of conductor.")
+    esr_ohm: float = Field(0.05, ge=0, le=5, description="The capacitor's series resistance.")
+    leakage_ohm: float = Field(2e6, ge=1e3, le=1e12, description="The capacitor's leakage.")
+    source_ohm: float = Field(0.05, ge=0.001, le=10, description="The source's own resistance.")
+    source_rise_s: float = Field(4e-4, ge=1e-5, le=0.01, description="The source's rise time.")
+    settle_s: float = Field(0.025, ge=0.001, le=0.5, description="The relays' settle time.")
+    faults: list[FaultTable] = Field([], max_length=1000)

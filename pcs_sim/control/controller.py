@@ -1,0 +1,267 @@
+"""What the controller does in each state."""
+
+import logging
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import date
+
+from hal import HalError, Interlock, SensorFault
+from pcs_sim.control import schedule
+from pcs_sim.control.generation import close_sw2_if_ready, connect_array, disconnect_array
+from pcs_sim.control.machine import TURN_STATES, Event, State, StateMachine
+from pcs_sim.control.moves import empty
+from pcs_sim.control.mppt import Tracker
+from pcs_sim.control.settings import ControlSettings
+from pcs_sim.control.turn import Diagnoser
+from pcs_sim.control.visit import Outlook, Visit
+from pcs_sim.control.voltage_flow import SourceUnusable
+
+log = logging.getLogger(__name__)
+
+TWILIGHT_POLL_S = 15.0
+HYSTERESIS = 1.25
+WAKE_SHARE, DARK_SHARE = 0.7, 0.45  # Of the least light that a diagnosis can use.
+TOO_BRIGHT = 3.0  # Times the threshold.
+FADE_PER_TURN = 0.85  # So one weak string does not end the evening, but real darkness does.
+RESTORE_ATTEMPTS = 3
+MOST_FAILURES_A_DAY = 3
+BLIND_S = 30 * 3600.0
+
+
+class Controller:
+    """Call run(), or step() over and over and then stop()."""
+
+    def __init__(self, hardware: Interlock, settings: ControlSettings, diagnoser: Diagnoser) -> None:
+        if len(settings.channels) != hardware.backend_limits.channels:
+            raise HalError(
+                f"the configuration has {len(settings.channels)} strings, "
+                f"but the hardware has {hardware.backend_limits.channels} channels"
+            )
+        self._hardware = hardware
+        self._clock = hardware.clock
+        self._settings = settings
+        self._schedule = settings.schedule
+        self._diagnoser = diagnoser
+        flows = settings.flows
+        self._machine = StateMachine(flows.order == "voltage-first", flows.bypass_test)
+        self._tracker = Tracker(hardware, settings)
+        self._work: dict[State, Callable[[], Event | None]] = {
+            State.RESTORING: self._restore,
+            State.NIGHT: self._night,
+            State.MONITOR: self._monitor,
+            State.GENERATING: self._generate,
+            State.PREPARE: self._prepare,
+            State.VOLTAGE_FLOW: self._voltage_flow,
+            State.CURRENT_FLOW: lambda: self._flow(Visit.current_flow),
+            State.SECOND_LOOK: lambda: self._flow(Visit.look),
+            State.BYPASS_FLOW: lambda: self._flow(Visit.bypass_flow),
+            State.DIAGNOSE: self._diagnose,
+            State.FAULT: lambda: self._clock.sleep(self._schedule.poll_s),
+        }
+        self._queue: list[int] = []
+        self._visit: Visit | None = None
+        self._failure: BaseException | None = None
+        self._failures: list[date] = []
+        self._light_ratio = 0.0
+        self._dim_since_s = self._last_light_s = self._clock.monotonic_s()
+        self._evening_ends_s = 0.0
+        self._finished_on: date | None = None
+
+    @property
+    def state(self) -> State:
+        return self._machine.state
+
+    def run(self, keep_going: Callable[[], bool]) -> None:
+        """However this ends, the source is off and the array generating or isolated."""
+        try:
+            while keep_going():
+                self.step()
+        finally:
+            self.stop()
+
+    def step(self) -> None:
+        """Do one state's work. A failure leads to restoring, and is not raised."""
+        try:
+            event = self._work[self.state]()
+        except BaseException as error:
+            if self.state not in (State.RESTORING, State.FAULT):
+                self._failure = error
+                self._machine.fire(Event.FAILED)
+                self._machine.fire(self._restore())  # At once: a contact may be closed on a test.
+            if not isinstance(error, Exception):
+                raise
+        else:
+            if event is not None:
+                log.debug("%s: %s", self.state, event)
+                self._machine.fire(event)
+
+    def stop(self) -> None:
+        if self.state in TURN_STATES:
+            self._machine.fire(Event.FAILED)
+        if self.state is State.RESTORING:
+            self._machine.fire(self._restore())
+
+    def _restore(self) -> Event:
+        """Isolate; then put the array back if the hardware checks out, or else latch."""
+        hardware, failure = self._hardware, self._failure
+        cause = failure if isinstance(failure, SensorFault) else None
+        for attempt in range(0 if cause else RESTORE_ATTEMPTS):
+            try:
+                hardware.isolate()
+                if isinstance(failure, Exception) and attempt < RESTORE_ATTEMPTS - 1:
+                    # Refilling the capacitor tests the sensors. Its relay may be the faulty part,
+                    # so try another string's, and in the end do without.
+                    empty(hardware, attempt % len(self._settings.channels))
+                self._tracker.zero_a = connect_array(hardware, self._settings)
+                close_sw2_if_ready(hardware)
+            except SensorFault as error:
+                cause = error
+                break
+            except Exception as error:
+                log.warning("restoring generation failed: %s", error)
+                last: Exception = error
+            else:
+                self._close_evening()
+                return Event.RESTORED
+        hardware.latch(str(cause or last))
+        with suppress(Exception):
+            hardware.isolate()
+        self._close_evening()
+        self._alarm(f"fault latched, generation stopped: {hardware.latched}")
+        return Event.LATCH
+
+    def _close_evening(self) -> None:
+        failure, visit = self._failure, self._visit
+        self._failure, self._visit, self._queue = None, None, []
+        if isinstance(failure, Exception):
+            if not isinstance(failure, HalError):
+                log.error("unexpected failure", exc_info=failure)
+            self._alarm(f"hardware sequence failed: {failure}")
+            with suppress(Exception):
+                self._failures = [*self._failures[-MOST_FAILURES_A_DAY:], self._today()]
+            if visit is not None:
+                visit.turn.failure = str(failure)
+                self._tell(lambda: self._diagnoser.record(visit.turn))
+        self._tell(self._diagnoser.conclude)
+
+    def _night(self) -> Event | None:
+        hardware = self._hardware
+        voltage_v = close_sw2_if_ready(hardware)
+        if voltage_v is not None:
+            self._tracker.start(voltage_v)
+            if self._track() > WAKE_SHARE * self._schedule.min_light_ratio:
+                self._dim_since_s = self._clock.monotonic_s()
+                return Event.DIM
+            hardware.stop_inverter()
+        # An array whose only string is open never sees a dusk, so look at it by day.
+        blind = self._clock.monotonic_s() - self._last_light_s > BLIND_S
+        hour = schedule.local_time(self._schedule, self._clock.unix_time_s()).hour
+        if blind and 11 <= hour < 14 and self._begin_evening(everything=True):
+            return Event.DUE
+        soon = voltage_v is not None and self._schedule.at == "dawn"
+        self._clock.sleep(min(self._schedule.poll_s, TWILIGHT_POLL_S if soon else math.inf))
+        return None
+
+    def _generate(self) -> Event | None:
+        light = self._track() / self._schedule.threshold_ratio
+        if light < 1:
+            self._dim_since_s = self._clock.monotonic_s()
+            return Event.DIM
+        # Dusk can halve the light in a few minutes, so look more often as it nears.
+        self._clock.sleep(min(self._schedule.poll_s, TWILIGHT_POLL_S * light**2))
+        return None
+
+    def _monitor(self) -> Event | None:
+        settings, light = self._schedule, self._track()
+        if light > HYSTERESIS * settings.threshold_ratio:
+            return Event.BRIGHT
+        if light < DARK_SHARE * settings.min_light_ratio:
+            self._hardware.stop_inverter()
+            return Event.DARK
+        enough = settings.min_light_ratio if settings.at == "dusk" else settings.threshold_ratio / 2
+        hopeful = schedule.in_window(settings, self._clock.unix_time_s())
+        if hopeful and self._finished_on != self._today():
+            dwelt = self._clock.monotonic_s() - self._dim_since_s >= settings.dwell_s
+            if dwelt and enough <= light <= settings.threshold_ratio and self._begin_evening():
+                return Event.DUE
+            self._clock.sleep(min(settings.poll_s, TWILIGHT_POLL_S))
+        else:
+            self._clock.sleep(settings.poll_s)
+        return None
+
+    def _track(self) -> float:
+        self._light_ratio = self._tracker.track().current_a / self._settings.array_isc_a
+        if self._light_ratio > WAKE_SHARE * self._schedule.min_light_ratio:
+            self._last_light_s = self._clock.monotonic_s()
+        return self._light_ratio
+
+    def _begin_evening(self, everything: bool = False) -> bool:
+        today = self._today()
+        if self._finished_on == today or self._failures.count(today) >= MOST_FAILURES_A_DAY:
+            return False
+        names = [channel.name for channel in self._settings.channels]
+
+        def plan() -> None:
+            standings, now_s = self._diagnoser.standings(), self._clock.unix_time_s()
+            self._queue = schedule.due_channels(self._schedule, names, standings, now_s, everything)
+
+        self._tell(plan)
+        if not self._queue:
+            self._finished_on = today
+            return False
+        self._evening_ends_s = self._clock.monotonic_s() + self._schedule.max_evening_s
+        disconnect_array(self._hardware)
+        return True
+
+    def _prepare(self) -> Event:
+        settings, channel = self._schedule, self._queue.pop(0)
+        visit = self._visit = Visit(self._hardware, self._settings, channel)
+        if visit.prepare() is Outlook.LIFELESS:
+            return Event.NOTHING_TO_TRACE
+        self._light_ratio = max(visit.light_ratio, FADE_PER_TURN * self._light_ratio)
+        too_dim = self._light_ratio < settings.min_light_ratio
+        if too_dim or visit.light_ratio > TOO_BRIGHT * settings.threshold_ratio:
+            log.info("the light is too %s to go on", "dim" if too_dim else "bright")
+            self._finished_on = self._today() if too_dim and settings.at == "dusk" else None
+            return Event.LIGHT_UNUSABLE
+        if visit.light_ratio < settings.min_light_ratio / 3:
+            return Event.NOTHING_TO_TRACE
+        return Event.DONE
+
+    def _flow(self, step: Callable[[Visit], object]) -> Event:
+        assert self._visit is not None
+        step(self._visit)
+        return Event.DONE
+
+    def _voltage_flow(self) -> Event:
+        try:
+            return self._flow(Visit.voltage_flow)
+        except SourceUnusable as error:  # The current flow alone still shows most faults.
+            self._alarm(f"no voltage flow, so Rs is not measured: {error}")
+            return Event.DONE
+
+    def _diagnose(self) -> Event:
+        visit, self._visit = self._visit, None
+        assert visit is not None
+        self._tell(lambda: self._diagnoser.record(visit.turn))
+        if self._queue and self._clock.monotonic_s() < self._evening_ends_s:
+            return Event.NEXT_STRING
+        self._finished_on = self._today()
+        return Event.DONE
+
+    def _today(self) -> date:
+        return schedule.local_time(self._schedule, self._clock.unix_time_s()).date()
+
+    def _tell(self, call: Callable[[], None]) -> None:
+        """Trouble in the diagnoser or its store must never stop generation."""
+        try:
+            call()
+        except Exception as error:
+            log.debug("the diagnoser failed", exc_info=True)
+            self._alarm(f"the diagnoser failed: {error}")
+
+    def _alarm(self, text: str) -> None:
+        log.warning("%s", text)
+        with suppress(Exception):
+            self._diagnoser.alarm(self._clock.unix_time_s(), text)

@@ -1,0 +1,87 @@
+"""The controller's states and the events that move it between them."""
+
+from enum import StrEnum
+from typing import Any
+
+from transitions import Machine
+
+
+class State(StrEnum):
+    RESTORING = "restoring"
+    NIGHT = "night"
+    MONITOR = "monitor"
+    GENERATING = "generating"
+    PREPARE = "prepare"
+    VOLTAGE_FLOW = "voltage_flow"
+    CURRENT_FLOW = "current_flow"
+    SECOND_LOOK = "second_look"
+    BYPASS_FLOW = "bypass_flow"
+    DIAGNOSE = "diagnose"
+    FAULT = "fault"
+
+
+class Event(StrEnum):
+    RESTORED = "restored"
+    DIM = "dim"
+    BRIGHT = "bright"
+    DARK = "dark"
+    DUE = "due"
+    DONE = "done"
+    NOTHING_TO_TRACE = "nothing_to_trace"
+    LIGHT_UNUSABLE = "light_unusable"
+    NEXT_STRING = "next_string"
+    FAILED = "failed"
+    LATCH = "latch"
+
+
+TURN_STATES = (
+    State.PREPARE,
+    State.VOLTAGE_FLOW,
+    State.CURRENT_FLOW,
+    State.SECOND_LOOK,
+    State.BYPASS_FLOW,
+    State.DIAGNOSE,
+)
+
+
+def machine_arguments(voltage_first: bool, bypass_test: bool) -> dict[str, Any]:
+    flows = [State.VOLTAGE_FLOW, State.CURRENT_FLOW][:: 1 if voltage_first else -1]
+    turn = [State.PREPARE, *flows, State.SECOND_LOOK]
+    turn += [State.BYPASS_FLOW, State.DIAGNOSE] if bypass_test else [State.DIAGNOSE]
+    working = [State.NIGHT, State.MONITOR, State.GENERATING, *turn]
+    moves = [
+        (Event.RESTORED, State.RESTORING, State.NIGHT),
+        (Event.DIM, State.NIGHT, State.MONITOR),
+        (Event.DIM, State.GENERATING, State.MONITOR),
+        (Event.BRIGHT, State.MONITOR, State.GENERATING),
+        (Event.DARK, State.MONITOR, State.NIGHT),
+        (Event.DUE, State.MONITOR, State.PREPARE),
+        (Event.DUE, State.NIGHT, State.PREPARE),
+        *((Event.DONE, step, turn[k + 1]) for k, step in enumerate(turn[:-1])),
+        (Event.NOTHING_TO_TRACE, State.PREPARE, State.DIAGNOSE),
+        (Event.LIGHT_UNUSABLE, State.PREPARE, State.RESTORING),
+        (Event.NEXT_STRING, State.DIAGNOSE, State.PREPARE),
+        (Event.DONE, State.DIAGNOSE, State.RESTORING),
+        *((Event.FAILED, state, State.RESTORING) for state in working),
+        (Event.LATCH, State.RESTORING, State.FAULT),
+    ]
+    return {
+        "states": [state.value for state in (State.RESTORING, *working, State.FAULT)],
+        "transitions": [[str(part) for part in move] for move in moves],
+        "initial": State.RESTORING.value,
+        "auto_transitions": False,
+    }
+
+
+class StateMachine:
+    """A typed face on transitions.Machine, which refuses any event that has no arrow."""
+
+    def __init__(self, voltage_first: bool, bypass_test: bool) -> None:
+        self.machine = Machine(**machine_arguments(voltage_first, bypass_test))
+
+    @property
+    def state(self) -> State:
+        return State(self.machine.get_model_state(self.machine).name)
+
+    def fire(self, event: Event) -> None:
+        self.machine.dispatch(event.value)

@@ -1,0 +1,100 @@
+"""Small sequences that the flows share. Each waits for what the interlock will ask of it."""
+
+import math
+
+from hal import CaptureRequest, Denied, HalError, Interlock, Position, Sense
+
+POLL_S = 0.02
+QUIET_TIMEOUT_S = 10.0
+BLOCKING_DIODE_V = 0.8
+STALL_S = 0.5
+
+
+def request(hardware: Interlock, duration_s: float, samples: int) -> CaptureRequest:
+    """Return the capture nearest to this one that the sampler can take."""
+    limits = hardware.backend_limits
+    samples = max(8, min(samples, limits.max_samples, int(duration_s / limits.min_interval_s)))
+    return CaptureRequest(samples, max(duration_s / samples, limits.min_interval_s))
+
+
+def release(hardware: Interlock, channel: int) -> None:
+    """Go to c. If the light has come back, the capacitor has to fill first."""
+    deadline_s = hardware.clock.monotonic_s() + QUIET_TIMEOUT_S
+    while True:
+        try:
+            hardware.set_sw3(channel, Position.NEUTRAL)
+        except Denied:
+            if hardware.clock.monotonic_s() > deadline_s or not hardware.is_ready:
+                raise
+            hardware.clock.sleep(POLL_S)
+        else:
+            return
+
+
+def connect(hardware: Interlock, channel: int, position: Position) -> None:
+    if hardware.state.sw3[channel] is position:
+        return
+    release(hardware, channel)
+    if position is Position.DISCHARGE:
+        read_capacitor_v(hardware)
+        while (wait_s := hardware.cooling_wait_s()) > 0:
+            hardware.clock.sleep(min(wait_s + 0.2, 1.0))
+        hardware.clock.sleep(POLL_S)
+    hardware.set_sw3(channel, position)
+
+
+def read_capacitor_v(hardware: Interlock) -> float:
+    hardware.set_sw1(Sense.CAPACITOR)
+    return hardware.read().voltage_v
+
+
+def discharge(hardware: Interlock, channel: int, to_v: float) -> None:
+    """Lower the capacitor to to_v or less, through the resistor, and end in c."""
+    limits, clock = hardware.limits, hardware.clock
+    if hardware.state.sw3[channel] is not Position.DISCHARGE:
+        release(hardware, channel)
+    if _is_below(hardware, to_v):
+        release(hardware, channel)
+        return
+    connect(hardware, channel, Position.DISCHARGE)
+    needed_s = limits.discharge_tau_s * math.log(limits.max_voltage_v / to_v)
+    deadline_s = clock.monotonic_s() + 2 * needed_s + 1
+    while not _is_below(hardware, to_v):
+        if clock.monotonic_s() > deadline_s:
+            raise HalError("the capacitor does not discharge; check the discharge resistor")
+        clock.sleep(POLL_S)
+    release(hardware, channel)
+
+
+def empty(hardware: Interlock, channel: int) -> None:
+    discharge(hardware, channel, 0.8 * hardware.limits.margin_v)
+
+
+def _is_below(hardware: Interlock, voltage_v: float) -> bool:
+    # The bound keeps the resistor on for long enough even if the sensor has died.
+    bound_v = max(voltage_v, hardware.limits.margin_v)
+    return read_capacitor_v(hardware) <= voltage_v and hardware.capacitor_bound_v() <= bound_v
+
+
+def top_up(hardware: Interlock, channel: int, to_v: float, timeout_s: float) -> None:
+    """Let the string raise the capacitor to about to_v through its blocking diode; end in c."""
+    clock = hardware.clock
+    last_v = mark_v = read_capacitor_v(hardware)
+    if last_v >= to_v:
+        return
+    connect(hardware, channel, Position.GENERATE)
+    start_s = last_s = mark_s = clock.monotonic_s()
+    lead_s = 0.0
+    slope_v_s = 0.0
+    while last_v + slope_v_s * lead_s < to_v and last_s - start_s < timeout_s:
+        clock.sleep(POLL_S)
+        now_v, now_s = read_capacitor_v(hardware), clock.monotonic_s()
+        # The charge goes on while the contact is checked and opened.
+        lead_s = hardware.backend_limits.settle_s + 2 * (now_s - last_s)
+        slope_v_s = (now_v - last_v) / (now_s - last_s)
+        last_v, last_s = now_v, now_s
+        if now_s - mark_s > STALL_S:
+            if now_v - mark_v < 0.001 * to_v:
+                break
+            mark_v, mark_s = now_v, now_s
+    release(hardware, channel)

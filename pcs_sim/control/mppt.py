@@ -1,0 +1,80 @@
+"""Maximum power point tracking: perturb and observe, with a scan for a higher hill."""
+
+import numpy as np
+
+from hal import Interlock, Reading, SensorFault
+from pcs_sim.control.settings import ControlSettings
+
+STEP_RATIO = 0.01  # Of the array's Voc.
+MOST_STEPS = 25
+SETTLE_S = 0.05
+SCAN_EVERY_S = 1800.0
+SCAN_POINTS = 12
+
+
+class Tracker:
+    def __init__(self, hardware: Interlock, settings: ControlSettings) -> None:
+        self._hardware = hardware
+        self._rated_w = sum(channel.pmp_w for channel in settings.channels)
+        self._step_v = STEP_RATIO * max(channel.voc_v for channel in settings.channels)
+        self._voltage_v = hardware.limits.inverter_min_v
+        self._next_scan_s = 0.0
+        self.zero_a = 0.0
+
+    def start(self, open_circuit_v: float) -> None:
+        self._voltage_v = self._within_window(0.8 * open_circuit_v)
+        self._next_scan_s = self._hardware.clock.monotonic_s() + SCAN_EVERY_S
+
+    def track(self) -> Reading:
+        """Climb to the nearest maximum, stay there and return the reading at it."""
+        if self._hardware.clock.monotonic_s() >= self._next_scan_s:
+            self._scan()
+        best = self._try(self._voltage_v)
+        self._check_sensors(best)
+        step_v, may_turn = self._step_v, True
+        for _ in range(MOST_STEPS):
+            voltage_v = self._within_window(self._voltage_v + step_v)
+            reading = self._try(voltage_v)
+            if voltage_v != self._voltage_v and _power_w(reading) > _power_w(best):
+                self._voltage_v, best, may_turn = voltage_v, reading, False
+            elif may_turn:
+                step_v, may_turn = -step_v, False
+            else:
+                break
+        # Past Voc there is no slope to climb, and the capacitor stops short of the set point.
+        if best.voltage_v < self._voltage_v - 3 * self._step_v or best.current_a <= 0:
+            self._voltage_v = self._within_window(0.85 * best.voltage_v)
+            return self._try(self._voltage_v)
+        self._hardware.run_inverter(self._voltage_v)
+        return best
+
+    def _scan(self) -> None:
+        """Shade gives the curve several hills, and climbing finds only the nearest."""
+        top_v = self._try(self._hardware.limits.inverter_max_v).voltage_v
+        points_v = np.linspace(self._within_window(0.0), self._within_window(top_v), SCAN_POINTS)
+        candidates_v = [self._voltage_v, *points_v.tolist()]
+        self._voltage_v = max(candidates_v, key=lambda v: _power_w(self._try(v)))
+        self._next_scan_s = self._hardware.clock.monotonic_s() + SCAN_EVERY_S
+
+    def _try(self, voltage_v: float) -> Reading:
+        self._hardware.run_inverter(voltage_v)
+        self._hardware.clock.sleep(SETTLE_S)
+        reading = self._hardware.read()
+        return Reading(reading.voltage_v, reading.current_a - self.zero_a)
+
+    def _check_sensors(self, reading: Reading) -> None:
+        exported_w = self._hardware.inverter_status().power_w
+        if exported_w > 0.02 * self._rated_w and _power_w(reading) < 0.2 * exported_w:
+            name = "voltage" if reading.voltage_v < self._hardware.limits.margin_v else "current"
+            raise SensorFault(
+                f"the {name} sensor is dead: it reads nothing while the inverter exports "
+                f"{exported_w:.0f} W"
+            )
+
+    def _within_window(self, voltage_v: float) -> float:
+        limits = self._hardware.limits
+        return min(max(voltage_v, limits.inverter_min_v), limits.inverter_max_v)
+
+
+def _power_w(reading: Reading) -> float:
+    return reading.voltage_v * reading.current_a

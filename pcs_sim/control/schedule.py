@@ -1,0 +1,55 @@
+"""Which strings are due, and whether it is the time of day to look at them."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date, datetime
+
+from pcs_sim.control.settings import ScheduleSettings
+from pcs_sim.control.turn import Standing
+
+FEWEST_TOGETHER = 3  # A string is judged beside others measured minutes apart.
+
+
+def local_time(settings: ScheduleSettings, unix_time_s: float) -> datetime:
+    return datetime.fromtimestamp(unix_time_s, settings.timezone)
+
+
+def period_days(settings: ScheduleSettings, installed: date, today: date) -> int:
+    """Older systems are looked at more often [0050]."""
+    age_years = (today - installed).days / 365.25
+    reached = [days for from_years, days in settings.periods if age_years >= from_years]
+    return reached[-1] if reached else settings.periods[0][1]
+
+
+def in_window(settings: ScheduleSettings, unix_time_s: float) -> bool:
+    """A thunderstorm at noon is as dim as dusk, but its light is far less steady."""
+    now = local_time(settings, unix_time_s).time()
+    return now >= settings.dusk_after if settings.at == "dusk" else now < settings.dawn_before
+
+
+def due_channels(
+    settings: ScheduleSettings,
+    names: Sequence[str],
+    standings: Mapping[str, Standing],
+    unix_time_s: float,
+    everything: bool = False,
+) -> list[int]:
+    """Return the channels to look at now, those that have waited longest first."""
+    today = local_time(settings, unix_time_s).date()
+    first_s = min((s.first_time_s for s in standings.values()), default=unix_time_s)
+    period = period_days(settings, settings.installed or local_time(settings, first_s).date(), today)
+    due, resting = [], []
+    for channel, name in enumerate(names):
+        standing = standings.get(name)
+        if standing is None:
+            due.append((-period - 10**6, channel))
+            continue
+        # A turn that is dated in the future was taken by a wrong clock, or is read by one.
+        waited = abs((today - local_time(settings, standing.last_time_s).date()).days)
+        if waited >= period or (waited > 0 and (standing.repeat or everything)):
+            due.append((-waited, channel))
+        elif waited > 0:
+            resting.append((-waited, channel))
+    if not due:
+        return []
+    company = sorted(resting)[: max(0, FEWEST_TOGETHER - len(due))]
+    return [channel for _, channel in sorted(due) + company]

@@ -1,0 +1,42 @@
+"""One string's turn on the hardware, and the diagnoser that it is handed to."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal, Protocol
+
+from hal import Capture
+
+Segment = Literal["zero", "voltage", "current", "bypass"]
+
+
+@dataclass
+class Turn:
+    string: str
+    unix_time_s: float
+    monotonic_s: float  # The same moment, on the captures' scale.
+    temperature_c: float | None = None
+    captures: list[tuple[Segment, Capture]] = field(default_factory=list)
+    failure: str | None = None  # Why the turn was cut short.
+
+
+@dataclass(frozen=True)
+class Standing:
+    """Where a string stands in the schedule."""
+
+    first_time_s: float
+    last_time_s: float
+    repeat: bool  # Look again at the next chance, whatever the period.
+
+
+class Diagnoser(Protocol):
+    def standings(self) -> Mapping[str, Standing]:
+        """Return every string that has had a turn, by name."""
+
+    def record(self, turn: Turn) -> None:
+        """Keep and measure one string's captures."""
+
+    def conclude(self) -> None:
+        """Judge the turns recorded since the last call, each beside the others."""
+
+    def alarm(self, unix_time_s: float, text: str) -> None:
+        """Tell the operator of trouble with the equipment."""
