@@ -172,7 +172,7 @@ class Interlock:
             return  # SafetyLimits keeps the resistor's current below the breaking current.
         _require(not self.inverter_status().running, "SW3 cannot open while the inverter runs")
         before = self.state.sw1
-        self.set_sw1(Sense.CAPACITOR if position is Position.GENERATE else Sense.STRING)
+        self.set_sw1(Sense.CAPACITOR)
         first, first_s = self.read(), self.clock.monotonic_s()
         last, last_s = self.read(), self.clock.monotonic_s()
         if before is not None:
@@ -309,5 +309,9 @@ def _describe_mismatch(wanted: SwitchState, found: SwitchState) -> str:
         (f"SW3 of channel {channel + 1}", *pair)
         for channel, pair in enumerate(zip(wanted.sw3, found.sw3, strict=False))
     ]
-    wrong = [f"{name} reads {got or 'no position'}, not {want}" for name, want, got in switches if want != got]
+    wrong = [
+        f"{name} reads {got or 'no position'}, not {want}"
+        for name, want, got in switches
+        if want != got
+    ]
     return "; ".join(wrong) or "the hardware reports another number of channels"

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 class Sense(StrEnum):
     """SW1: what the sensors see."""
 
-    CAPACITOR = "a"  # The capacitor's voltage and the whole array's current.
+    CAPACITOR = "a"  # The capacitor's voltage, and the current of all connected strings.
     STRING = "b"  # The test bus: the string under test, or zero when there is none.
 
 

@@ -33,7 +33,10 @@ class ArrayCurve:
         if voltage_v >= self.voc_v or self.voc_v <= 0:
             return 0.0
         place, part = divmod(max(voltage_v, 0.0) / self.voc_v * (POINTS - 1), 1.0)
-        left, right = self._currents_a[int(place)], self._currents_a[min(int(place) + 1, POINTS - 1)]
+        left, right = (
+            self._currents_a[int(place)],
+            self._currents_a[min(int(place) + 1, POINTS - 1)],
+        )
         return self._gain * (left + part * (right - left))
 
     def charged_v(self, start_v: float, ohm: float) -> float:
@@ -63,7 +66,10 @@ class ArrayModel:
         healths = tuple(self._channels[k].health(time_s, HEALTH_STEPS) for k in connected)
         known = self._sums.get(level)
         if known is None or known[0] != (connected, healths):
-            known = self._sums[level] = ((connected, healths), *self._sum(connected, healths, level))
+            known = self._sums[level] = (
+                (connected, healths),
+                *self._sum(connected, healths, level),
+            )
         _, currents_a, voc_v = known
         gain = max(light_w_m2, 1e-12) / (DIMMEST_W_M2 * 2**level)
         if voc_v > 0:

@@ -174,6 +174,10 @@ class SimSampler:
         error = np.random.default_rng([self._plant.spec.seed, 5, day]).standard_normal()
         return round(true_c + THERMOMETER_SD_K * float(error), 1)
 
+    def resistance_gain(self, sense: Sense) -> float:
+        """What the two sensors' gain errors multiply every resistance by. For validation."""
+        return self._voltage.gain / self._current[sense].gain
+
     def _alive(self) -> tuple[bool, bool]:
         return (
             not self._plant.fault_progress(FaultKind.DEAD_VOLTAGE_SENSOR),

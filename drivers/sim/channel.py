@@ -47,7 +47,7 @@ class Channel:
             f for f in spec.faults if f.channel == index and f.kind not in HARDWARE_FAULTS
         ]
         rng = np.random.default_rng([spec.seed, 2, index])
-        self._strings = [
+        self.strings = [
             StringModel(spec.module, self.spec.modules, self.spec.cable_ohm, rng)
             for _ in range(self.spec.parallel)
         ]
@@ -63,7 +63,7 @@ class Channel:
         kinds = {fault.kind for fault, _ in health}
         curves = [
             string_curve(s.circuit(irradiance_w_m2, temperature_c, health if k == 0 else ()))
-            for k, s in enumerate(self._strings)
+            for k, s in enumerate(self.strings)
         ]
         if FaultKind.OPEN_CIRCUIT in kinds:
             curves.pop(0)
@@ -78,7 +78,7 @@ class Channel:
     def rs_ohm(self, temperature_c: float, health: Health) -> float:
         """The true series resistance: cells and cable."""
         conductance_s = 0.0
-        for k, string in enumerate(self._strings):
+        for k, string in enumerate(self.strings):
             circuit = string.circuit(0.0, temperature_c, health if k == 0 else ())
             clusters_ohm = 1 / (1 / circuit.cells.rs_ohm.sum(axis=2)).sum(axis=1)
             working = np.delete(clusters_ohm, list(circuit.shorted_diodes))

@@ -147,7 +147,9 @@ class StringModel:
                 rsh_ohm /= 1 + (1 / fault.size - 1) * progress
             case FaultKind.PID:
                 hit = slice(-fault.count * self._module.bypass_diodes, None)
-                rsh_ohm[hit] = 1 / (1 / rsh_ohm[hit] + progress / (fault.size * self._pid_spread[hit]))
+                rsh_ohm[hit] = 1 / (
+                    1 / rsh_ohm[hit] + progress / (fault.size * self._pid_spread[hit])
+                )
             case FaultKind.MISMATCH:
                 light[: fault.count] *= share
             case FaultKind.SHADED_CELL:

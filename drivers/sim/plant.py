@@ -17,8 +17,10 @@ from drivers.sim.transient import Loop, LoopState, integrate, open_circuit
 from drivers.sim.weather import Weather
 from hal import Position, Ramp, Sense, SourceKind
 
-FAST_STEP_S = 25e-6
+FAST_STEP_S = 30e-6
+STEPS_PER_EDGE = 50
 SLOW_STEP_S = 4e-3
+RINGING_S = 1e-3  # Steps stay fast for this long after a pulse.
 MOST_STEPS = 4000
 LONGEST_PIECE_S = 1.0  # The light is a straight line across one piece.
 INRUSH_RATIO = 0.25  # Of the string's Isc at STC, driven by the capacitor alone.
@@ -59,7 +61,7 @@ class Plant:
         self.abuses: list[Abuse] = []
         self.recording: Recording | None = None
         self._pulse: tuple[Ramp, float] | None = None
-        self._pulse_ended_s = -math.inf
+        self._pulse_ended_s = self._edge_end_s = -math.inf
         self._loop_state = LoopState(0.0)
         self._terminal_v = 0.0
         self._current_a = 0.0
@@ -127,6 +129,7 @@ class Plant:
 
     def fire(self, ramp: Ramp) -> None:
         self._pulse = (ramp, self.time_s)
+        self._edge_end_s = self.time_s + 2 * self.spec.circuit.source_rise_s
         self._check_contacts()
 
     def source_off(self) -> None:
@@ -139,6 +142,9 @@ class Plant:
             generating = tuple(k for k, p in enumerate(self.sw3) if p is Position.GENERATE)
             if self._pulse is not None:
                 end_s = min(end_s, self._pulse[1] + self._pulse[0].duration_s)
+                end_s = min(end_s, self._edge_end_s) if start_s < self._edge_end_s else end_s
+            elif start_s < self._pulse_ended_s + RINGING_S:
+                end_s = min(end_s, self._pulse_ended_s + RINGING_S)
             if channel is None and len(generating) == 1 and not self.sw2_on:
                 # One string topping the capacitor up, for a test or left alone for the night.
                 channel = generating[0] if end_s - start_s <= LONGEST_PIECE_S else None
@@ -196,8 +202,11 @@ class Plant:
 
     def _advance_loop(self, channel: int, end_s: float) -> None:
         position, span_s = self.sw3[channel], end_s - self.time_s
-        fast = self.time_s - self._pulse_ended_s < 1e-3 or self._pulse is not None
-        count = min(MOST_STEPS, max(4, math.ceil(span_s / (FAST_STEP_S if fast else SLOW_STEP_S))))
+        fast = self.time_s < self._pulse_ended_s + RINGING_S or self._pulse is not None
+        step_s = FAST_STEP_S if fast else SLOW_STEP_S
+        if self.time_s < self._edge_end_s:
+            step_s = self.spec.circuit.source_rise_s / STEPS_PER_EDGE
+        count = min(MOST_STEPS, max(2, math.ceil(span_s / step_s - 1e-3)))
         share = np.arange(1, count + 1) / count
         light_w_m2, temperature_c = self.weather.at(self.time_s)
         lights = light_w_m2 + (self.weather.at(end_s)[0] - light_w_m2) * share
@@ -217,7 +226,9 @@ class Plant:
         capacitor_v = [self.capacitor_v] * count if reverse else trace.capacitor_v
         self.capacitor_v, self._current_a = capacitor_v[-1], trace.current_a[-1]
         self._terminal_v = trace.terminal_v[-1]
-        self._record((self.time_s + span_s * share).tolist(), trace.terminal_v, trace.current_a, capacitor_v)
+        self._record(
+            (self.time_s + span_s * share).tolist(), trace.terminal_v, trace.current_a, capacitor_v
+        )
 
         rated_a, backward_a = self.channels[channel].rated_a, -min(trace.current_a)
         if not fast and backward_a > INRUSH_RATIO * rated_a:

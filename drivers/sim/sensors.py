@@ -33,15 +33,15 @@ class Sensor:
         self._step = 2 * full_scale / 2**grade.bits
         self._noise = grade.noise_steps * self._step
         self._offset = grade.offset_steps * self._step * rng.uniform(-1, 1)
-        self._gain = 1 + grade.gain_error * rng.uniform(-1, 1)
+        self.gain = 1 + grade.gain_error * rng.uniform(-1, 1)
 
     def convert(self, values: Array, rng: np.random.Generator) -> Array:
-        noisy = self._gain * values + self._offset + self._noise * rng.standard_normal(values.shape)
+        noisy = self.gain * values + self._offset + self._noise * rng.standard_normal(values.shape)
         steps = np.round(noisy / self._step) * self._step
-        return np.clip(steps, -self.full_scale, self.full_scale - self._step)
+        return np.asarray(np.clip(steps, -self.full_scale, self.full_scale - self._step))
 
     def average(self, value: float, rng: np.random.Generator) -> float:
         """The mean of many conversions, in which the noise has smoothed the steps away."""
         sd = math.sqrt((self._noise**2 + self._step**2 / 12) / AVERAGED_CONVERSIONS)
-        noisy = self._gain * value + self._offset + sd * rng.standard_normal()
+        noisy = self.gain * value + self._offset + sd * rng.standard_normal()
         return min(max(noisy, -self.full_scale), self.full_scale - self._step)

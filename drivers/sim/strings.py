@@ -1,6 +1,6 @@
 """The I-V curve of a string, built up from its cells, bypass diodes and cable."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from drivers.sim.cells import BOLTZMANN_V_K, Array, Cells, junction_voltage
 # nearly a straight line from breakdown to forward conduction.
 Z_STEP = 0.3
 REFINEMENT = 6
+EVEN_SHARE = 0.92  # Within this, a cluster is bypassed before its stronger cells bend sharply.
 
 # A Schottky diode that drops about 0.45 V at its module's Isc.
 BYPASS_SATURATION_RATIO = 1e-6
@@ -51,6 +52,9 @@ def string_curve(string: StringCircuit) -> Curve:
     clusters = []
     for index, (volts, amps) in enumerate(zip(branch_v, branch_a, strict=True)):
         has_diode = index not in string.open_diodes | string.shorted_diodes
+        light_a = string.cells.photocurrent_a[index]
+        if index in string.open_diodes or light_a.min() < EVEN_SHARE * light_a.max():
+            volts, amps = _uneven_branches(string, index)
         grid_v = volts[0] if len(volts) == 1 else np.sort(volts.ravel())
         if has_diode:
             grid_v = np.concatenate([bypass_v, grid_v[grid_v > 0]])
@@ -78,16 +82,37 @@ def _branch_curves(string: StringCircuit) -> tuple[Array, Array]:
     """Return each branch's voltage and current, with the shape (clusters, branches, points)."""
     cells = string.cells
     weakest_a = cells.photocurrent_a.min(axis=-1, keepdims=True)
-    scale_a = 0.03 / float(np.median(cells.rsh_ohm))  # The width of a cell's knee.
-    scale_a = min(max(scale_a, 1e-6 * string.rated_a), 1e-2 * string.rated_a)
-    reach = float(np.arcsinh(5 * string.rated_a / scale_a))
-    z = np.linspace(-reach, reach, 2 * int(reach / Z_STEP) + 1)
+    scale_a, z = _spacing(string)
     coarse_a = weakest_a - scale_a * np.sinh(z)
     junction_v, junction_ohm = junction_voltage(cells, coarse_a[:, :, None, :])
     slope_v = junction_ohm.sum(axis=2) * scale_a * np.cosh(z) * (z[1] - z[0])
     fine_v = _hermite(junction_v.sum(axis=2), slope_v)
-    fine_a = weakest_a - scale_a * np.sinh(np.linspace(-reach, reach, fine_v.shape[-1]))
+    fine_a = weakest_a - scale_a * np.sinh(np.linspace(z[0], z[-1], fine_v.shape[-1]))
     return fine_v - fine_a * cells.rs_ohm.sum(axis=-1, keepdims=True), fine_a
+
+
+def _uneven_branches(string: StringCircuit, index: int) -> tuple[Array, Array]:
+    """One cluster in which more than the weakest cell's knee shows: give each cell its points."""
+    whole = string.cells
+    arrays = {f.name: value[index] for f in fields(whole) if np.ndim(value := getattr(whole, f.name))}
+    cells, (scale_a, z) = replace(whole, **arrays), _spacing(string)
+    count = cells.photocurrent_a.shape[-1]
+    # Staggered, so that cells in equal light do not all ask for the same points.
+    staggered = z + (z[1] - z[0]) * np.arange(count)[:, None] / count
+    each_a = cells.photocurrent_a[..., None] - scale_a * np.sinh(staggered)
+    weakest_a = cells.photocurrent_a.min(axis=-1, keepdims=True)
+    dense_a = weakest_a - scale_a * np.sinh(np.linspace(z[0], z[-1], REFINEMENT * len(z)))
+    current_a = -np.sort(-np.concatenate([each_a.reshape(len(each_a), -1), dense_a], axis=-1))
+    junction_v = junction_voltage(cells, current_a[:, None, :])[0].sum(axis=1)
+    voltage_v = junction_v - current_a * cells.rs_ohm.sum(axis=-1, keepdims=True)
+    return np.maximum.accumulate(voltage_v, axis=-1), current_a
+
+
+def _spacing(string: StringCircuit) -> tuple[float, Array]:
+    scale_a = 0.03 / float(np.median(string.cells.rsh_ohm))  # The width of a cell's knee.
+    scale_a = min(max(scale_a, 1e-6 * string.rated_a), 1e-2 * string.rated_a)
+    reach = float(np.arcsinh(5 * string.rated_a / scale_a))
+    return scale_a, np.linspace(-reach, reach, 2 * int(reach / Z_STEP) + 1)
 
 
 def _hermite(values: Array, slopes: Array) -> Array:

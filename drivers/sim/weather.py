@@ -39,7 +39,7 @@ class Weather:
 
     def _make_day(self, day: int) -> tuple[Array, Array]:
         rng = np.random.default_rng([self._seed, 1, day % 2**32])
-        second = np.arange(STEPS_PER_DAY + 1) * STEP_S
+        second = np.linspace(0.0, DAY_S, STEPS_PER_DAY + 1)
         year_angle = 2 * math.pi * (day + 10) / 365.2422  # Zero at the December solstice.
         declination = math.radians(-23.44) * math.cos(year_angle)
         latitude = math.radians(self._sky.latitude_deg)
@@ -72,11 +72,11 @@ def _smooth_noise(rng: np.random.Generator, second: Array, period_s: float) -> A
     knots = rng.standard_normal(int(DAY_S / period_s) + 2)
     index = (second / period_s).astype(int)
     part = second / period_s - index
-    return knots[index] + (knots[index + 1] - knots[index]) * part * part * (3 - 2 * part)
+    return np.asarray(knots[index] + np.diff(knots)[index] * part * part * (3 - 2 * part))
 
 
 def _lagging(values: Array, window_s: float) -> Array:
     """A trailing mean: glass and cells take minutes to warm."""
     count = int(window_s / STEP_S)
     total = np.cumsum(np.concatenate([np.full(count, values[0]), values]))
-    return (total[count:] - total[:-count]) / count
+    return np.asarray(total[count:] - total[:-count]) / count

@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 from drivers.sim.faults import Fault
 from drivers.sim.spec import ChannelSpec, CircuitSpec, ModuleSpec, PlantSpec, SkySpec
 from hal import SafetyLimits, SourceKind
+from pcs_sim.analysis.inputs import Floors, StringInfo
 from pcs_sim.config.schema import Config
 from pcs_sim.config.sim import COUNT_KEYS, SIZE_KEYS, FaultTable
 from pcs_sim.control.settings import (
@@ -15,6 +16,7 @@ from pcs_sim.control.settings import (
     FlowSettings,
     ScheduleSettings,
 )
+from pcs_sim.site import Site, SiteString
 
 DAY_S = 86400.0
 MARGIN_RATIO = 0.03  # Of Voc: it drives about the dusk's own current through a string.
@@ -57,6 +59,35 @@ def control_settings(config: Config) -> ControlSettings:
         **config.schedule.model_dump(exclude={"periods"}),
     )
     return ControlSettings(channels, schedule, FlowSettings(**config.flows.model_dump()))
+
+
+def site_of(config: Config) -> Site:
+    module = config.module
+    strings = tuple(
+        SiteString(
+            name=string.name,
+            info=StringInfo(
+                cells=module.cells * string.modules,
+                bypass_diodes=module.bypass_diodes * string.modules,
+                isc_stc_a=module.isc_a * string.parallel,
+                voc_stc_v=module.voc_v * string.modules,
+                imp_stc_a=module.imp_a * string.parallel,
+                vmp_stc_v=module.vmp_v * string.modules,
+                capacitance_f=config.circuit.capacitance_f,
+                technology=module.technology,
+            ),
+            cable_ohm=string.cable_ohm / string.parallel,
+        )
+        for string in config.strings
+    )
+    return Site(
+        name=config.site.name,
+        timezone=config.site.timezone,
+        strings=strings,
+        floors=Floors(**config.diagnosis.model_dump(exclude={"baseline"})),
+        commission=config.diagnosis.baseline == "commissioning",
+        simulated=config.backend == "sim",
+    )
 
 
 def plant_spec(config: Config, seed: int) -> PlantSpec:

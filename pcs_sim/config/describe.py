@@ -56,7 +56,9 @@ def allowed(key: str, field: FieldInfo) -> str:
     for kind in types:
         if get_origin(kind) is Literal or (isinstance(kind, type) and issubclass(kind, Enum)):
             choices = get_args(kind) or [member.value for member in kind]  # type: ignore[attr-defined]
-            return "one of " + ", ".join(f'"{c}"' if isinstance(c, str) else str(c) for c in choices)
+            return "one of " + ", ".join(
+                f'"{c}"' if isinstance(c, str) else str(c) for c in choices
+            )
         if isinstance(kind, type) and kind in _PLAIN:
             return _PLAIN[kind]
     if str in types:

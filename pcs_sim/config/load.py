@@ -27,11 +27,15 @@ def shipped_text(name: str) -> str:
     return (resources.files("pcs_sim.configs") / f"{name}.toml").read_text(encoding="utf-8")
 
 
-def load_config(file: str | Path) -> Config:
+def config_text(file: str | Path) -> str:
     """Read a file, or the shipped configuration of that name if there is no such file."""
     if str(file) in shipped_names() and not Path(file).is_file():
-        return parse_config(shipped_text(str(file)), str(file))
-    return parse_config(read_text(Path(file), MOST_BYTES), str(file))
+        return shipped_text(str(file))
+    return read_text(Path(file), MOST_BYTES)
+
+
+def load_config(file: str | Path) -> Config:
+    return parse_config(config_text(file), str(file))
 
 
 def parse_config(text: str, source: str) -> Config:

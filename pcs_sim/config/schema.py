@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, field_validator, model_validator
 
+from pcs_sim.analysis.inputs import Floors
 from pcs_sim.config.base import Name, Table
 from pcs_sim.config.sim import SimTable
 
@@ -137,8 +138,11 @@ class FlowsTable(Table):
     )
     sawtooth_min_hz: float = Field(10, ge=1, le=200, description="Rs·C picks a frequency from here")
     sawtooth_max_hz: float = Field(100, ge=1, le=200, description="to here.")
+    pulses: int = Field(3, ge=1, le=10, description="Sawteeth recorded; more average out noise.")
     bypass_test: bool = Field(False, description="Also test the bypass diodes; needs position r.")
-    max_charge_s: float = Field(30, ge=1, le=40, description="The longest that one charge may take.")
+    max_charge_s: float = Field(
+        30, ge=1, le=40, description="The longest that one charge may take."
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -151,14 +155,32 @@ class DiagnosisTable(Table):
     baseline: Literal["commissioning", "datasheet"] = Field(
         "commissioning", description="commissioning: a string's first sound evening."
     )
-    rs_rise_ratio: float = Field(0.05, ge=0.01, le=5, description="The least rise of Rs to report.")
-    shunt_rise_ratio: float = Field(0.4, ge=0.05, le=50, description="The same for 1/Rsh.")
-    voltage_loss_ratio: float = Field(
-        0.015, ge=0.002, le=0.5, description="The least loss of dusk voltage to report as PID."
+    rs_rise_ratio: float = Field(
+        Floors.rs_rise_ratio, ge=0.01, le=5, description="The least rise of Rs to report."
     )
-    step_depth_ratio: float = Field(0.2, ge=0.02, le=0.9, description="The least step, of Isc.")
+    shunt_rise_ratio: float = Field(
+        Floors.shunt_rise_ratio, ge=0.05, le=50, description="The same for 1/Rsh."
+    )
+    voltage_loss_ratio: float = Field(
+        Floors.voltage_loss_ratio,
+        ge=0.002,
+        le=0.5,
+        description="The least loss of dusk voltage to report as PID.",
+    )
+    step_depth_ratio: float = Field(
+        Floors.step_depth_ratio, ge=0.02, le=0.9, description="The least step, of Isc."
+    )
     current_loss_ratio: float = Field(
-        0.12, ge=0.02, le=0.9, description="The least loss of current against the other strings."
+        Floors.current_loss_ratio,
+        ge=0.02,
+        le=0.9,
+        description="The least loss of current against the other strings.",
+    )
+
+
+class StoreTable(Table):
+    keep_captures: int = Field(
+        100, ge=1, le=100_000, description="Raw turns kept for each string, beside its baselines."
     )
 
 
@@ -174,4 +196,5 @@ class Config(Table):
     schedule: ScheduleTable = ScheduleTable()
     flows: FlowsTable = FlowsTable()
     diagnosis: DiagnosisTable = DiagnosisTable()
+    store: StoreTable = StoreTable()
     sim: SimTable = SimTable()

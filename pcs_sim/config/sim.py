@@ -51,7 +51,8 @@ class FaultTable(Table):
     clusters: int | None = Field(None, ge=1, le=600, description="mismatch: how many are shaded.")
     cell: int | None = Field(None, ge=1, le=20000, description="shaded_cell: which one.")
     contact: Literal["o", "a", "b1", "b2", "r", "sw1", "sw2"] | None = Field(
-        None, description="welded_relay, stuck_relay: a position of the string's SW3, or SW1 or SW2."
+        None,
+        description="welded_relay, stuck_relay: a position of the string's SW3, or SW1 or SW2.",
     )
 
     @model_validator(mode="after")
@@ -92,7 +93,10 @@ class SimTable(Table):
     sensors: Literal["bench", "inverter"] = Field("bench", description="16 bits or 12 bits.")
     thermometer: bool = Field(True, description="Whether a module carries one.")
     module_rs_ohm: float | None = Field(
-        None, gt=0, le=50, description="A module's Rs; by default what gives the data sheet's power."
+        None,
+        gt=0,
+        le=50,
+        description="A module's Rs; by default what gives the data sheet's power.",
     )
     shunt_law: Literal["constant", "rises-in-dim-light"] = Field(
         "constant", description="How the cells' Rsh follows the light."

@@ -26,13 +26,16 @@ TOO_BRIGHT = 3.0  # Times the threshold.
 FADE_PER_TURN = 0.85  # So one weak string does not end the evening, but real darkness does.
 RESTORE_ATTEMPTS = 3
 MOST_FAILURES_A_DAY = 3
+REPLAN_S = 240.0  # An operator may ask for a diagnosis while the dusk is under way.
 BLIND_S = 30 * 3600.0
 
 
 class Controller:
     """Call run(), or step() over and over and then stop()."""
 
-    def __init__(self, hardware: Interlock, settings: ControlSettings, diagnoser: Diagnoser) -> None:
+    def __init__(
+        self, hardware: Interlock, settings: ControlSettings, diagnoser: Diagnoser
+    ) -> None:
         if len(settings.channels) != hardware.backend_limits.channels:
             raise HalError(
                 f"the configuration has {len(settings.channels)} strings, "
@@ -65,7 +68,7 @@ class Controller:
         self._failures: list[date] = []
         self._light_ratio = 0.0
         self._dim_since_s = self._last_light_s = self._clock.monotonic_s()
-        self._evening_ends_s = 0.0
+        self._evening_ends_s = self._next_plan_s = 0.0
         self._finished_on: date | None = None
 
     @property
@@ -181,7 +184,8 @@ class Controller:
             return Event.DARK
         enough = settings.min_light_ratio if settings.at == "dusk" else settings.threshold_ratio / 2
         hopeful = schedule.in_window(settings, self._clock.unix_time_s())
-        if hopeful and self._finished_on != self._today():
+        planning = self._clock.monotonic_s() >= self._next_plan_s
+        if hopeful and planning and self._finished_on != self._today():
             dwelt = self._clock.monotonic_s() - self._dim_since_s >= settings.dwell_s
             if dwelt and enough <= light <= settings.threshold_ratio and self._begin_evening():
                 return Event.DUE
@@ -198,6 +202,8 @@ class Controller:
 
     def _begin_evening(self, everything: bool = False) -> bool:
         today = self._today()
+        if self._clock.monotonic_s() < self._next_plan_s:
+            return False
         if self._finished_on == today or self._failures.count(today) >= MOST_FAILURES_A_DAY:
             return False
         names = [channel.name for channel in self._settings.channels]
@@ -208,7 +214,7 @@ class Controller:
 
         self._tell(plan)
         if not self._queue:
-            self._finished_on = today
+            self._next_plan_s = self._clock.monotonic_s() + REPLAN_S
             return False
         self._evening_ends_s = self._clock.monotonic_s() + self._schedule.max_evening_s
         disconnect_array(self._hardware)

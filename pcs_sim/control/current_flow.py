@@ -27,9 +27,7 @@ def look_at_isc(hardware: Interlock, channel: int, voc_v: float, zero_a: float) 
     _start_charge(hardware, channel)
     isc_a = max(hardware.read().current_a - zero_a, 1e-6)
     duration_s = LOOK_SHARE * voc_v * hardware.limits.capacitance_f / isc_a
-    capture = hardware.capture(
-        request(hardware, min(duration_s, LONGEST_LOOK_S), LOOK_SAMPLES)
-    )
+    capture = hardware.capture(request(hardware, min(duration_s, LONGEST_LOOK_S), LOOK_SAMPLES))
     release(hardware, channel)
     _check_sensors(hardware, capture, zero_a)
     time_s = capture.interval_s * np.arange(len(capture.voltage_v))

@@ -36,7 +36,9 @@ def due_channels(
     """Return the channels to look at now, those that have waited longest first."""
     today = local_time(settings, unix_time_s).date()
     first_s = min((s.first_time_s for s in standings.values()), default=unix_time_s)
-    period = period_days(settings, settings.installed or local_time(settings, first_s).date(), today)
+    period = period_days(
+        settings, settings.installed or local_time(settings, first_s).date(), today
+    )
     due, resting = [], []
     for channel, name in enumerate(names):
         standing = standings.get(name)

@@ -38,6 +38,7 @@ class FlowSettings:
     target_current_ratio: float
     sawtooth_min_hz: float
     sawtooth_max_hz: float
+    pulses: int
     bypass_test: bool
     max_charge_s: float
 

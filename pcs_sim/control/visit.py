@@ -70,7 +70,7 @@ class Visit:
     def voltage_flow(self) -> None:
         flows = self._settings.flows
         flow = VoltageFlow(self._hardware, self._channel, self._string, flows, self._voc_v)
-        self.turn.captures.append(("voltage", flow.run()))
+        self.turn.captures += [("voltage", capture) for capture in flow.run()]
         if flows.discharge == "source":
             flow.empty_by_source()
 
@@ -88,7 +88,9 @@ class Visit:
         self._refresh_voc()
 
     def bypass_flow(self) -> None:
-        self.turn.captures.append(("bypass", trace_bypass(self._hardware, self._channel, self._string)))
+        self.turn.captures.append(
+            ("bypass", trace_bypass(self._hardware, self._channel, self._string))
+        )
 
     def _refresh_voc(self) -> None:
         """A slow charge can outlast the interlock's memory of Voc."""

@@ -25,7 +25,7 @@ PROBE_SAMPLES = 16
 CLOSE_ENOUGH = 0.9
 CURRENT_HEADROOM = 1.35
 TIME_CONSTANTS = 8  # In one period of the sawtooth.
-SWEEP_SAMPLES = 1600
+SWEEP_SAMPLES = 1200
 EMPTYING_RATIO = 0.25  # Of Isc.
 
 
@@ -69,8 +69,8 @@ class VoltageFlow:
         self._most_v = min(limits.source_max_v, 0.98 * voc_v, headroom_v)
         self._full_v = 0.99 * voc_v - BLOCKING_DIODE_V
 
-    def run(self) -> Capture:
-        """Find the amplitude from a small pulse upwards, then record one sawtooth."""
+    def run(self) -> list[Capture]:
+        """Find the amplitude from a small pulse upwards, then record the sawteeth."""
         battery_v = self._hardware.backend_limits.source_max_v
         if self._most_v < (battery_v if self._fixed else FIRST_OVERDRIVE_RATIO * self._voc_v):
             raise SourceUnusable(f"the source cannot be used safely on {self._voc_v:.0f} V")
@@ -79,12 +79,16 @@ class VoltageFlow:
         gained_a = last.peak_a - before.peak_a
         rs_ohm = (last.overdrive_v - before.overdrive_v) / gained_a if gained_a > 0 else math.inf
         period_s = sawtooth_period_s(rs_ohm, self._hardware.limits.capacitance_f, self._settings)
-        overdrive_v = last.overdrive_v * min(1.0, math.sqrt(self._target_a / max(last.peak_a, 1e-3)))
-        amplitude_v, _ = self._prepare(overdrive_v)
-        end_v = amplitude_v if self._fixed else 0.0
-        capture = self._pulse(amplitude_v, end_v, period_s, SWEEP_SAMPLES)
-        release(self._hardware, self._channel)
-        return capture
+        overdrive_v = last.overdrive_v * min(
+            1.0, math.sqrt(self._target_a / max(last.peak_a, 1e-3))
+        )
+        captures = []
+        for _ in range(self._settings.pulses):
+            amplitude_v, _ = self._prepare(overdrive_v)
+            end_v = amplitude_v if self._fixed else 0.0
+            captures.append(self._pulse(amplitude_v, end_v, period_s, SWEEP_SAMPLES))
+            release(self._hardware, self._channel)  # So that the next one tops the capacitor up.
+        return captures
 
     def empty_by_source(self) -> None:
         """Pump the capacitor's charge into the string, sparing the resistor [0012].

@@ -1,0 +1,53 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: demo test lint validate bench docs clean
+
+demo: $(VENV)/.run
+	$(BIN)/pcs-sim simulate
+
+test: $(VENV)/.test
+	$(BIN)/python -m pytest -q -n auto --dist worksteal
+
+lint: $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+validate: $(VENV)/.test
+	$(BIN)/python -m tests.measure.validate
+
+bench: $(VENV)/.bench
+	$(BIN)/python -m tests.measure.bench $(VENV)/pvfit/bin/python
+
+docs: $(VENV)/.test
+	$(BIN)/python -m tests.generate_docs
+
+clean:
+	rm -rf $(VENV) build *.egg-info report.html
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "pcs-sim needs Python 3.11 or later")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.run: pyproject.toml | $(BIN)/python
+	$(PIP) --no-compile -e .
+	@touch $@
+
+$(VENV)/.test: pyproject.toml | $(BIN)/python
+	$(PIP) -e '.[test]'
+	@touch $@ $(VENV)/.run
+
+$(VENV)/.lint: $(VENV)/.test
+	$(PIP) -e '.[test,lint]'
+	@touch $@
+
+# pvfit needs NumPy 1, so it gets an environment of its own.
+$(VENV)/.bench: $(VENV)/.test
+	$(PIP) pvmismatch
+	$(PYTHON) -m venv $(VENV)/pvfit
+	$(VENV)/pvfit/bin/python -m pip install --quiet --disable-pip-version-check pvfit 'numpy<2'
+	@touch $@

@@ -1,0 +1,1 @@
+"""Pure functions from captures to verdicts: clean, merge, fit, translate, judge."""

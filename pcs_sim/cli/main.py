@@ -1,0 +1,78 @@
+"""The pcs-sim command: its subcommands, and every failure as a line or two with its status."""
+
+import io
+import logging
+import os
+import sys
+from typing import Annotated
+
+# The matrices here are tiny, and BLAS threads only get in the way of worker processes.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import typer
+
+from hal import HalError
+from pcs_sim.cli import analyze, simulate
+from pcs_sim.cli.messages import say
+from pcs_sim.cli.options import EXIT_HARDWARE, EXIT_INPUT
+from pcs_sim.errors import InputError
+
+EXIT_INTERRUPTED, EXIT_BUG = 130, 70
+
+app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+for command in (simulate.simulate, analyze.analyze, simulate.init):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def _root(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Find faults in solar strings at dusk."""
+    if version:
+        from importlib.metadata import version as version_of
+
+        print(f"pcs-sim {version_of('pcs-sim')}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        print(context.get_help())
+
+
+def run(arguments: list[str]) -> int:
+    try:
+        status = app(arguments, prog_name="pcs-sim", standalone_mode=False)
+        sys.stdout.flush()
+    except InputError as error:
+        say(f"pcs-sim: {error}")
+        return EXIT_INPUT
+    except HalError as error:
+        say(f"pcs-sim: {error}")
+        return EXIT_HARDWARE
+    except (KeyboardInterrupt, typer.Abort):
+        return EXIT_INTERRUPTED
+    except BrokenPipeError:  # The reader, such as head, has what it wanted.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        say(f"pcs-sim: {error}")
+        return EXIT_INPUT
+    except Exception as error:
+        if hasattr(error, "format_message"):  # Typer's usage errors have no public base class.
+            say(f"pcs-sim: {error.format_message()}\nSee pcs-sim --help.")
+            return EXIT_INPUT
+        if os.environ.get("PCS_SIM_DEBUG"):
+            raise
+        say(
+            f"pcs-sim: internal error, {type(error).__name__}: {error}\nSet PCS_SIM_DEBUG=1 for details."
+        )
+        return EXIT_BUG
+    return status if isinstance(status, int) else 0
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # Not every terminal has Ω.
+    logging.basicConfig(format="pcs-sim: %(message)s")
+    sys.exit(run(sys.argv[1:]))

@@ -1,0 +1,127 @@
+"""Results on stdout; errors and progress on stderr."""
+
+import json
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from pcs_sim import phrases
+from pcs_sim.result import Result
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+TONES = {"fault": "bold red", "intermittent": "bold red", "suspect": "yellow", "healthy": "green"}
+MOST_NOTED = 12  # Beyond this many results, notes are left to --json and the report.
+
+
+def print_json(results: Iterable[dict[str, Any]], **more: object) -> None:
+    """Written as the results come, so that a batch of any size needs no more memory."""
+    sys.stdout.write('{"results": [')
+    try:
+        for index, result in enumerate(results):
+            sys.stdout.write(("," if index else "") + "\n" + json.dumps(result, allow_nan=False))
+    finally:
+        rest = "".join(f", {json.dumps(key)}: {json.dumps(value)}" for key, value in more.items())
+        sys.stdout.write(f"\n]{rest}}}\n")
+
+
+def print_table(
+    headings: Sequence[str], rows: Iterable[Sequence[str]], lines: bool = False
+) -> None:
+    """Cells are shown as they are: nothing in them is markup."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SQUARE if lines else box.SIMPLE_HEAD, show_lines=lines, pad_edge=lines)
+    for heading in headings:
+        table.add_column(heading, overflow="fold", no_wrap=heading == "Verdict")
+    tone = headings.index("Verdict") if "Verdict" in headings else -1
+    for row in rows:
+        table.add_row(
+            *(
+                Text(phrases.printable(cell), TONES.get(cell, "") if k == tone else "")
+                for k, cell in enumerate(row)
+            )
+        )
+    console = Console(width=None if sys.stdout.isatty() else 120)
+    console.print(table)
+
+
+def print_results(results: Sequence[Result], dated: bool = False) -> None:
+    several = len({result.source for result in results}) > 1
+
+    def name(result: Result) -> str:
+        return f"{result.source}: {result.string}" if several else result.string
+
+    if not dated and any(result.verdict != "measured" for result in results):
+        rows = [
+            (name(result), result.verdict, *row) for result in results for row in _advice(result)
+        ]
+        print_table(("String", "Verdict", "What", "How sure", "What to do"), rows, lines=True)
+    figure = phrases.figure
+    print_table(
+        (
+            *("Time",) * dated,
+            "String",
+            "Verdict",
+            "Rs Ω",
+            "Rsh Ω",
+            "Isc A",
+            "Voc V",
+            "Pmp W",
+            "STC W",
+        ),
+        (
+            (
+                *((r.time or "")[:16].replace("T", " "),) * dated,
+                *(
+                    name(r),
+                    r.verdict,
+                    figure(r.rs_ohm, r.rs_sd_ohm),
+                    figure(r.rsh_ohm, r.rsh_sd_ohm),
+                ),
+                *map(figure, (r.isc_a, r.voc_v, r.pmp_w, r.pmp_stc_w)),
+            )
+            for r in results
+        ),
+    )
+    noted: dict[str, list[str]] = {}
+    for result in results:
+        if len(results) <= MOST_NOTED or result.verdict == "inconclusive":
+            for note in () if dated else result.notes:
+                noted.setdefault(note, []).append(name(result))
+    for note, names in noted.items():
+        whose = "" if len(names) == len(results) else f"{', '.join(names)}: "
+        print(phrases.printable(f"Note: {whose}{note}"))
+
+
+def _advice(result: Result) -> list[tuple[str, str, str]]:
+    if not result.findings:
+        what, action = phrases.without_findings(result)
+        return [(what, "", action)]
+    return [
+        (
+            f"{phrases.title(f)}. {f.evidence} Power lost: {phrases.cost(f)}.",
+            phrases.SURENESS[f.confidence],
+            f.action,
+        )
+        for f in result.findings
+    ]
+
+
+@contextmanager
+def progress() -> Iterator["Progress"]:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(
+        console=Console(stderr=True),
+        transient=True,
+        disable=not sys.stderr.isatty(),
+        redirect_stdout=False,
+    ) as bar:
+        yield bar

@@ -1,0 +1,124 @@
+"""Which charts one string gets, and what is in them."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from pcs_sim.analysis.diode import fitted_current_a
+from pcs_sim.analysis.estimate import resistance_ohm
+from pcs_sim.analysis.inputs import NotMeasurable, Recording, Segment
+from pcs_sim.analysis.judge import Case, stc_curve
+from pcs_sim.analysis.results import Judgement, Kind, Verdict
+from pcs_sim.analysis.voltage import voltage_change
+from pcs_sim.batch import Detail
+from pcs_sim.report.chart import Chart, Series, chart
+from pcs_sim.store.store import StoredResult
+
+IV = ("Voltage (V)", "Current (A)")
+
+
+def charts(detail: Detail, history: Sequence[StoredResult]) -> list[Chart]:
+    found = [*_curves(detail), _power(detail), *_over_time(history)]
+    if detail.recording:
+        found += _transients(detail.recording)
+    return [one for one in found if one]
+
+
+def _curves(detail: Detail) -> list[Chart | None]:
+    analysed, now = detail.analysed, detail.case.measurement
+    if analysed is None or analysed.curve is None:
+        return []
+    curve, driven = analysed.curve, analysed.voltage_flow
+    series = [
+        Series(
+            "Current flow" if now.light else "Measured", "charge", curve.voltage_v, curve.current_a
+        )
+    ]
+    if driven:
+        series.append(Series("Voltage flow", "drive", driven.voltage_v, driven.current_a))
+    lowest_a = min(float(s.y.min()) for s in series)
+    top_v = max(float(s.x.max()) for s in series)
+    grid_v = np.linspace(0, top_v, 600)
+    if now.fit and (fitted_a := fitted_current_a(now.fit, grid_v)) is not None:
+        series.append(Series("Fit", "fit", grid_v, fitted_a))
+    with suppress(NotMeasurable):
+        if detail.case.baseline:
+            change = voltage_change(now, detail.case.baseline, detail.case.info)
+            warming = (detail.judgement.warming_k or 0.0) / change.then_k
+            then = change.then.warmed(warming, change.gap_v, change.then_k)
+            volts, amps = then.lit(now.isc_a or 0.0, max(-lowest_a, 0.0))
+            series.append(Series("Baseline, in this light and warmth", "baseline", volts, amps))
+    top_a = max(float(curve.current_a.max()), 0.0)
+    whole = chart(
+        "I-V curve", IV, series, (min(lowest_a, 0) * 1.05 - 0.01 * top_a, 1.3 * top_a + 0.01)
+    )
+    if not now.isc_a or lowest_a > -now.isc_a:
+        return [whole]
+    return [
+        whole,
+        chart("The generating quadrant, enlarged", IV, series, (-0.15 * top_a, 1.3 * top_a)),
+    ]
+
+
+def _power(detail: Detail) -> Chart | None:
+    case, series = detail.case, []
+    if not detail.judgement.pmp_stc_w:
+        return None
+    with suppress(NotMeasurable):
+        now = stc_curve(case, detail.judgement)
+        series.append(Series("Now", "line", now.voltage_v, now.voltage_v * now.current_a))
+        if case.baseline:
+            sound = case.baseline.measurement
+            then = stc_curve(
+                Case(sound, case.info),
+                Judgement(Verdict.MEASURED, temperature_c=sound.temperature_c),
+            )
+            series.append(
+                Series("Baseline", "baseline", then.voltage_v, then.voltage_v * then.current_a)
+            )
+    return chart("Power at STC (extrapolated)", ("Voltage (V)", "Power (W)"), series, (0, np.inf))
+
+
+def _over_time(history: Sequence[StoredResult]) -> list[Chart | None]:
+    found = []
+    for name, kind, sign in (("Rs", Kind.SERIES_RESISTANCE, 1), ("Rsh", Kind.SHUNT, -1)):
+        rows = []
+        for stored in history:
+            now, gauge = stored.measurement, stored.judgement.gauges.get(kind)
+            value = now.rs_ohm if sign > 0 else resistance_ohm(now.shunt_s)
+            if value and not now.problem:
+                compared = gauge and gauge.change > -1 and stored.judgement.baseline == "measured"
+                limit = (
+                    ((1 + gauge.limit) / (1 + gauge.change)) ** sign
+                    if gauge and compared
+                    else np.nan
+                )
+                rows.append((stored.turn.unix_time_s, value.value, value.sd, value.value * limit))
+        if rows:
+            time_s, ohm, sd_ohm, limit_ohm = np.array(rows).T
+            measured = Series(f"{name} ± 2 standard uncertainties", "charge", time_s, ohm, sd_ohm)
+            limits = Series("Limit", "limit", time_s, limit_ohm)
+            found.append(
+                chart(
+                    f"{name} over time",
+                    ("Date (UTC)", f"{name} (Ω)"),
+                    [measured, limits],
+                    is_time=True,
+                )
+            )
+    return found
+
+
+def _transients(recording: Recording) -> list[Chart | None]:
+    found = []
+    flows: tuple[tuple[Segment, str, float], ...] = (("voltage", "ms", 1e3), ("current", "s", 1.0))
+    for segment, unit, scale in flows:
+        sweep = max(recording.of(segment), key=lambda s: len(s.time_s), default=None)
+        if sweep is not None:
+            volts = Series("", "line", (sweep.time_s - sweep.time_s[0]) * scale, sweep.voltage_v)
+            for label, series in zip(IV, (volts, replace(volts, y=sweep.current_a)), strict=True):
+                title = f"Raw {segment} flow: {label.split()[0].lower()}"
+                found.append(chart(title, (f"Time ({unit})", label), [series]))
+    return found

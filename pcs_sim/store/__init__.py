@@ -1,0 +1,1 @@
+"""Captures, baselines and results in SQLite. docs/store.md describes the format."""

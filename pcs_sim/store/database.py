@@ -1,0 +1,83 @@
+"""The connection: durable transactions, and SQLite's errors in plain words."""
+
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from pcs_sim.store.schema import MIGRATIONS, StoreDamaged, StoreError, migrate, version_of
+
+BUSY_TIMEOUT_S = 10.0
+
+
+class Database:
+    def __init__(self, path: Path | None) -> None:
+        """path None keeps it in memory."""
+        self.path = path
+        self._name = str(path or "the store")
+        with self._explained():
+            self._connection = sqlite3.connect(
+                path or ":memory:", timeout=BUSY_TIMEOUT_S, isolation_level=None
+            )
+        try:
+            with self._explained():
+                version = version_of(self._connection, self._name)
+                # A rollback journal, not WAL: readers then need no write access, and a copy of
+                # the one file is a whole backup. EXTRA also syncs the journal's deletion.
+                self._connection.execute("PRAGMA synchronous = EXTRA")
+                self._connection.execute("PRAGMA foreign_keys = ON")
+            if version < len(MIGRATIONS):
+                with self.transaction():
+                    migrate(self._connection, self._name)
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._connection.close()
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """All of it is on the disk when this ends, or none of it. It may be nested."""
+        if self._connection.in_transaction:
+            yield
+            return
+        with self._explained():
+            self._connection.execute("BEGIN IMMEDIATE")
+            try:
+                yield
+                self._connection.execute("COMMIT")
+            finally:
+                if self._connection.in_transaction:
+                    self._connection.execute("ROLLBACK")
+
+    def rows(self, sql: str, *values: object) -> list[Sequence[Any]]:
+        with self._explained():
+            return self._connection.execute(sql, values).fetchall()
+
+    def value(self, sql: str, *values: object) -> Any:
+        rows = self.rows(sql, *values)
+        return rows[0][0] if rows else None
+
+    def check(self) -> None:
+        found = self.value("PRAGMA quick_check(1)")
+        if found != "ok":
+            raise StoreDamaged(f"{self._name} is damaged: {' '.join(str(found).split())}")
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.Error, UnicodeDecodeError) as error:
+            code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
+            if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
+                raise StoreDamaged(f"{self._name} is damaged: {error}") from error
+            cause = {
+                sqlite3.SQLITE_FULL: "the disk is full",
+                sqlite3.SQLITE_IOERR: "the disk is full or failing",
+                sqlite3.SQLITE_READONLY: "no permission to write",
+                sqlite3.SQLITE_CANTOPEN: "it cannot be opened; check the folder's permissions",
+                sqlite3.SQLITE_BUSY: "another program keeps it locked",
+            }.get(code, str(error))
+            raise StoreError(f"{self._name}: {cause}") from error

@@ -1,0 +1,78 @@
+"""The tables, as numbered migrations. A released migration is never edited; add the next one."""
+
+import sqlite3
+
+from pcs_sim.errors import InputError
+
+APPLICATION_ID = 0x50435353  # "PCSS"
+
+MIGRATIONS: list[tuple[str, ...]] = [
+    (
+        "CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID",
+        # The id, not the time, gives the order: a board's clock can jump.
+        """CREATE TABLE turns (
+            id INTEGER PRIMARY KEY,
+            evening INTEGER NOT NULL,
+            string TEXT NOT NULL,
+            unix_time_s REAL NOT NULL,
+            info TEXT NOT NULL,
+            failure TEXT
+        )""",
+        "CREATE INDEX turns_by_string ON turns (string, id)",
+        "CREATE INDEX turns_by_evening ON turns (evening)",
+        """CREATE TABLE captures (
+            turn_id INTEGER PRIMARY KEY REFERENCES turns,
+            sweeps BLOB NOT NULL
+        )""",
+        # Only ever added to. A turn's current result is its last.
+        """CREATE TABLE results (
+            id INTEGER PRIMARY KEY,
+            turn_id INTEGER NOT NULL REFERENCES turns,
+            verdict TEXT NOT NULL,
+            measurement TEXT NOT NULL,
+            judgement TEXT NOT NULL
+        )""",
+        "CREATE INDEX results_by_turn ON results (turn_id, id)",
+        """CREATE TABLE baselines (
+            turn_id INTEGER PRIMARY KEY REFERENCES turns,
+            accepted_by TEXT NOT NULL
+        )""",
+        """CREATE TABLE alarms (
+            id INTEGER PRIMARY KEY,
+            unix_time_s REAL NOT NULL,
+            text TEXT NOT NULL
+        )""",
+    ),
+]
+
+
+class StoreError(InputError):
+    """The store cannot be read or written."""
+
+
+class StoreDamaged(StoreError):
+    """The file is not, or is no longer, a sound database."""
+
+
+def version_of(connection: sqlite3.Connection, name: str) -> int:
+    """Refuse, before anything is written, a file that is not ours or is from a newer release."""
+    application = connection.execute("PRAGMA application_id").fetchone()[0]
+    version: int = connection.execute("PRAGMA user_version").fetchone()[0]
+    is_empty = connection.execute("SELECT count(*) FROM sqlite_master").fetchone()[0] == 0
+    if application != APPLICATION_ID and not is_empty:
+        raise StoreError(f"{name} is some other program's database")
+    if version > len(MIGRATIONS):
+        raise StoreError(
+            f"{name} has schema version {version}, newer than this release's {len(MIGRATIONS)}; "
+            "upgrade pcs-sim. The file was not touched"
+        )
+    return version
+
+
+def migrate(connection: sqlite3.Connection, name: str) -> None:
+    """Run inside one transaction, so that a power cut leaves the old version whole."""
+    for migration in MIGRATIONS[version_of(connection, name) :]:
+        for statement in migration:
+            connection.execute(statement)
+    connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+    connection.execute(f"PRAGMA user_version = {len(MIGRATIONS)}")

@@ -1,0 +1,280 @@
+"""One site's store."""
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+from pcs_sim.analysis.inputs import Recording, StringInfo
+from pcs_sim.analysis.results import Judgement, Measurement
+from pcs_sim.site import Site
+from pcs_sim.store import codec
+from pcs_sim.store.database import Database
+from pcs_sim.store.schema import StoreDamaged, StoreError
+
+T = TypeVar("T")
+
+FILE_NAME = "site.sqlite"
+MOST_ALARMS = 1000
+PAGE = 200
+_TURN = "turns.id, evening, string, unix_time_s, info, failure"
+_CURRENT = (
+    f"SELECT {_TURN}, results.id, measurement, judgement FROM turns JOIN results "
+    "ON results.id = (SELECT max(id) FROM results WHERE turn_id = turns.id)"
+)
+
+
+@dataclass(frozen=True)
+class StoredTurn:
+    id: int
+    evening: int  # The id of that evening's first turn.
+    string: str
+    unix_time_s: float
+    info: StringInfo
+    failure: str | None
+
+
+@dataclass(frozen=True)
+class StoredResult:
+    turn: StoredTurn
+    id: int
+    measurement: Measurement
+    judgement: Judgement
+
+
+class Store:
+    def __init__(self, folder: Path | None, create: bool = False) -> None:
+        """folder None keeps the store in memory."""
+        path = None if folder is None else folder / FILE_NAME
+        if path is not None and not path.is_file():
+            if not create:
+                raise StoreError(f"there is no store in {folder}; check --state")
+            make_folder(path.parent)
+        self.database = Database(path)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.database.close()
+
+    def transaction(self) -> AbstractContextManager[None]:
+        return self.database.transaction()
+
+    def get(self, key: str) -> Any:
+        text = self.database.value("SELECT value FROM meta WHERE key = ?", key)
+        return None if text is None else self._decoded(object, text)
+
+    def put(self, key: str, value: object) -> None:
+        """Writes nothing if the value is already there, to spare SD cards."""
+        text = json.dumps(value)
+        if self.database.value("SELECT value FROM meta WHERE key = ?", key) != text:
+            self.database.rows("REPLACE INTO meta VALUES (?, ?)", key, text)
+
+    @property
+    def site(self) -> Site:
+        found = self.get("site")
+        return Site("site") if found is None else self._decoded(Site, json.dumps(found))
+
+    def set_site(self, site: Site) -> None:
+        self.put("site", json.loads(codec.to_json(site)))
+
+    def add_turn(
+        self,
+        recording: Recording,
+        unix_time_s: float,
+        evening: int | None,
+        turn_id: int | None = None,
+    ) -> StoredTurn:
+        """evening None starts a new evening with this turn."""
+        with self.transaction():
+            turn_id = turn_id or self.last_turn_id() + 1
+            turn = StoredTurn(
+                turn_id,
+                evening or turn_id,
+                recording.name,
+                unix_time_s,
+                recording.info,
+                recording.failure,
+            )
+            self.database.rows(
+                "INSERT INTO turns VALUES (?, ?, ?, ?, ?, ?)",
+                *(
+                    turn.id,
+                    turn.evening,
+                    turn.string,
+                    unix_time_s,
+                    codec.to_json(turn.info),
+                    turn.failure,
+                ),
+            )
+            self.database.rows(
+                "INSERT INTO captures VALUES (?, ?)", turn_id, codec.pack(recording.sweeps)
+            )
+        return turn
+
+    def last_turn_id(self) -> int:
+        return int(self.database.value("SELECT max(id) FROM turns") or 0)
+
+    def turns(self, evening: int) -> list[StoredTurn]:
+        rows = self.database.rows(
+            f"SELECT {_TURN} FROM turns WHERE evening = ? ORDER BY id", evening
+        )
+        return [self._turn(row) for row in rows]
+
+    def evenings(self, after: int = 0) -> list[int]:
+        sql = "SELECT DISTINCT evening FROM turns WHERE evening > ? ORDER BY evening"
+        return [row[0] for row in self.database.rows(sql, after)]
+
+    def unjudged_evenings(self) -> list[int]:
+        sql = "SELECT DISTINCT evening FROM turns WHERE id NOT IN (SELECT turn_id FROM results) ORDER BY 1"
+        return [row[0] for row in self.database.rows(sql)]
+
+    def packed(self, turn: StoredTurn) -> bytes | None:
+        """None once retention has dropped the captures."""
+        blob: bytes | None = self.database.value(
+            "SELECT sweeps FROM captures WHERE turn_id = ?", turn.id
+        )
+        return blob
+
+    def recording(self, turn: StoredTurn) -> Recording | None:
+        blob = self.packed(turn)
+        try:
+            return (
+                None
+                if blob is None
+                else Recording(turn.string, codec.unpack(blob), turn.info, turn.failure)
+            )
+        except ValueError as error:
+            raise StoreDamaged(f"{self.database.path} is damaged: {error}") from error
+
+    def drop_old_captures(self, keep_per_string: int) -> None:
+        """Baselines keep theirs, and so does any turn that has no result yet."""
+        self.database.rows(
+            """DELETE FROM captures WHERE turn_id IN (
+                SELECT turn_id FROM (
+                    SELECT turn_id, row_number() OVER (PARTITION BY string ORDER BY id DESC) AS age
+                    FROM captures JOIN turns ON turns.id = turn_id
+                ) WHERE age > ?
+            ) AND turn_id NOT IN (SELECT turn_id FROM baselines)
+              AND EXISTS (SELECT 1 FROM results WHERE results.turn_id = captures.turn_id)""",
+            keep_per_string,
+        )
+
+    def add_result(self, turn: StoredTurn, measurement: Measurement, judgement: Judgement) -> None:
+        """Adds nothing if it says just what the turn's current result says."""
+        texts = (codec.to_json(measurement), codec.to_json(judgement))
+        sql = (
+            "SELECT measurement, judgement FROM results WHERE turn_id = ? ORDER BY id DESC LIMIT 1"
+        )
+        if self.database.rows(sql, turn.id) != [texts]:
+            self.database.rows(
+                "INSERT INTO results VALUES (NULL, ?, ?, ?, ?)",
+                turn.id,
+                str(judgement.verdict),
+                *texts,
+            )
+
+    def result(self, turn_id: int) -> StoredResult | None:
+        return next(iter(self._results("WHERE turns.id = ?", turn_id)), None)
+
+    def recent(
+        self, string: str, most: int, since: int = 0, before: int = 2**63 - 1
+    ) -> list[StoredResult]:
+        """A string's last results with turn ids from since up to before, oldest first."""
+        clause = (
+            "WHERE string = ? AND turns.id >= ? AND turns.id < ? ORDER BY turns.id DESC LIMIT ?"
+        )
+        return self._results(clause, string, since, before, most)[::-1]
+
+    def strings(self) -> list[str]:
+        """Every string that has had a turn: the site's in their order, then any former ones."""
+        seen = [row[0] for row in self.database.rows("SELECT DISTINCT string FROM turns")]
+        order = {string.name: k for k, string in enumerate(self.site.strings)}
+        return sorted(seen, key=lambda name: (order.get(name, len(order)), name))
+
+    def latest(self) -> list[StoredResult]:
+        """The last result of each string that the site still has."""
+        present = {string.name for string in self.site.strings}
+        names = [name for name in self.strings() if name in present or not present]
+        return [result for name in names for result in self.recent(name, 1)]
+
+    def history(self) -> Iterator[StoredResult]:
+        """Read a page at a time, so that a slow reader never keeps the daemon from writing."""
+        after = 0
+        while page := self._results("WHERE turns.id > ? ORDER BY turns.id LIMIT ?", after, PAGE):
+            yield from page
+            after = page[-1].turn.id
+
+    def results_after(self, result_id: int, most: int) -> list[StoredResult]:
+        """In the order in which they were made, superseded ones included."""
+        rows = self.database.rows(
+            f"SELECT {_TURN}, results.id, measurement, judgement FROM results "
+            "JOIN turns ON turns.id = turn_id WHERE results.id > ? ORDER BY results.id LIMIT ?",
+            result_id,
+            most,
+        )
+        return [self._result(row) for row in rows]
+
+    def standing(self, string: str) -> Sequence[Any] | None:
+        """The first turn's time, and the last turn's id, time and verdict (None if unjudged)."""
+        rows = self.database.rows(
+            """SELECT (SELECT unix_time_s FROM turns WHERE string = ?1 ORDER BY id LIMIT 1),
+                id, unix_time_s,
+                (SELECT verdict FROM results WHERE turn_id = turns.id ORDER BY id DESC LIMIT 1)
+            FROM turns WHERE string = ?1 ORDER BY id DESC LIMIT 1""",
+            string,
+        )
+        return rows[0] if rows else None
+
+    def add_baseline(self, turn_id: int, accepted_by: str) -> None:
+        self.database.rows("INSERT OR IGNORE INTO baselines VALUES (?, ?)", turn_id, accepted_by)
+
+    def baselines(self, string: str) -> list[tuple[int, str]]:
+        """Each baseline's turn id and who accepted it, oldest first."""
+        sql = "SELECT turn_id, accepted_by FROM baselines JOIN turns ON id = turn_id WHERE string = ? ORDER BY id"
+        return [(row[0], row[1]) for row in self.database.rows(sql, string)]
+
+    def add_alarm(self, unix_time_s: float, text: str) -> None:
+        with self.transaction():
+            self.database.rows("INSERT INTO alarms VALUES (NULL, ?, ?)", unix_time_s, text)
+            self.database.rows(
+                "DELETE FROM alarms WHERE id <= (SELECT max(id) FROM alarms) - ?", MOST_ALARMS
+            )
+
+    def alarms(self, most: int) -> list[tuple[float, str]]:
+        rows = self.database.rows(
+            "SELECT unix_time_s, text FROM alarms ORDER BY id DESC LIMIT ?", most
+        )
+        return [(row[0], row[1]) for row in reversed(rows)]
+
+    def _results(self, clause: str, *values: object) -> list[StoredResult]:
+        return [self._result(row) for row in self.database.rows(f"{_CURRENT} {clause}", *values)]
+
+    def _result(self, row: Sequence[Any]) -> StoredResult:
+        return StoredResult(
+            self._turn(row),
+            row[6],
+            self._decoded(Measurement, row[7]),
+            self._decoded(Judgement, row[8]),
+        )
+
+    def _turn(self, row: Sequence[Any]) -> StoredTurn:
+        return StoredTurn(row[0], row[1], row[2], row[3], self._decoded(StringInfo, row[4]), row[5])
+
+    def _decoded(self, kind: type[T], text: str) -> T:
+        try:
+            return codec.from_json(kind, text)
+        except (ValueError, TypeError) as error:
+            raise StoreDamaged(
+                f"{self.database.path} is damaged: a record does not parse"
+            ) from error
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise StoreError(f"{folder}: cannot be made a folder: {error.strerror}") from None

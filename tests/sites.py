@@ -1,0 +1,58 @@
+"""Simulated sites for tests, and a way to skip straight to their dusks."""
+
+import tomllib
+
+from pcs_sim.config.checks import conflicts
+from pcs_sim.config.load import shipped_text
+from pcs_sim.config.schema import Config
+from pcs_sim.control.machine import TURN_STATES, State
+from pcs_sim.simulation import Simulation
+from pcs_sim.store.store import Store
+
+DAY_S = 86400.0
+
+
+def config(name="demo", faults=(), **tables):
+    """A shipped configuration without its faults, and with these keys changed."""
+    raw = tomllib.loads(shipped_text(name))
+    raw.setdefault("sim", {})["faults"] = list(faults)
+    for table, values in tables.items():
+        raw[table] = {**raw.get(table, {}), **values} if isinstance(values, dict) else values
+    made = Config.model_validate(raw)
+    assert not list(conflicts(made))
+    return made
+
+
+def strings(count, modules=10):
+    return [{"name": str(k + 1), "modules": modules} for k in range(count)]
+
+
+def site(name="demo", faults=(), seed=0, store=None, **tables):
+    return Simulation(config(name, faults, **tables), seed, store or Store(None))
+
+
+def time_of_light(plant, day, light_w_m2):
+    """The last moment of that day with this much light."""
+    time_s = (day + 1) * DAY_S
+    while plant.weather.at(time_s)[0] < light_w_m2 and time_s > day * DAY_S:
+        time_s -= 20
+    return time_s
+
+
+def skip_to_dusk(simulation, day, light_w_m2=42):
+    """Let the plant sit idle until then. The controller takes over from where it finds it."""
+    controller, plant = simulation.controller, simulation.plant
+    if controller.state is State.RESTORING:
+        plant.advance(time_of_light(plant, day, light_w_m2) - 60)
+        controller.step()
+    plant.advance(time_of_light(plant, day, light_w_m2))
+
+
+def run_evening(simulation, day):
+    """Return the results that this dusk added."""
+    controller, plant, store = simulation.controller, simulation.plant, simulation.store
+    before = store.last_turn_id()
+    skip_to_dusk(simulation, day)
+    end_s = time_of_light(plant, day, 2)
+    controller.run(lambda: plant.time_s < end_s or controller.state in TURN_STATES)
+    return [store.result(k + 1) for k in range(before, store.last_turn_id())]

@@ -1,0 +1,77 @@
+"""The plant's circuits written out cell by cell for ngspice, which solves them its own way."""
+
+import subprocess
+
+import numpy as np
+
+from drivers.sim.channel import DEPLETION_F_PER_A
+from drivers.sim.strings import BYPASS_IDEALITY, BYPASS_OHMIC_V, BYPASS_SATURATION_RATIO
+
+
+def string_netlist(circuit, lifetime_s, inductance_h):
+    """Return lines for a string from node 0 to node plus, with an ammeter Vsense."""
+    cells, lines = circuit.cells, []
+    clusters, branches, in_series = cells.photocurrent_a.shape
+    celsius = cells.temperature_k - 273.15
+    lines.append(f".options temp={celsius} tnom={celsius} gmin=1e-15")
+    lines.append(
+        f".model bypass D(is={BYPASS_SATURATION_RATIO * circuit.rated_a} n={BYPASS_IDEALITY} "
+        f"rs={BYPASS_OHMIC_V / circuit.rated_a})"
+    )
+    for k in range(clusters):
+        bottom, top = f"k{k}" if k else "0", f"k{k + 1}"
+        lines.append(f"Db{k} {bottom} {top} bypass")
+        for b, c in np.ndindex(branches, in_series):
+            at, name = (k, b, c), f"{k}_{b}_{c}"
+            low = f"n{k}_{b}_{c - 1}" if c else bottom
+            high = f"n{name}" if c < in_series - 1 else top
+            volts = f"v(j{name},{low})"
+            avalanche = f"{cells.breakdown_ratio}*(1-{volts}/({cells.breakdown_v[at]}))^(-{cells.breakdown_exponent})"
+            lines += [
+                f"I{name} {low} j{name} {cells.photocurrent_a[at]}",
+                f"Da{name} j{name} {low} a{name}",
+                f"Dr{name} j{name} {low} r{name}",
+                f".model a{name} D(is={cells.i01_a[at]} n={cells.ideality} tt={lifetime_s})",
+                f".model r{name} D(is={cells.i02_a[at]} n=2 tt={lifetime_s})",
+                f"C{name} j{name} {low} {DEPLETION_F_PER_A * circuit.rated_a / branches}",
+                f"B{name} j{name} {low} I={volts}/{cells.rsh_ohm[at]}*(1+{avalanche})",
+                f"Rs{name} j{name} {high} {cells.rs_ohm[at]}",
+            ]
+    return [
+        *lines,
+        f"Rcable k{clusters} cable {circuit.cable_ohm}",
+        f"Lcable cable sense {inductance_h}",
+        "Vsense sense plus 0",
+    ]
+
+
+def charge_netlist(spec, capacitor_v):
+    """Position b2. The capacitor is held at its first voltage until the transient starts."""
+    return [
+        f"Rcharge plus esr {spec.charge_ohm + spec.esr_ohm}",
+        f"Cin esr 0 {spec.capacitance_f}",
+        f"Rleak esr 0 {spec.leakage_ohm}",
+        f".ic v(esr)={capacitor_v}",
+    ]
+
+
+def drive_netlist(spec, capacitor_v, ramp):
+    """Position a, with a source that conducts both ways."""
+    rise = f"min(time/{spec.source_rise_s},1)"
+    return [
+        f"Bsource plus source V={rise}*({ramp.start_v}+({ramp.end_v - ramp.start_v})*time/{ramp.duration_s})",
+        f"Rsource source esr {spec.source_ohm + spec.esr_ohm}",
+        f"Cin esr 0 {spec.capacitance_f}",
+        f"Rleak esr 0 {spec.leakage_ohm}",
+        f".ic v(esr)={capacitor_v}",
+    ]
+
+
+def run(ngspice, folder, lines, duration_s, steps):
+    """Return time, the voltage at the terminals and the string's current."""
+    control = [f"tran {duration_s / steps} {duration_s}", "wrdata out.txt v(plus) i(Vsense)", "quit"]
+    (folder / "circuit.cir").write_text("\n".join(["plant", *lines, ".control", *control, ".endc", ".end"]))
+    subprocess.run([ngspice, "-b", "circuit.cir"], cwd=folder, check=True, capture_output=True)
+    time_s, voltage_v, _, current_a = np.loadtxt(folder / "out.txt").T
+    assert time_s[-1] > 0.999 * duration_s
+    return time_s, voltage_v, current_a
