@@ -69,8 +69,14 @@ def drive_netlist(spec, capacitor_v, ramp):
 
 def run(ngspice, folder, lines, duration_s, steps):
     """Return time, the voltage at the terminals and the string's current."""
-    control = [f"tran {duration_s / steps} {duration_s}", "wrdata out.txt v(plus) i(Vsense)", "quit"]
-    (folder / "circuit.cir").write_text("\n".join(["plant", *lines, ".control", *control, ".endc", ".end"]))
+    control = [
+        f"tran {duration_s / steps} {duration_s}",
+        "wrdata out.txt v(plus) i(Vsense)",
+        "quit",
+    ]
+    (folder / "circuit.cir").write_text(
+        "\n".join(["plant", *lines, ".control", *control, ".endc", ".end"])
+    )
     subprocess.run([ngspice, "-b", "circuit.cir"], cwd=folder, check=True, capture_output=True)
     time_s, voltage_v, _, current_a = np.loadtxt(folder / "out.txt").T
     assert time_s[-1] > 0.999 * duration_s

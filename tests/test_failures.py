@@ -64,8 +64,13 @@ def sabotage(saboteur, check, **tables):
     try:
         try:
             controller.run(
-                lambda: saboteur.broken is None
-                and (controller.state in (*TURN_STATES, State.RESTORING) or not bench.diagnoser.turns)
+                lambda: (
+                    saboteur.broken is None
+                    and (
+                        controller.state in (*TURN_STATES, State.RESTORING)
+                        or not bench.diagnoser.turns
+                    )
+                )
             )
         except KeyboardInterrupt:
             assert saboteur.broken
@@ -105,7 +110,14 @@ def restored_or_latched(bench, controller):
 
 
 ONE = {"strings": sites.strings(1, modules=1)}
-COMMANDS = ("switches.set", "source.fire", "source.off", "sampler.arm", "inverter.stop", "inverter.run")
+COMMANDS = (
+    "switches.set",
+    "source.fire",
+    "source.off",
+    "sampler.arm",
+    "inverter.stop",
+    "inverter.run",
+)
 
 
 def test_one_failure_at_any_call_never_costs_generation():
@@ -115,13 +127,17 @@ def test_one_failure_at_any_call_never_costs_generation():
 
 
 def test_a_command_that_took_effect_but_reported_failure():
-    saboteur = Saboteur(HalError("injected"), True, wanted=lambda name, _: name.startswith(COMMANDS))
+    saboteur = Saboteur(
+        HalError("injected"), True, wanted=lambda name, _: name.startswith(COMMANDS)
+    )
     sabotage(saboteur, generation_is_restored)
 
 
 def test_an_interrupt_at_any_call_ends_with_generation_restored():
     # Reading the clock changes nothing, so an interrupt there is one just before the next call.
-    saboteur = Saboteur(KeyboardInterrupt(), True, wanted=lambda name, _: name != "clock.monotonic_s")
+    saboteur = Saboteur(
+        KeyboardInterrupt(), True, wanted=lambda name, _: name != "clock.monotonic_s"
+    )
     sabotage(saboteur, generation_is_restored, flows={"order": "current-first"}, **ONE)
 
 

@@ -14,7 +14,9 @@ O, A, B1, B2, C, R = Position  # noqa: E741
 SAFE_SW3 = [(C, C), (O, C), (C, O), (O, O)]
 TESTING_SW3 = [(p, C) for p in (A, B1, B2, R)] + [(C, p) for p in (A, B1, B2, R)]
 # Every state that may ever be seen, as (SW2, SW3s). SW1 is free in each.
-LEGAL = [(on, sw3) for on in (False, True) for sw3 in SAFE_SW3] + [(False, sw3) for sw3 in TESTING_SW3]
+LEGAL = [(on, sw3) for on in (False, True) for sw3 in SAFE_SW3] + [
+    (False, sw3) for sw3 in TESTING_SW3
+]
 REQUESTS = (
     [("sw1", sense) for sense in Sense]
     + [("sw2", on) for on in (False, True)]
@@ -172,7 +174,9 @@ def test_the_plant_does_record_that_inrush():
 
 @pytest.mark.parametrize("position", [A, B2])
 def test_a_dead_voltage_sensor_does_not_pass_for_an_empty_capacitor(position):
-    bench = weak_second_string({"kind": "dead_voltage_sensor", "start_day": (17.5 * 3600 + 60) / 86400})
+    bench = weak_second_string(
+        {"kind": "dead_voltage_sensor", "start_day": (17.5 * 3600 + 60) / 86400}
+    )
     bench.hardware.clock.sleep(17.5 * 3600 + 61 - bench.plant.time_s)
     assert abs(moves.read_capacitor_v(bench.hardware)) < 0.1
     with pytest.raises(Denied, match="may be at"):
@@ -207,7 +211,15 @@ def test_a_reading_of_voc_goes_stale(wait_s, allowed):
 @pytest.mark.parametrize("ammeter_works", [True, False])
 def test_no_contact_opens_under_load(ammeter_works):
     dies = {"kind": "dead_current_sensor", "start_day": (17.5 * 3600 + 60) / 86400}
-    bench = Bench([] if ammeter_works else [dies], circuit={"capacitance_f": 0.1, "discharge_pulse_j": 200, "discharge_cooling_w": 500, "discharge_ohm": 25})
+    bench = Bench(
+        [] if ammeter_works else [dies],
+        circuit={
+            "capacitance_f": 0.1,
+            "discharge_pulse_j": 200,
+            "discharge_cooling_w": 500,
+            "discharge_ohm": 25,
+        },
+    )
     hardware = bench.ready()
     hardware.clock.sleep(max(0, 17.5 * 3600 + 61 - bench.plant.time_s))
     hardware.set_sw3(0, B2)
@@ -234,7 +246,9 @@ def test_nothing_opens_while_the_inverter_runs():
     assert bench.is_generating
 
 
-@pytest.mark.parametrize(("capacitor_v", "allowed"), [(7.9, False), (8.1, True), (29.9, True), (30.1, False)])
+@pytest.mark.parametrize(
+    ("capacitor_v", "allowed"), [(7.9, False), (8.1, True), (29.9, True), (30.1, False)]
+)
 def test_sw2_closes_only_within_the_inverters_window(capacitor_v, allowed):
     bench = Bench()
     hardware = bench.ready()

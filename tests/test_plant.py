@@ -28,7 +28,10 @@ def power_w(found):
 
 @pytest.mark.parametrize("name", ["demo", "home-roof", "commercial-array"])
 def test_a_sound_string_meets_its_data_sheet(name):
-    config = sites.config(name, strings=[{"name": "1", "modules": 10 if name != "commercial-array" else 18, "cable_m": 0}])
+    config = sites.config(
+        name,
+        strings=[{"name": "1", "modules": 10 if name != "commercial-array" else 18, "cable_m": 0}],
+    )
     found, module = make_plant(config, 0).channels[0].curve(1000, 25, ()), config.module
     count = config.strings[0].modules
     assert found.voc_v == pytest.approx(count * module.voc_v, rel=0.003)
@@ -42,12 +45,20 @@ def test_a_data_sheet_that_no_cell_could_meet_is_refused():
 
 
 def test_voc_falls_about_a_third_of_a_percent_a_kelvin():
-    assert curve(temperature_c=45).voc_v / curve().voc_v == pytest.approx(1 - 20 * 0.0032, abs=0.005)
+    assert curve(temperature_c=45).voc_v / curve().voc_v == pytest.approx(
+        1 - 20 * 0.0032, abs=0.005
+    )
 
 
 def test_multicrystalline_cells_spread_wider_than_monocrystalline():
     def spread(technology):
-        cells = plant(module={"technology": technology}).channels[0].strings[0].circuit(1000, 25, ()).cells
+        cells = (
+            plant(module={"technology": technology})
+            .channels[0]
+            .strings[0]
+            .circuit(1000, 25, ())
+            .cells
+        )
         return np.log(cells.rsh_ohm).std(), np.log(-cells.breakdown_v).std()
 
     assert np.all(np.array(spread("multi")) > 3 * np.array(spread("mono")))
@@ -64,7 +75,9 @@ def test_a_dark_cell_costs_a_half_cut_module_less_current():
 
 
 def test_a_gradual_fault_grows_and_a_passing_one_ends():
-    channel = plant({"kind": "series_resistance", "added_ohm": 2, "start_day": 1, "ramp_days": 4, "end_day": 9}).channels[0]
+    channel = plant(
+        {"kind": "series_resistance", "added_ohm": 2, "start_day": 1, "ramp_days": 4, "end_day": 9}
+    ).channels[0]
     ohms = [channel.rs_ohm(25, channel.health(day * DAY_S)) for day in (0.5, 2, 3, 6, 10)]
     assert np.array(ohms) - ohms[0] == pytest.approx([0, 0.5, 1, 2, 0], abs=0.02)
 
@@ -81,7 +94,9 @@ def test_a_blocking_diode_keeps_a_weak_string_from_draining_the_others():
     for channel in (0, 1):
         bench.plant.move_sw3(channel, Position.GENERATE)
     bench.plant.advance(bench.plant.time_s + 30)
-    assert bench.plant.capacitor_v == pytest.approx(bench.plant.channels[0].curve(25, 20, ()).voc_v - 0.7, rel=0.02)
+    assert bench.plant.capacitor_v == pytest.approx(
+        bench.plant.channels[0].curve(25, 20, ()).voc_v - 0.7, rel=0.02
+    )
 
 
 def test_weather_repeats_from_its_seed_in_any_order():
@@ -136,7 +151,11 @@ def drive(bench, capacitor_v, ramp):
 
 
 ABUSES = {
-    "opened_under_load": lambda b: (setattr(b, "light_w_m2", 900), close(b, 0, Position.CHARGE), close(b, 0, Position.NEUTRAL)),
+    "opened_under_load": lambda b: (
+        setattr(b, "light_w_m2", 900),
+        close(b, 0, Position.CHARGE),
+        close(b, 0, Position.NEUTRAL),
+    ),
     "make_before_break": lambda b: (close(b, 0, Position.DISCHARGE), close(b, 0, Position.CHARGE)),
     "crossed_contacts": lambda b: (close(b, 0, Position.DISCHARGE), close(b, 1, Position.GENERATE)),
     "source_live": lambda b: b.plant.fire(Ramp(1, 0, 0.1, 1)),

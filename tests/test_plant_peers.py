@@ -18,7 +18,11 @@ from tests.rigs import Bench
 
 def transients(folder, flow, frequency_hz=10, technology="multi", kind="sawtooth"):
     """Return the worst difference from ngspice in voltage and in current, of full scale."""
-    bench = Bench(strings=sites.config("patent-bench").model_dump()["strings"], module={"technology": technology}, source={"kind": kind})
+    bench = Bench(
+        strings=sites.config("patent-bench").model_dump()["strings"],
+        module={"technology": technology},
+        source={"kind": kind},
+    )
     plant, channel = bench.plant, bench.plant.channels[0]
     circuit = channel.strings[0].circuit(25.0, 20.0, ())
     lines = spice.string_netlist(circuit, TECHNOLOGIES[technology].lifetime_s, channel.spec.cable_h)
@@ -44,8 +48,12 @@ def transients(folder, flow, frequency_hz=10, technology="multi", kind="sawtooth
         compared &= ours_s < time_s[np.argmax((current_a > 0) & (time_s > 1e-3)) or -1]
     assert compared.sum() > 150
     return [
-        np.abs(np.array(ours) - np.interp(ours_s, time_s, theirs))[compared].max() / np.abs(theirs).max()
-        for ours, theirs in ((plant.recording.voltage_v, voltage_v), (plant.recording.current_a, current_a))
+        np.abs(np.array(ours) - np.interp(ours_s, time_s, theirs))[compared].max()
+        / np.abs(theirs).max()
+        for ours, theirs in (
+            (plant.recording.voltage_v, voltage_v),
+            (plant.recording.current_a, current_a),
+        )
     ]
 
 
@@ -72,7 +80,9 @@ def uniform(shape, **values):
 def pvlib_cell(cells, at):
     """One cell's current and voltage from pvlib, from deep breakdown to far past Voc."""
     breakdown_v = cells.breakdown_v[at]
-    junction_v = np.concatenate([breakdown_v * (1 - np.geomspace(1e-3, 1, 6000)), np.linspace(1e-5, 0.85, 12000)])
+    junction_v = np.concatenate(
+        [breakdown_v * (1 - np.geomspace(1e-3, 1, 6000)), np.linspace(1e-5, 0.85, 12000)]
+    )
     current_a, voltage_v, _ = bishop88(
         junction_v,
         cells.photocurrent_a[at],
@@ -91,9 +101,18 @@ def distance_from_pvlib(light, spread, shade=0.0, diodes=False):
     """The curve's greatest distance from pvlib's, with volts over Voc and amps over Isc."""
     rng, shape = np.random.default_rng(1), (6, 1, 20)
     cells = uniform(
-        shape, photocurrent_a=9 * light, i01_a=3e-10, i02_a=0, rs_ohm=0.005, rsh_ohm=30, breakdown_v=-15,
-        breakdown_ratio=2e-3, breakdown_exponent=3.3, ideality=1.05, temperature_k=300.0,
-    )  # fmt: skip
+        shape,
+        photocurrent_a=9 * light,
+        i01_a=3e-10,
+        i02_a=0,
+        rs_ohm=0.005,
+        rsh_ohm=30,
+        breakdown_v=-15,
+        breakdown_ratio=2e-3,
+        breakdown_exponent=3.3,
+        ideality=1.05,
+        temperature_k=300.0,
+    )
     for name, sd in (("photocurrent_a", 0.01), ("rsh_ohm", 0.6), ("breakdown_v", 0.2)):
         getattr(cells, name)[:] *= np.exp(spread * sd * rng.standard_normal(shape))
     cells.photocurrent_a[0, 0, 0] *= 1 - shade
@@ -108,7 +127,9 @@ def distance_from_pvlib(light, spread, shade=0.0, diodes=False):
             thermal_v = BYPASS_IDEALITY * BOLTZMANN_V_K * 300
             diode_v = -thermal_v * np.log1p(diode_a / 9e-6) - BYPASS_OHMIC_V * diode_a / 9
             grid_v = np.concatenate([cluster_v[cluster_v > 0], diode_v])
-            total_a = np.interp(-grid_v, -cluster_v, current_a) + np.interp(-grid_v, -diode_v, diode_a)
+            total_a = np.interp(-grid_v, -cluster_v, current_a) + np.interp(
+                -grid_v, -diode_v, diode_a
+            )
             cluster_v = np.interp(current_a, total_a, grid_v)
         voltage_v += cluster_v
     assert voltage_v.min() < (-1 if diodes else -0.9 * curve.voc_v)
@@ -127,9 +148,18 @@ def test_string_curves_agree_with_pvlib_into_reverse_bias(light, spread, shade, 
 def yamanaka_module(shaded_rsh_ohm=300.0, clusters=1):
     """His 36 cells at 0.85 kW/m², one under a film that passes 35 %; his a is 0.035 S."""
     cells = uniform(
-        (clusters, 1, 36 // clusters), photocurrent_a=3.4, i01_a=3.86e-5, i02_a=0, rs_ohm=0.001, rsh_ohm=300,
-        breakdown_v=-21.29, breakdown_ratio=0.035 * 300, breakdown_exponent=1.0, ideality=1.97, temperature_k=298.15,
-    )  # fmt: skip
+        (clusters, 1, 36 // clusters),
+        photocurrent_a=3.4,
+        i01_a=3.86e-5,
+        i02_a=0,
+        rs_ohm=0.001,
+        rsh_ohm=300,
+        breakdown_v=-21.29,
+        breakdown_ratio=0.035 * 300,
+        breakdown_exponent=1.0,
+        ideality=1.97,
+        temperature_k=298.15,
+    )
     cells.photocurrent_a[0, 0, 0] = 1.19
     cells.rsh_ohm[0, 0, 0] = shaded_rsh_ohm
     circuit = StringCircuit(cells, 4.0, 0.0)

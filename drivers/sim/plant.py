@@ -23,6 +23,7 @@ SLOW_STEP_S = 4e-3
 RINGING_S = 1e-3  # Steps stay fast for this long after a pulse.
 MOST_STEPS = 4000
 LONGEST_PIECE_S = 1.0  # The light is a straight line across one piece.
+IDLE_PIECE_S = 300.0
 INRUSH_RATIO = 0.25  # Of the string's Isc at STC, driven by the capacitor alone.
 OVERCURRENT_RATIO = 1.6  # About a module's fuse rating.
 REVERSED_CAPACITOR_V = -1.0
@@ -151,7 +152,9 @@ class Plant:
             if channel is None:
                 self._advance_array(generating, end_s)
             else:
-                end_s = min(end_s, start_s + LONGEST_PIECE_S)
+                # Only a welded contact stays closed for minutes, and nobody is watching then.
+                idle = end_s - start_s > IDLE_PIECE_S / 5 and self.recording is None
+                end_s = min(end_s, start_s + (IDLE_PIECE_S if idle else LONGEST_PIECE_S))
                 if self.sw3[channel] is Position.DISCHARGE:
                     self._advance_discharge(channel, end_s)
                 else:
@@ -204,7 +207,9 @@ class Plant:
         position, span_s = self.sw3[channel], end_s - self.time_s
         fast = self.time_s < self._pulse_ended_s + RINGING_S or self._pulse is not None
         step_s = FAST_STEP_S if fast else SLOW_STEP_S
-        if self.time_s < self._edge_end_s:
+        if span_s > 2 * LONGEST_PIECE_S:
+            step_s = span_s / 4
+        elif self.time_s < self._edge_end_s:
             step_s = self.spec.circuit.source_rise_s / STEPS_PER_EDGE
         count = min(MOST_STEPS, max(2, math.ceil(span_s / step_s - 1e-3)))
         share = np.arange(1, count + 1) / count

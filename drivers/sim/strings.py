@@ -94,7 +94,9 @@ def _branch_curves(string: StringCircuit) -> tuple[Array, Array]:
 def _uneven_branches(string: StringCircuit, index: int) -> tuple[Array, Array]:
     """One cluster in which more than the weakest cell's knee shows: give each cell its points."""
     whole = string.cells
-    arrays = {f.name: value[index] for f in fields(whole) if np.ndim(value := getattr(whole, f.name))}
+    arrays = {
+        f.name: value[index] for f in fields(whole) if np.ndim(value := getattr(whole, f.name))
+    }
     cells, (scale_a, z) = replace(whole, **arrays), _spacing(string)
     count = cells.photocurrent_a.shape[-1]
     # Staggered, so that cells in equal light do not all ask for the same points.

@@ -108,9 +108,10 @@ def _noise(voltage_v: Array, current_a: Array) -> tuple[float, float]:
     """The flat part shows the current's noise, and the steep part the voltage's."""
     span_a = max(float(np.ptp(current_a)), 1e-12)
     steep = current_a < current_a.max() - 0.3 * span_a
-    flat = current_a > current_a.max() - 0.03 * span_a
+    flat = voltage_v <= voltage_v[0] + 0.65 * np.ptp(voltage_v)
     flat = flat if flat.sum() >= 5 else np.ones(len(flat), dtype=bool)
     current_sd_a = max(scatter(voltage_v[flat], current_a[flat]), 1e-7 * span_a)
+    current_sd_a *= 1 + 8 / flat.sum()  # From few points, err on the noisy side.
     if len(np.unique(current_a[flat])) < flat.sum() / 2:
         current_sd_a = max(current_sd_a, 0.3 * resolution(current_a))
     order = np.argsort(current_a[steep])

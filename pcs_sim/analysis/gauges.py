@@ -11,12 +11,13 @@ from statistics import median, median_high, median_low
 from pcs_sim.analysis.inputs import Floors, StringInfo
 from pcs_sim.analysis.results import Baseline, Gauge, Light, Measurement, Value
 from pcs_sim.analysis.stc import ROOM_K
+from pcs_sim.analysis.steps import string_shunt_s
 from pcs_sim.analysis.translate import RS_PER_K, RS_PER_K_SD
 from pcs_sim.analysis.voltage import SLOPE_MODEL_ERROR, VoltageChange
 
 SDS = 4.0
 SHUNT_MODEL_ERROR = 0.06  # The flat part's slope also holds the cells' spread in photocurrent.
-STEPPED_SHUNT_RISE = 3.0
+STEPPED_SHUNT_RISE = 1.0
 LEAST_DIODE_SHARE = 0.55
 KNEE_FLOOR_RATIO = 1.5  # Times the floor at Voc.
 DATASHEET_LOSS = 0.06
@@ -74,9 +75,11 @@ def series_gauge(
 def shunt_ratio(now: Measurement, then: Measurement) -> Value | None:
     if now.shunt_s is None or then.shunt_s is None:
         return None
+    now_share, then_share = (string_shunt_s(1.0, m.steps or ()) for m in (now, then))
     # A baseline that was lost in the noise is at most this.
-    then_s = max(then.shunt_s.value, then.shunt_s.sd)
-    return Value(now.shunt_s.value / then_s, math.hypot(now.shunt_s.sd, then.shunt_s.sd) / then_s)
+    then_s = max(then.shunt_s.value, then.shunt_s.sd) * then_share
+    sd_s = math.hypot(now.shunt_s.sd * now_share, then.shunt_s.sd * then_share)
+    return Value(now.shunt_s.value * now_share / then_s, sd_s / then_s)
 
 
 def shunt_gauge(
@@ -100,7 +103,8 @@ def diode_count(info: StringInfo, cells: float) -> int:
 
 
 def short_gauge(lost: Value, diodes: int) -> Gauge:
-    return _gauge(lost.value, lost.sd, LEAST_DIODE_SHARE / diodes)
+    """Three uncertainties do here, since the loss must also come to most of a whole diode."""
+    return Gauge(lost.value, lost.sd, max(LEAST_DIODE_SHARE / diodes, 3 * lost.sd))
 
 
 def leak_gauges(

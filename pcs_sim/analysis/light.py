@@ -27,6 +27,7 @@ CAPACITOR_LINEARITY = 3e-4
 class LightFit:
     reference_s: float
     coefficients: tuple[float, float, float]
+    fade_per_s: float  # d ln(Iph)/dt, on average from the first look to the last.
     shunt_s: Value
     wobble_ratio: float  # The worst departure from the fit that noise does not explain, of Iph.
     looked_twice: bool
@@ -34,10 +35,6 @@ class LightFit:
     @property
     def photocurrent_a(self) -> float:
         return self.coefficients[0]
-
-    @property
-    def fade_per_s(self) -> float:
-        return self.coefficients[1] / self.coefficients[0]
 
     def at(self, time_s: Array) -> Array:
         since_s = time_s - self.reference_s
@@ -79,6 +76,9 @@ def fit_light(
     return LightFit(
         reference_s=reference_s,
         coefficients=(float(solution[0]), float(solution[1]), float(solution[2])),
+        fade_per_s=float(
+            (solution[1] + solution[2] * (since_s.min() + since_s.max())) / solution[0]
+        ),
         shunt_s=Value(float(solution[3]), shunt_sd_s),
         wobble_ratio=max(worst, 0.0) * current_sd_a / level_a,
         looked_twice=len(flats) > 1,

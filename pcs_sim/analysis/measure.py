@@ -12,8 +12,8 @@ from pcs_sim.analysis.clean import clean_curve
 from pcs_sim.analysis.estimate import Estimate, resistance_ohm
 from pcs_sim.analysis.inputs import Curve, Method, NotMeasurable, Recording, StringInfo
 from pcs_sim.analysis.merge import merge
-from pcs_sim.analysis.methods import Readings, estimate
-from pcs_sim.analysis.numeric import BOLTZMANN_V_K, ZERO_C_K, binned
+from pcs_sim.analysis.methods import Readings, estimate, ideal_diode_voltage_v
+from pcs_sim.analysis.numeric import binned
 from pcs_sim.analysis.results import Kind, Light, Measurement, Profile, Step, Value
 from pcs_sim.analysis.steps import find_steps, photocurrents, shaded_cell_rsh_ohm
 from pcs_sim.analysis.triage import bypass_state, is_clipped, remove_zero, wiring_fault
@@ -25,6 +25,7 @@ PROFILE_POINTS = 36
 LEAST_DIODE_A = 0.5
 LEAST_DROP_RATIO = 0.1
 MOST_RS_SD = 0.25
+DEEP_STEP = 0.2
 AGED_RATIO = 0.75
 
 
@@ -168,9 +169,12 @@ def _finish(
     elif steps and shunt_s:
         notes.append("With steps in the curve, Rsh is only that of the cells on the first plateau.")
     fit = found.fit if found else None
-    if fit and fit.diode_voltage_v and info.cells and info.module_temperature_c is not None:
-        thermal_v = BOLTZMANN_V_K * (info.module_temperature_c + ZERO_C_K)
-        fit = replace(fit, ideality=fit.diode_voltage_v / (info.cells * thermal_v))
+    if fit and fit.diode_voltage_v and (ideal_v := ideal_diode_voltage_v(info)):
+        fit = replace(fit, ideality=fit.diode_voltage_v / ideal_v)
+    if fit and rs_ohm and fit.rs_ohm != rs_ohm.value:
+        notes.append(
+            "In this weak light one diode and two fit equally well; Rs lies between theirs."
+        )
     slope_v = found.diode_voltage_v if found else None
     return Measurement(
         isc_a=isc_a,
@@ -193,6 +197,8 @@ def _credible_rs(found: Estimate, readings: Readings, no_junction: str) -> Value
     highest_a, rs_ohm = float(readings.diode_a.max()), found.rs_ohm
     if rs_ohm is None:
         raise NotMeasurable("the fit pushes it to zero, which is a limit and not a value")
+    if not readings.is_driven and sum(step.depth_ratio for step in readings.steps) > DEEP_STEP:
+        raise NotMeasurable("with deep steps in the curve, only the shaded cells' diodes are seen")
     a_v = found.diode_voltage_v.value if found.diode_voltage_v else 0.0
     faint = highest_a < LEAST_DIODE_A or rs_ohm.value * highest_a < LEAST_DROP_RATIO * a_v
     if not readings.is_driven and (faint or no_junction) and not rs_ohm.sd < 1e-3 * rs_ohm.value:

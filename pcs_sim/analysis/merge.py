@@ -16,7 +16,7 @@ from pcs_sim.analysis.triage import Zeroed
 
 POINTS_PER_FLOW = 200
 LOOK_SHARE = 0.2  # Of Voc.
-MOST_FADE_PER_S = 0.015
+MOST_FADE_PER_S = 0.009  # The fastest real dusk fades by 0.6 % a second.
 MOST_WOBBLE = 0.01  # Of Isc.
 MOST_RISE = 0.02
 MOST_SHIFT = 0.02  # Of Voc.

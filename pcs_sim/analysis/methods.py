@@ -6,11 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
+from pcs_sim.analysis.bracket import bracketed_rs
 from pcs_sim.analysis.estimate import Estimate, resistance_ohm, with_rmse
 from pcs_sim.analysis.inputs import Array, Curve, Method, NotMeasurable, StringInfo
 from pcs_sim.analysis.junction import Branch, Junction, fit_junction
 from pcs_sim.analysis.least_squares import fit_diodes
-from pcs_sim.analysis.numeric import line, misfit
+from pcs_sim.analysis.numeric import BOLTZMANN_V_K, ZERO_C_K, line, misfit
 from pcs_sim.analysis.results import Fit, Step, Value
 from pcs_sim.analysis.steps import even_diode_a, mean_photocurrent_a, string_shunt_s
 from pcs_sim.analysis.tashima import tashima
@@ -65,7 +66,19 @@ def estimate(readings: Readings, method: Method, info: StringInfo) -> Estimate:
         return _from_junction(readings, junction, Method.TWO_DIODE)
     if readings.steps:
         return _from_junction(readings, _static_junction(readings, False), Method.HISHIKAWA)
-    return fit_diodes(readings.curve, Method.SINGLE_DIODE, weighted=False)
+    found = fit_diodes(readings.curve, Method.SINGLE_DIODE, weighted=False)
+    if not (found.rs_ohm and found.diode_voltage_v and (ideal_v := ideal_diode_voltage_v(info))):
+        return found
+    a_v = found.diode_voltage_v.value
+    return replace(
+        found, rs_ohm=bracketed_rs(readings.curve, readings.diode_a, found.rs_ohm, a_v, ideal_v)
+    )
+
+
+def ideal_diode_voltage_v(info: StringInfo) -> float | None:
+    if not info.cells or info.module_temperature_c is None:
+        return None
+    return info.cells * BOLTZMANN_V_K * (info.module_temperature_c + ZERO_C_K)
 
 
 def _slope(readings: Readings) -> Estimate:

@@ -35,6 +35,8 @@ def estimated_cells(measurement: Measurement, info: StringInfo) -> float | None:
         BOLTZMANN_V_K * (ROOM_K if known_c is None else known_c + ZERO_C_K)
     )
     # An ideality above 1 would inflate that, so keep it to what the voltage allows.
+    if info.voc_stc_v:
+        return min(max(by_slope, info.voc_stc_v / 0.74), info.voc_stc_v / 0.6)
     top_v = measurement.voc_v or measurement.profile.voltage_v[0]
     return min(max(by_slope, top_v / 0.75), top_v / 0.48)
 
@@ -45,6 +47,11 @@ def temperature_from_voc_c(diodes: Diodes, info: StringInfo, cells: float) -> fl
         return None
     warming = diodes.warming_for(info.voc_stc_v, info.isc_stc_a, cells * SILICON_EPSILON_V)
     return STC_K / (1 + warming) - ZERO_C_K if -0.5 < warming < 0.5 else None
+
+
+def _is_driven(measurement: Measurement) -> bool:
+    profile = measurement.profile
+    return profile is not None and profile.diode_a[-1] > 2 * (measurement.isc_a or 0.0)
 
 
 def translate_to_stc(
@@ -67,6 +74,8 @@ def translate_to_stc(
         rs_ohm = measurement.fit.rs_ohm or 0.0  # So near full sun it hardly matters.
     if rs_ohm is None:
         raise NotMeasurable("it needs Rs")
+    if measurement.step_depth_ratio >= SHALLOW_STEP and not _is_driven(measurement):
+        raise NotMeasurable("deep steps hide the diodes' own curve; sweep again without shade")
     diodes, cells = Diodes.of(measurement, rs_ohm), estimated_cells(measurement, info)
     if cells is None:
         raise NotMeasurable("the number of cells is not known (--cells)")
@@ -86,8 +95,6 @@ def translate_to_stc(
             f"{cell_v:.2f} V a cell is not crystalline silicon, and ε is known for no other kind"
         )
     if measurement.step_depth_ratio >= SHALLOW_STEP:
-        if diodes.span_a[1] < 2 * (measurement.isc_a or 0.0):
-            raise NotMeasurable("deep steps hide the diodes' own curve; sweep again without shade")
         voltage_v, current_a = shaded(voltage_v, current_a, measurement)
         notes.append("STC power counts the steps as if the shade stayed in full sun.")
     elif measurement.steps:

@@ -24,22 +24,43 @@ SLOPE_TOLERANCE = 0.12
 
 
 def find_steps(curve: Curve, isc_a: float, voc_v: float) -> tuple[Step, ...]:
-    lit = curve[(curve.voltage_v >= 0) & (curve.current_a > 0.03 * isc_a)]
+    # Noise in the voltage smears the end of a sweep into a tail that would pass for a plateau.
+    end_v = min(voc_v, float(curve.voltage_v[-1])) - 5 * median(curve.voltage_sd_v)
+    lit = curve[(curve.voltage_v >= 0) & (curve.voltage_v <= end_v)]
     if len(lit) < 6:
         return ()
     least_a = LEAST_POCKET * isc_a
     if median(lit.current_sd_a) < 0.5 * (digit_a := resolution(lit.current_a)):
         least_a = max(least_a, min(1.2 * digit_a, 0.1 * isc_a))  # Rounding makes stairs too.
     lit = binned(lit, lit.voltage_v, BINS)
+    lit = lit[lit.current_a > 0.03 * isc_a]
     corners = sorted(_corners(lit, 0, len(lit) - 1, least_a))
+    # A rounded foot may yield two corners. With no plateau between them they are one.
+    corners = [
+        c
+        for c, after in zip(corners, [*corners[1:], 0], strict=False)
+        if not after or _has_plateau(lit[c : after + 1])
+    ]
     steps, before, level_a = [], 0, isc_a
     for corner in corners:
         step, drop_a = _size(lit[before : corner + 1], isc_a, voc_v, level_a)
         # A tracer's first sample or two often overshoot, and that is no plateau.
-        if drop_a >= LEAST_DEPTH * isc_a and step.voltage_v > LEAST_WIDTH * voc_v:
+        # And leaky cells make a long slope that wanders a little, which is no step.
+        if (
+            drop_a >= max(LEAST_DEPTH, step.depth_ratio / 3) * isc_a
+            and step.voltage_v > LEAST_WIDTH * voc_v
+        ):
             steps.append(step)
             before, level_a = corner, float(lit.current_a[corner])
     return tuple(steps)
+
+
+def _has_plateau(part: Curve) -> bool:
+    if len(part) < 4:
+        return False
+    middle = len(part) // 2
+    early, late = part[1 : middle + 1], part[middle:]
+    return line(early.voltage_v, early.current_a)[1] > line(late.voltage_v, late.current_a)[1]
 
 
 def _corners(curve: Curve, first: int, last: int, least_a: float) -> list[int]:
@@ -145,8 +166,10 @@ def shaded_cell_rsh_ohm(curve: Curve, steps: tuple[Step, ...], voc_v: float) -> 
             precise = -slope_s * SLOPE_TOLERANCE > 2 * noise_a / np.sqrt(leverage)
             straight = off_a < 4 * noise_a - slope_s * span_v * SLOPE_TOLERANCE / 6
             if precise and straight and abs(left_s - right_s) < -slope_s * SLOPE_TOLERANCE:
-                best = (span_v, -1 / slope_s)
+                # The lit cells' own slope is in series with the shunt.
+                lit_ohm = DIODE_SHARE * voc_v / (curve.current_a.max() - amps[middle])
+                best = (span_v, float(-1 / slope_s - lit_ohm))
                 break
-    if best is None:
+    if best is None or best[1] <= 0:
         raise NotMeasurable("breakdown or noise hides the straight part of the step")
     return best[1]

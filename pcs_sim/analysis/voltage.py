@@ -35,7 +35,8 @@ class VoltageChange:
     then_known: bool  # Whether then_k was measured or inferred, or is just a typical dusk.
     high_a: float
     apparent_k: float  # The warming that would explain all of the change at high current.
-    own_k: Value  # By thermometer and diode slope alone.
+    thermometer_k: Value  # With no thermometer, what any two evenings may differ by.
+    slope_k: Value | None  # By the diodes' own slope.
     voc_loss: float  # What that warming leaves unexplained at Voc, as a share of it.
     knee_loss: float | None  # And at the knee.
     baseline: Baseline
@@ -79,9 +80,8 @@ def voltage_change(now: Measurement, baseline: Baseline, info: StringInfo) -> Vo
         return 1 - float(now_diodes.voltage_v(diode_a) / expected.voltage_v(diode_a))
 
     knee_a = KNEE_SHARE * max(now.photocurrent_a or 0.0, then.photocurrent_a or 0.0)
-    witnesses = _own_witnesses(
-        now, baseline, info, then_k, gap_v, high_v, float(then_diodes.voltage_v(high_a))
-    )
+    then_v = float(then_diodes.voltage_v(high_a))
+    law_sd = LAW_SD if info.cells else GUESSED_LAW_SD
     return VoltageChange(
         now=now_diodes,
         then=then_diodes,
@@ -90,41 +90,45 @@ def voltage_change(now: Measurement, baseline: Baseline, info: StringInfo) -> Vo
         then_known=then_c is not None,
         high_a=high_a,
         apparent_k=warming * then_k,
-        own_k=_weighted_mean(witnesses),
+        thermometer_k=_by_thermometer_k(now, baseline, law_sd),
+        slope_k=_by_slope_k(now, then, high_v / gap_v, then_v / gap_v, then_k, law_sd),
         voc_loss=loss(0.9 * light_a),
         knee_loss=loss(knee_a) if knee_a >= lowest_a else None,
         baseline=baseline,
     )
 
 
-def _own_witnesses(
+def _by_thermometer_k(now: Measurement, baseline: Baseline, law_sd: float) -> Value:
+    then_c = baseline.measurement.temperature_c
+    if now.temperature_c is None or then_c is None:
+        return Value(0.0, ANY_EVENING_SD_K)
+    sd_k = DATASHEET_SD_K if baseline.source == "datasheet" else THERMOMETERS_SD_K
+    return Value(
+        now.temperature_c - then_c, math.hypot(sd_k, law_sd * (now.temperature_c - then_c))
+    )
+
+
+def _by_slope_k(
     now: Measurement,
-    baseline: Baseline,
-    info: StringInfo,
+    then: Measurement,
+    now_share: float,
+    then_share: float,
     then_k: float,
-    gap_v: float,
-    now_v: float,
-    then_v: float,
-) -> list[Value]:
-    then, witnesses = baseline.measurement, [Value(0.0, ANY_EVENING_SD_K)]
-    law_sd = LAW_SD if info.cells else GUESSED_LAW_SD
-    if now.temperature_c is not None and then.temperature_c is not None:
-        warming_k = now.temperature_c - then.temperature_c
-        sd_k = DATASHEET_SD_K if baseline.source == "datasheet" else THERMOMETERS_SD_K
-        witnesses.append(Value(warming_k, math.hypot(sd_k, law_sd * warming_k)))
-    if now.diode_voltage_v and then.diode_voltage_v and not (now.steps or then.steps):
-        # The slope goes with cells × kelvin. Shorting lowers slope and voltage alike, while
-        # warmth lowers the voltage and raises the slope.
-        ratio = now.diode_voltage_v.value / then.diode_voltage_v.value
-        sd = math.hypot(
-            SLOPE_MODEL_ERROR,
-            *(v.sd / v.value for v in (now.diode_voltage_v, then.diode_voltage_v)),
-        )
-        warmer = gap_v / (now_v / ratio + gap_v - then_v)
-        warming_k = (warmer - 1) * then_k
-        sd_k = sd * then_k * then_v / gap_v
-        witnesses.append(Value(warming_k, math.hypot(sd_k, law_sd * warming_k)))
-    return witnesses
+    law_sd: float,
+) -> Value | None:
+    """The shares are each junction voltage over N·ε.
+
+    The slope goes with cells × kelvin. Shorting lowers slope and voltage alike, while warmth
+    lowers the voltage and raises the slope.
+    """
+    if not (now.diode_voltage_v and then.diode_voltage_v) or now.steps or then.steps:
+        return None
+    ratio = now.diode_voltage_v.value / then.diode_voltage_v.value
+    sd = math.hypot(
+        SLOPE_MODEL_ERROR, *(v.sd / v.value for v in (now.diode_voltage_v, then.diode_voltage_v))
+    )
+    warming_k = (1 / (now_share / ratio + 1 - then_share) - 1) * then_k
+    return Value(warming_k, math.hypot(sd * then_k * then_share, law_sd * warming_k))
 
 
 def _weighted_mean(values: Sequence[Value]) -> Value:
@@ -134,12 +138,13 @@ def _weighted_mean(values: Sequence[Value]) -> Value:
 
 def warming_k(change: VoltageChange, neighbours: Sequence[VoltageChange]) -> Value:
     """Baseline first, neighbours second: they are more precise, but may all have aged alike."""
-    votes, sd_k = [], NEIGHBOUR_SD_K
+    votes, sd_k, slopes = [], NEIGHBOUR_SD_K, [change.slope_k]
     for other in neighbours:
         times_s = (change.baseline.unix_time_s, other.baseline.unix_time_s)
         together = abs((times_s[0] or 0.0) - (times_s[1] or 0.0)) < SAME_EVENING_S
         if together and change.baseline.source == other.baseline.source == "measured":
             votes.append(other.apparent_k)
+            slopes.append(other.slope_k)
             continue
         # The two baselines were taken at different temperatures, so compare cell with cell.
         cell_v = float(other.now.voltage_v(other.high_a)) / other.gap_v
@@ -148,9 +153,15 @@ def warming_k(change: VoltageChange, neighbours: Sequence[VoltageChange]) -> Val
             * change.then_k
         )
         sd_k = OTHER_EVENING_SD_K
+    witnesses = [change.thermometer_k]
+    if known := [slope for slope in slopes if slope]:
+        # No short can fool a slope, so every string's counts. Part of their error is shared.
+        pooled = _weighted_mean(known)
+        witnesses.append(Value(pooled.value, max(pooled.sd, min(s.sd for s in known) / 2)))
+    own = _weighted_mean(witnesses)
     if not votes:
-        return change.own_k
+        return own
     # A fault only ever makes a string look warmer.
     theirs = Value(median_low(votes), math.hypot(sd_k, 0.01 * median_low(votes)))
-    all_look_warm = theirs.value - change.own_k.value > 4 * math.hypot(change.own_k.sd, theirs.sd)
-    return change.own_k if all_look_warm else theirs
+    all_look_warm = theirs.value - own.value > 3.5 * math.hypot(own.sd, theirs.sd)
+    return own if all_look_warm else theirs

@@ -5,7 +5,9 @@ from typing import Annotated
 from pydantic import BaseModel, ConfigDict, Field
 
 # Names reach terminals, pages and spreadsheets, so they hold no control characters.
-Name = Annotated[str, Field(min_length=1, max_length=64, pattern=r"^[^\x00-\x1f\x7f-\x9f]*$")]
+Name = Annotated[
+    str, Field(min_length=1, max_length=64, pattern=r"^[^\s\p{C}]([^\p{C}]*[^\s\p{C}])?$")
+]
 
 
 class Table(BaseModel):

@@ -75,7 +75,7 @@ def _explain(detail: ErrorDetails) -> str:
     if detail["type"] == "missing":
         return f"{path} is missing: give {allowed(key, field)}"
     if detail["type"].startswith("string_") and isinstance(detail["input"], str):
-        return f"{path}: must be 1 to 64 characters on one line"
+        return f"{path}: must be 1 to 64 characters on one line, with no space at either end"
     value = detail["input"]
     shown = "" if isinstance(value, dict | list) else f" = {value!r:.40}"
     return f"{path}{shown}: must be {allowed(key, field)}"

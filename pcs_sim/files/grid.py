@@ -67,7 +67,7 @@ def _delimiter(lines: list[str]) -> str:
     sample = [line[:2000] for line in filled[:: max(1, len(filled) // SAMPLED_LINES)]]
     scores = {
         delimiter: sum(
-            sum(bool(NUMBER.fullmatch(cell.strip())) for cell in row) >= 2
+            sum(bool(NUMBER.fullmatch(cell.strip())) for cell in row) >= 2 and "," not in row
             for row in _split(sample, delimiter)
         )
         for delimiter in DELIMITERS

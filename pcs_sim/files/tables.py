@@ -11,6 +11,7 @@ from pcs_sim.files.numbers import is_number
 from pcs_sim.files.options import ReadOptions
 
 FEWEST_ROWS = 3
+ELECTRICAL = ("voltage", "current")
 NUMERIC_START = frozenset("0123456789-+.")
 
 
@@ -59,12 +60,12 @@ def _under_headings(grid: Grid, options: ReadOptions) -> list[Table]:
     read_to = 0
     for start, end in zip(starts, [*starts[1:], len(rows)], strict=False):
         names, first, last = [name.strip() for name in rows[start]], start + 1, end
-        while first < end and _numbers_in(rows[first]) < 2:
+        wanted = [k for k, name in enumerate(names) if classify(name).role in ELECTRICAL]
+        while first < end and not _starts_data(rows[first], wanted):
             names = _with_units(names, rows[first])
             first += 1
-        # Below the table there may be totals, or the next table's title.
         headings = [classify(name) for name in names]
-        wanted = [k for k, heading in enumerate(headings) if heading.role in ("voltage", "current")]
+        # Below the table there may be totals, or the next table's title.
         while last > first and not _is_data(rows[last - 1], wanted):
             last -= 1
         lines = [
@@ -90,6 +91,10 @@ def _under_headings(grid: Grid, options: ReadOptions) -> list[Table]:
                 Table(grid, names, headings, lines, [rows[k] for k in lines], metadata.snapshot())
             )
     return tables
+
+
+def _starts_data(row: list[str], wanted: list[int]) -> bool:
+    return _numbers_in(row) >= 2 or (bool(wanted) and any(map(is_number, row[wanted[0] :][:1])))
 
 
 def _is_data(row: list[str], wanted: list[int]) -> bool:
@@ -138,7 +143,7 @@ def _row_groups(grid: Grid, metadata: Metadata) -> Iterator[list[tuple[int, str,
         if group and (repeats or (role is None and _numbers_in(row) < 5 and len(group) > 1)):
             yield group
             group = []
-        if role in ("voltage", "current"):
+        if role in ELECTRICAL:
             group.append((index, label, row[start:]))
         elif _numbers_in(row) < 5:
             metadata.read_row(row, grid.delimiter, grid.where(index))

@@ -15,13 +15,17 @@ from pcs_sim.simulation import Simulation, make_plant
 from pcs_sim.store.store import Store
 from tests import sites
 
+SHEET = ("technology", "cells", "half_cut", "isc_a", "voc_v", "imp_a", "vmp_v")
 MODULES = [
-    {"technology": "multi", "cells": 60, "isc_a": 9.0, "voc_v": 38.0, "imp_a": 8.45, "vmp_v": 31.0},
-    {"technology": "multi", "cells": 72, "isc_a": 9.3, "voc_v": 45.6, "imp_a": 8.75, "vmp_v": 37.1},
-    {"technology": "mono", "cells": 60, "isc_a": 10.6, "voc_v": 40.8, "imp_a": 10.02, "vmp_v": 33.9, "half_cut": True},
-    {"technology": "topcon", "cells": 54, "isc_a": 14.0, "voc_v": 38.9, "imp_a": 13.3, "vmp_v": 32.4, "half_cut": True},
-    {"technology": "hjt", "cells": 60, "isc_a": 10.9, "voc_v": 44.4, "imp_a": 10.35, "vmp_v": 37.4, "half_cut": True},
-]  # fmt: skip
+    dict(zip(SHEET, values, strict=True))
+    for values in (
+        ("multi", 60, False, 9.0, 38.0, 8.45, 31.0),
+        ("multi", 72, False, 9.3, 45.6, 8.75, 37.1),
+        ("mono", 60, True, 10.6, 40.8, 10.02, 33.9),
+        ("topcon", 54, True, 14.0, 38.9, 13.3, 32.4),
+        ("hjt", 60, True, 10.9, 44.4, 10.35, 37.4),
+    )
+]
 # For each kind: the span that sizes are drawn from, and the least that counts for the targets.
 SIZES = {
     "series_resistance": (0.02, 1.0, 0.2),  # Rise of Rs.
@@ -64,9 +68,11 @@ class Trial:
         return self.kind is None or self.size >= SIZES[self.kind][2]
 
 
-def random_tables(rng):
-    module = {"half_cut": False, **MODULES[rng.integers(len(MODULES))]}
+def random_tables(rng, reference):
+    module = MODULES[rng.integers(len(MODULES))]
     modules, count = int(rng.integers(6, 21)), int(rng.choice([1, 2, 3, 4, 4, 6, 8]))
+    if reference:
+        module, modules, count = MODULES[0], 10, 4
     voc_v, isc_a = module["voc_v"] * modules, module["isc_a"]
     top_v = math.ceil(1.5 * voc_v)
     return {
@@ -82,9 +88,16 @@ def random_tables(rng):
             "discharge_pulse_j": 2e-3 * top_v**2,
             "discharge_cooling_w": 100,
         },
-        "source": {"max_voltage_v": 11 * modules, "max_current_a": 1.5 * isc_a, "max_energy_j": 200},
+        "source": {
+            "max_voltage_v": 11 * modules,
+            "max_current_a": 1.5 * isc_a,
+            "max_energy_j": 200,
+        },
         "inverter": {"min_voltage_v": 0.3 * voc_v, "max_voltage_v": 1.3 * voc_v},
-        "flows": {"order": str(rng.choice(["voltage-first", "current-first"])), "bypass_test": bool(rng.random() < 0.5)},
+        "flows": {
+            "order": str(rng.choice(["voltage-first", "current-first"])),
+            "bypass_test": bool(rng.random() < 0.5),
+        },
         "sim": {
             "start": date(2026, 1, 1) + timedelta(int(rng.integers(365))),
             "latitude_deg": float(rng.uniform(25, 52)),
@@ -93,7 +106,7 @@ def random_tables(rng):
             "thermometer": bool(rng.random() < 0.5),
             "shunt_law": str(rng.choice(["constant", "rises-in-dim-light"])),
         },
-    }  # fmt: skip
+    }
 
 
 def random_fault(rng, tables, plant, channel):
@@ -124,9 +137,17 @@ def random_fault(rng, tables, plant, channel):
     return kind, size, {"kind": kind, "string": str(channel + 1), **keys}
 
 
-def run_site(seed):
+def run_reference_site(seed):
+    """The independent evenings' kind of array: four strings of ten 60-cell modules, and 2 mF."""
+    return run_site(seed, reference=True)
+
+
+def run_site(seed, reference=False):
     rng = np.random.default_rng([seed, 99])
-    tables = random_tables(rng)
+    tables = random_tables(rng, reference)
+    if reference:
+        tables["circuit"]["capacitance_f"] = 2e-3
+        tables["sim"]["shunt_law"] = "constant"
     day = int(rng.integers(20, 200))
     tables["schedule"] = {"periods": [{"every_days": 10}]}
     count = len(tables["strings"])
@@ -170,12 +191,24 @@ def _trial(seed, config, simulation, stored, index, fault):
         size = 1 - true_w / power_w(())
     sweeps = simulation.store.recording(stored.turn).sweeps
     trial = Trial(
-        seed, stored.turn.string, config.module.technology, config.sim.sensors,
-        config.sim.thermometer, len(config.strings), kind, size, str(judgement.verdict),
-        [str(f.kind) for f in judgement.findings], float(sweeps[-1].time_s[-1] - sweeps[0].time_s[0]),
+        seed,
+        stored.turn.string,
+        config.module.technology,
+        config.sim.sensors,
+        config.sim.thermometer,
+        len(config.strings),
+        kind,
+        size,
+        str(judgement.verdict),
+        [str(f.kind) for f in judgement.findings],
+        float(sweeps[-1].time_s[-1] - sweeps[0].time_s[0]),
         detail=f"{now.problem or ''} {judgement.baseline} "
-        + " ".join(f"{k}={g.change:.3f}/{g.limit:.3f}" for k, g in judgement.gauges.items() if g.strength > 0.5),
-    )  # fmt: skip
+        + " ".join(
+            f"{k}={g.change:.3f}/{g.limit:.3f}"
+            for k, g in judgement.gauges.items()
+            if g.strength > 0.5
+        ),
+    )
     if now.problem or now.wiring:
         return trial
     # The stated uncertainties leave out the sensors' calibration, so the test of them does too.
