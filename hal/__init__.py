@@ -1,6 +1,6 @@
 """The hardware abstraction layer: what a backend provides, and the interlock that guards it."""
 
-from hal.errors import Denied, HalError, SensorFault, SwitchFault
+from hal.errors import Denied, HalError, LinkLost, SensorFault, SwitchFault
 from hal.interfaces import Backend, Clock, Inverter, Sampler, Source, Switches
 from hal.interlock import Interlock
 from hal.limits import BackendLimits, SafetyLimits, SourceKind
@@ -26,6 +26,7 @@ __all__ = [
     "Interlock",
     "Inverter",
     "InverterStatus",
+    "LinkLost",
     "Position",
     "Ramp",
     "Reading",

@@ -15,3 +15,7 @@ class SensorFault(HalError):
 
 class Denied(HalError):
     """The interlock refused a request. No power contact has moved."""
+
+
+class LinkLost(HalError):
+    """The hardware cannot be reached. It looks after itself, and may come back."""

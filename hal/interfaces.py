@@ -26,6 +26,11 @@ class Switches(Protocol):
     def set_sw3(self, channel: int, position: Position) -> None:
         """Move one string's switch. Channels count from 0."""
 
+    def open_all(self, hold: bool) -> None:
+        """Open SW2 and every SW3 whatever flows. With hold, hardware that would reconnect the
+        array by itself once the host has gone stays open instead.
+        """
+
     def read(self) -> SwitchState:
         """Return what the read-back contacts say now, never what was commanded."""
 

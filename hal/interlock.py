@@ -30,7 +30,7 @@ def _require(allowed: bool, otherwise: str) -> None:
 
 
 class Interlock:
-    """Denies by default: nothing moves until isolate() has confirmed the hardware's state.
+    """Denies by default: nothing moves until isolate() or adopt() has confirmed the state.
 
     It takes its own readings before a move, and trusts none that the caller hands it.
     """
@@ -43,6 +43,8 @@ class Interlock:
             limits,
             source_max_v=min(limits.source_max_v, backend.limits.source_max_v),
             source_max_a=min(limits.source_max_a, backend.limits.source_max_a),
+            source_max_j=min(limits.source_max_j, backend.limits.source_max_j),
+            max_voltage_v=min(limits.max_voltage_v, backend.limits.max_voltage_v),
         )
         self._state: SwitchState | None = None
         self._evidence = Evidence(limits, self.clock.monotonic_s())
@@ -63,9 +65,21 @@ class Interlock:
     def isolate(self) -> None:
         """Turn the source off and open every contact. Allowed at any time."""
         self._state = None
-        isolated = shut_down(self._backend, self.limits)
+        isolated = shut_down(self._backend, self.limits, hold=self.latched is not None)
         self._known()
         self._state = isolated
+
+    def adopt(self) -> bool:
+        """Read the hardware, and take it over as it stands if the array is simply connected.
+
+        So a restart at noon opens no contact under load.
+        """
+        self._state = None
+        found = self._backend.switches.read()
+        if found.is_connected and self.latched is None and not self._backend.source.is_live():
+            self._known()
+            self._state = found
+        return self._state is not None
 
     def latch(self, cause: str) -> None:
         """Refuse everything but isolate() from now on. The first cause is kept."""
@@ -225,8 +239,9 @@ class Interlock:
             f"the source is limited to {limits.source_max_a:g} A",
         )
         _require(
-            ramp.duration_s > 0 and ramp.worst_energy_j <= limits.source_max_j,
-            f"a pulse is limited to {limits.source_max_j:g} J",
+            0 < ramp.duration_s <= self.backend_limits.max_pulse_s
+            and ramp.worst_energy_j <= limits.source_max_j,
+            f"a pulse is limited to {limits.source_max_j:g} J and {self.backend_limits.max_pulse_s:g} s",
         )
         if self.backend_limits.source_kind is SourceKind.FIXED:
             _require(

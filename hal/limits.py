@@ -1,5 +1,6 @@
 """What a backend can do, and what the installation's parts can take."""
 
+import math
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -24,6 +25,11 @@ class BackendLimits:
     source_max_v: float
     source_max_a: float
     has_reverse: bool
+    source_max_j: float = math.inf
+    max_pulse_s: float = math.inf
+    max_voltage_v: float = math.inf
+    # False where the inverter is someone else's: run_at() lets it run, but sets no voltage.
+    controls_inverter: bool = True
 
 
 @dataclass(frozen=True)

@@ -43,6 +43,11 @@ class SwitchState:
         return next((k for k, p in enumerate(self.sw3) if p is not None and p.is_test), None)
 
     @property
+    def is_connected(self) -> bool:
+        """Every string is on the capacitor, as by day, and nothing is in between positions."""
+        return None not in (self.sw1, self.sw2_on) and set(self.sw3) == {Position.GENERATE}
+
+    @property
     def is_isolated(self) -> bool:
         return self.sw2_on is False and all(p is Position.NEUTRAL for p in self.sw3)
 
@@ -102,4 +107,4 @@ class Capture:
 @dataclass(frozen=True)
 class InverterStatus:
     running: bool
-    power_w: float  # By the inverter's own meter, so it can check our sensors.
+    power_w: float | None  # By the inverter's own meter, if we can ask it: a check on our sensors.

@@ -1,5 +1,6 @@
 """Analysing files: each one judged by itself, against a baseline file or a data sheet."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,7 +9,8 @@ from pcs_sim.analysis.datasheet import datasheet_baseline
 from pcs_sim.analysis.inputs import Floors, Method, Recording, StringInfo
 from pcs_sim.analysis.judge import Case, judge, light_ratios
 from pcs_sim.analysis.measure import Analysed, measure
-from pcs_sim.analysis.results import Baseline, Judgement
+from pcs_sim.analysis.results import Baseline, Judgement, Value
+from pcs_sim.analysis.voltage import SAME_EVENING_S
 from pcs_sim.errors import InputError
 from pcs_sim.files.grid import MOST_BYTES
 from pcs_sim.files.metadata import RANGES, checked
@@ -76,14 +78,38 @@ def _is_table(path: Path, root: Path) -> bool:
     return path.suffix.lower() in SUFFIXES and path.is_file() and not hidden
 
 
+def together(entries: Sequence[Entry]) -> list[list[int]]:
+    """Group a file's strings by evening. Nothing says that plain curves were taken side by side."""
+    groups: list[list[int]] = []
+    last_s = -math.inf
+    for time_s, k in sorted((entry.unix_time_s or 0.0, k) for k, entry in enumerate(entries)):
+        if time_s - last_s > SAME_EVENING_S or entries[k].recording.of("curve"):
+            groups.append([])
+        groups[-1].append(k)
+        last_s = time_s
+    return groups
+
+
 def with_baseline(job: Job, entries: Sequence[Entry], source: str) -> Job:
     # The flag gives the temperature of the files being judged, not that of the baseline's day.
     given = replace(job.given, module_temperature_c=None, irradiance_w_m2=None)
     recordings = [replace(e.recording, info=e.recording.info.overridden_by(given)) for e in entries]
     cases = [Case(measure(r, job.method).measurement, r.info) for r in recordings]
+    ratios: dict[int, Value | None] = {}
+    for group in together(entries):
+        ratios.update(zip(group, light_ratios([cases[k] for k in group]), strict=True))
     baselines = tuple(
-        (r.name, Baseline(case.measurement, light_ratio=ratio.value if ratio else None), r.info)
-        for r, case, ratio in zip(recordings, cases, light_ratios(cases), strict=True)
+        (
+            r.name,
+            Baseline(
+                case.measurement,
+                "measured",
+                entries[k].unix_time_s,
+                ratio.value if (ratio := ratios[k]) else None,
+            ),
+            r.info,
+        )
+        for k, (r, case) in enumerate(zip(recordings, cases, strict=True))
         if not case.measurement.problem and not case.measurement.wiring
     )
     if not baselines:
@@ -125,11 +151,10 @@ def analyse_entries(job: Job, entries: Sequence[Entry], source: str | None) -> O
         recordings.append(replace(entry.recording, info=info, notes=entry.recording.notes + notes))
         curves.append(measure(recordings[-1], job.method))
         cases.append(Case(curves[-1].measurement, info, baseline))
-    if any(recording.of("curve") for recording in recordings):
-        # Nothing says that these curves were taken side by side.
-        judgements = [judge([case], job.floors)[0] for case in cases]
-    else:
-        judgements = judge(cases, job.floors)
+    judged: dict[int, Judgement] = {}
+    for group in together(entries):
+        judged.update(zip(group, judge([cases[k] for k in group], job.floors), strict=True))
+    judgements = [judged[k] for k in range(len(cases))]
     results = tuple(
         make_result(source, entry.recording.name, entry.time, case.measurement, judgement)
         for entry, case, judgement in zip(entries, cases, judgements, strict=True)

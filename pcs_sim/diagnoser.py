@@ -1,5 +1,6 @@
 """The diagnoser that the controller is handed: it stores each turn, then judges the evening."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -7,16 +8,20 @@ import numpy as np
 from pcs_sim.analysis.inputs import Recording, Sweep
 from pcs_sim.analysis.results import Verdict
 from pcs_sim.control.turn import Standing, Turn
-from pcs_sim.evenings import judge_evening
+from pcs_sim.evenings import judge_evening, stored_measurement
 from pcs_sim.site import Site
+from pcs_sim.store import keys
 from pcs_sim.store.store import Store
 
-REQUEST_KEY = "diagnose_after_turn"
 REPEATED = (None, Verdict.SUSPECT, Verdict.INCONCLUSIVE)
 
 
 class StoreDiagnoser:
-    def __init__(self, store: Store, site: Site, keep_captures: int) -> None:
+    def __init__(
+        self, store: Store, site: Site, keep_captures: int, alive: Callable[[], None] = lambda: None
+    ) -> None:
+        """alive is called after each string's analysis, since a large array's takes a while."""
+        self._alive = alive
         self.store = store
         self._site = site
         self._keep_captures = keep_captures
@@ -24,7 +29,7 @@ class StoreDiagnoser:
         self._start_s = 0.0
 
     def standings(self) -> dict[str, Standing]:
-        asked_after = self.store.get(REQUEST_KEY) or 0
+        asked_after = self.store.get(keys.DIAGNOSE_AFTER) or 0
         found = {string.name: self.store.standing(string.name) for string in self._site.strings}
         return {
             name: Standing(row[0], row[2], repeat=row[3] in REPEATED or row[1] <= asked_after)
@@ -55,7 +60,11 @@ class StoreDiagnoser:
         self._evening = None
         evenings = self.store.unjudged_evenings()
         for evening in evenings:
-            judge_evening(self.store, evening, {})
+            measured = {}
+            for turn in self.store.turns(evening):
+                measured[turn.id] = stored_measurement(self.store, turn)
+                self._alive()
+            judge_evening(self.store, evening, measured)
         if evenings:
             self.store.drop_old_captures(self._keep_captures)
 

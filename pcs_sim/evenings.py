@@ -12,6 +12,7 @@ from pcs_sim.analysis.inputs import Recording
 from pcs_sim.analysis.judge import Case, judge
 from pcs_sim.analysis.measure import measure
 from pcs_sim.analysis.results import Baseline, Measurement, Verdict
+from pcs_sim.control.schedule import CLOCK_SET_S
 from pcs_sim.result import Result, make_result
 from pcs_sim.site import Site
 from pcs_sim.store.store import Store, StoredResult, StoredTurn
@@ -19,7 +20,10 @@ from pcs_sim.store.store import Store, StoredResult, StoredTurn
 log = logging.getLogger(__name__)
 
 
-def iso_time(site: Site, unix_time_s: float) -> str:
+def iso_time(site: Site, unix_time_s: float) -> str | None:
+    """None if the board's clock had not been set."""
+    if unix_time_s < CLOCK_SET_S:
+        return None
     return datetime.fromtimestamp(unix_time_s, ZoneInfo(site.timezone)).isoformat(
         timespec="seconds"
     )
@@ -68,7 +72,7 @@ def judge_evening(store: Store, evening: int, measured: Mapping[int, Measurement
     site, turns = store.site, store.turns(evening)
     cases, baseline_ids = [], []
     for turn in turns:
-        measurement = measured.get(turn.id) or _stored_measurement(store, turn)
+        measurement = measured.get(turn.id) or stored_measurement(store, turn)
         baseline, baseline_id = baseline_for(store, site, turn, measurement)
         cases.append(Case(measurement, turn.info, baseline))
         baseline_ids.append(baseline_id)
@@ -82,7 +86,9 @@ def judge_evening(store: Store, evening: int, measured: Mapping[int, Measurement
                 (turn.unix_time_s, judgement), [(r.turn.unix_time_s, r.judgement) for r in earlier]
             )
             sound = judgement.verdict in (Verdict.HEALTHY, Verdict.MEASURED)
-            first = site.commission and not store.baselines(turn.string)
+            first = site.commission and not any(
+                k <= turn.id for k, _ in store.baselines(turn.string)
+            )
             if first and sound and is_fit_for_baseline(case.measurement):
                 store.add_baseline(turn.id, "commissioning")
             if turn.id in dict(store.baselines(turn.string)):
@@ -93,7 +99,7 @@ def judge_evening(store: Store, evening: int, measured: Mapping[int, Measurement
             store.add_result(turn, case.measurement, judgement)
 
 
-def _stored_measurement(store: Store, turn: StoredTurn) -> Measurement:
+def stored_measurement(store: Store, turn: StoredTurn) -> Measurement:
     if stored := store.result(turn.id):
         return stored.measurement
     recording = store.recording(turn)

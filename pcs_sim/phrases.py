@@ -1,6 +1,8 @@
 """Results in words, shared by the terminal and the report."""
 
 import re
+from collections.abc import Mapping
+from typing import Any
 
 from pcs_sim.analysis.results import Finding, Trend, Verdict
 from pcs_sim.analysis.wording import TITLES
@@ -26,6 +28,10 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\
 def printable(text: str) -> str:
     """Control characters in a name could move a terminal's cursor or turn the text round."""
     return _UNPRINTABLE.sub("\ufffd", text)
+
+
+def moment(iso_time: str | None) -> str:
+    return iso_time[:16].replace("T", " ") if iso_time else "time unknown"
 
 
 def title(finding: Finding) -> str:
@@ -67,3 +73,18 @@ def figure(value: float | None, sd: float | None = None) -> str:
     if 0 < abs(value) < 0.01:
         decimals = 5
     return f"{value:,.{decimals}f}" + (f" ± {sd:,.{decimals}f}" if sd is not None else "")
+
+
+def status_lines(status: Mapping[str, Any]) -> list[str]:
+    lines = [
+        f"Daemon: {status['state'] or 'running'}" if status["running"] else "Daemon: not running"
+    ]
+    if status["fault"]:
+        lines.append(
+            f"FAULT, generation is stopped: {status['fault']}. Mend it, then run `pcs-sim clear-fault`."
+        )
+    if status.get("store_trouble"):
+        lines.append(f"Results cannot be stored: {status['store_trouble']}")
+    if status["overdue"]:
+        lines.append(f"Diagnosis overdue: {', '.join(status['overdue'])}")
+    return lines

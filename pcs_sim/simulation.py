@@ -1,6 +1,7 @@
 """The real controller, diagnoser and store, wired to the simulated plant."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from drivers.sim.backend import make_backend
 from drivers.sim.faults import FaultKind
@@ -11,9 +12,8 @@ from pcs_sim.config.schema import Config
 from pcs_sim.control.controller import Controller
 from pcs_sim.diagnoser import StoreDiagnoser
 from pcs_sim.errors import InputError
+from pcs_sim.store import keys
 from pcs_sim.store.store import Store, StoredTurn
-
-STATE_KEY = "simulation"
 
 
 def make_plant(config: Config, seed: int, unix_time_s: float | None = None) -> Plant:
@@ -30,11 +30,7 @@ class Simulation:
     """Goes on from the store's last day, if it has one."""
 
     def __init__(self, config: Config, seed: int | None, store: Store) -> None:
-        saved = store.get(STATE_KEY)
-        if store.last_turn_id() and not store.site.simulated:
-            raise InputError(
-                f"{store.database.path} holds a real site's results; use another --state"
-            )
+        saved = store.get(keys.SIMULATION)
         if saved and seed not in (None, saved["seed"]):
             raise InputError(
                 f"this state was simulated with --seed {saved['seed']}; use that or another --state"
@@ -43,8 +39,9 @@ class Simulation:
         self.store = store
         self.plant = make_plant(config, self.seed, saved["unix_time_s"] if saved else None)
         self.hardware = Interlock(make_backend(self.plant), safety_limits(config))
-        site = site_of(config)
-        store.set_site(site)
+        site = replace(site_of(config), simulated=True)
+        store.claim(site)
+        store.put(keys.FIRST_RUN, store.get(keys.FIRST_RUN) or self.hardware.clock.unix_time_s())
         diagnoser = StoreDiagnoser(store, site, config.store.keep_captures)
         self.controller = Controller(self.hardware, control_settings(config), diagnoser)
         self._save()
@@ -70,4 +67,4 @@ class Simulation:
 
     def _save(self) -> None:
         unix_time_s = self.hardware.clock.unix_time_s()
-        self.store.put(STATE_KEY, {"seed": self.seed, "unix_time_s": unix_time_s})
+        self.store.put(keys.SIMULATION, {"seed": self.seed, "unix_time_s": unix_time_s})

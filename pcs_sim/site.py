@@ -20,6 +20,10 @@ class Site:
     floors: Floors = Floors()
     commission: bool = True  # Whether a string's first sound evening becomes its baseline.
     simulated: bool = False
+    installed: str | None = None  # An ISO date.
+    periods: tuple[tuple[float, int], ...] = (
+        (0.0, 30),
+    )  # (From this age in years, every so many days).
 
     def string(self, name: str) -> SiteString:
         return next((s for s in self.strings if s.name == name), SiteString(name))

@@ -78,6 +78,11 @@ class SimSwitches:
             raise HalError("this hardware has no position r")
         self._start(channel, partial(self._arrive_sw3, channel, position))
 
+    def open_all(self, hold: bool) -> None:
+        self.set_sw2(False)
+        for channel in range(len(self._plant.sw3)):
+            self.set_sw3(channel, Position.NEUTRAL)
+
     def read(self) -> SwitchState:
         plant, moving = self._plant, self._clock.pending
         return SwitchState(

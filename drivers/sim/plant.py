@@ -3,7 +3,7 @@ every abuse instead.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from drivers.sim.faults import FaultKind
 from drivers.sim.modules import TECHNOLOGIES
 from drivers.sim.spec import PlantSpec
 from drivers.sim.transient import Loop, LoopState, integrate, open_circuit
-from drivers.sim.weather import Weather
+from drivers.sim.weather import SteadyWeather, Weather
 from hal import Position, Ramp, Sense, SourceKind
 
 FAST_STEP_S = 30e-6
@@ -50,7 +50,7 @@ class Plant:
     def __init__(self, spec: PlantSpec, time_s: float = 0.0) -> None:
         self.spec = spec
         self.time_s = time_s
-        self.weather = Weather(spec.sky, spec.seed)
+        self.weather: Weather | SteadyWeather = Weather(spec.sky, spec.seed)
         self.channels = [Channel(spec, k) for k in range(len(spec.channels))]
         self._array = ArrayModel(self.channels, TECHNOLOGIES[spec.module.technology].activation_v)
         self.sw1 = Sense.CAPACITOR
@@ -132,6 +132,17 @@ class Plant:
         self._pulse = (ramp, self.time_s)
         self._edge_end_s = self.time_s + 2 * self.spec.circuit.source_rise_s
         self._check_contacts()
+
+    def steer(self, to_v: float, over_s: float) -> None:
+        """Slew a live pulse towards a new voltage, as a DAC behind its filter does."""
+        if self._pulse is not None:
+            ramp, fired_s = self._pulse
+            since_s = self.time_s - fired_s
+            now_v = ramp.start_v + (ramp.end_v - ramp.start_v) * since_s / ramp.duration_s
+            slope_v_s = (to_v - now_v) / over_s
+            start_v = now_v - slope_v_s * since_s
+            end_v = start_v + slope_v_s * ramp.duration_s
+            self._pulse = (replace(ramp, start_v=start_v, end_v=end_v), fired_s)
 
     def source_off(self) -> None:
         if self._pulse is not None:

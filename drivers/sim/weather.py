@@ -1,6 +1,7 @@
 """Light and temperature at any moment, as a function of the seed alone."""
 
 import math
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -79,4 +80,15 @@ def _lagging(values: Array, window_s: float) -> Array:
     """A trailing mean: glass and cells take minutes to warm."""
     count = int(window_s / STEP_S)
     total = np.cumsum(np.concatenate([np.full(count, values[0]), values]))
-    return np.asarray(total[count:] - total[:-count]) / count
+    return np.asarray((total[count:] - total[:-count]) / count)
+
+
+@dataclass
+class SteadyWeather:
+    """A lamp on a bench."""
+
+    irradiance_w_m2: float
+    temperature_c: float
+
+    def at(self, time_s: float) -> tuple[float, float]:
+        return self.irradiance_w_m2, self.temperature_c

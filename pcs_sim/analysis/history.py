@@ -90,6 +90,10 @@ def _trend(kind: Kind, evenings: Sequence[Dated]) -> Trend | None:
     ):
         return None
     now_s = points[-1][0]
+    # A time out of order, or decades away, came from a clock that was wrong.
+    points = [point for point in points if 0 <= now_s - point[0] < 30 * YEAR_S]
+    if len(points) < FEWEST_FOR_TREND or now_s < 30 * YEAR_S:
+        return None
     years = np.array([(time_s - now_s) / YEAR_S for time_s, _ in points])
     change = np.array([gauge.change for _, gauge in points])
     weight = np.array([max(gauge.sd, 1e-6) ** -2 for _, gauge in points])

@@ -22,8 +22,9 @@ LOWEST_SHARE = 0.04  # Of the highest diode current.
 FEWEST_POINTS = 6
 C, A, RS, K, LEAK, L, TAU = range(7)  # LEAK is the error in the shunt current that was taken off.
 # Loose enough for any cable and cell; they matter only when the sweep says nothing of L or τ.
-INDUCTANCE_SD_H = 2e-4
+CABLE_TIME_SD_S = 4e-5  # L over Rs: a longer string has more of both.
 LIFETIME_SD_S = 1e-3
+CORNER_SHARE = 0.3
 LIFETIMES_S = [2e-5, 1e-4, 3e-4, 7e-4, 1.5e-3, 3e-3]
 # What the slope's error comes to when cells, temperatures and shunts differ along a string.
 RS_MODEL_ERROR = 0.004
@@ -75,7 +76,7 @@ def lagged(values: Array, interval_s: float, lifetime_s: float) -> Array:
 
 class _Problem:
     def __init__(self, branches: Sequence[Branch], lowest_a: float, leak_sd_a: float) -> None:
-        self.prior_sd = np.array([max(leak_sd_a, 1e-9), INDUCTANCE_SD_H, LIFETIME_SD_S])
+        self.prior_sd = np.array([max(leak_sd_a, 1e-9), 1.0, LIFETIME_SD_S])
         self.branches = branches
         self.timed = any(branch.interval_s for branch in branches)
         self.lowest_a = lowest_a
@@ -102,9 +103,10 @@ class _Problem:
         self.rate_a_s = np.concatenate(
             [_quiet_rate(r, b) for r, b in zip(rates, branches, strict=True)]
         )[used]
-        self.kink_a_s = np.concatenate([_kink(r, b) for r, b in zip(rates, branches, strict=True)])[
-            used
-        ]
+        self.bends_a = [_bend_a(branch) for branch in branches]
+        kinks = [bend_a / (b.interval_s or 1) for bend_a, b in zip(self.bends_a, branches, strict=True)]
+        self.kink_a_s = np.concatenate(kinks)[used]
+        self.highest_a = max(float(branch.surplus_a.max()) for branch in branches)
         self.weight = np.ones(int(used.sum()))
 
     def diode_a(self, p: Array, nudge_s: float = 0.0) -> Array:
@@ -117,10 +119,19 @@ class _Problem:
 
     def reweigh(self, p: Array) -> None:
         slope_ohm = abs(p[A]) / self.diode_a(p) + abs(p[RS])
-        # Across a corner of the waveform the sampled derivative is wrong by about the kink.
-        dynamic_v = (abs(p[L]) + 5e-5 + slope_ohm * 1e-5) * self.kink_a_s
+        self.prior_sd[1] = CABLE_TIME_SD_S * max(abs(p[RS]), 0.1 * abs(p[A]) / self.highest_a)
+        # Samples do not show where in their interval a corner of the waveform lay. That spoils
+        # the derivative there, and the stored charge for as long as the cells remember.
+        slope_v = (abs(p[L]) + 2 * self.prior_sd[1]) * self.kink_a_s
+        stored_a = np.concatenate(
+            [
+                lagged(bend_a, b.interval_s, 1.3 * p[TAU] + b.interval_s / 4) if b.interval_s else bend_a
+                for bend_a, b in zip(self.bends_a, self.branches, strict=True)
+            ]
+        )[self.used]
+        stored_v = CORNER_SHARE * stored_a * abs(p[A]) / self.diode_a(p)
         self.weight = 1 / np.sqrt(
-            self.voltage_sd_v**2 + (slope_ohm * self.current_sd_a) ** 2 + dynamic_v**2
+            self.voltage_sd_v**2 + (slope_ohm * self.current_sd_a) ** 2 + slope_v**2 + stored_v**2
         )
 
     def residuals(self, p: Array) -> Array:
@@ -161,12 +172,12 @@ def _quiet_rate(rate_a_s: Array, branch: Branch) -> Array:
     return np.where(is_edge, rate_a_s, smooth)
 
 
-def _kink(rate_a_s: Array, branch: Branch) -> Array:
+def _bend_a(branch: Branch) -> Array:
+    """The second difference of the current, where it stands clear of the noise."""
     if not branch.interval_s:
-        return rate_a_s
+        return np.zeros(len(branch.points))
     current_a = np.pad(branch.points.current_a, 1, mode="edge")
-    bend_a = np.maximum(np.abs(np.diff(current_a, 2)) - 8 * branch.points.current_sd_a, 0)
-    return np.asarray(bend_a / branch.interval_s)
+    return np.asarray(np.maximum(np.abs(np.diff(current_a, 2)) - 8 * branch.points.current_sd_a, 0))
 
 
 def fit_junction(
@@ -189,6 +200,8 @@ def fit_junction(
         p = _minimise(problem, p, free)
         if problem.timed:
             problem.reweigh(p)
+            # Where the model misses by more than the noise, the priors must not be drowned.
+            problem.weight /= max(misfit(problem.residuals(p)[:-3], len(free)), 1.0)
             p = _minimise(problem, p, free)
     if not p[A] > 0:
         raise NotMeasurable("the steep part does not have the shape of a diode")
@@ -225,8 +238,9 @@ def _minimise(problem: _Problem, start: Array, free: list[int]) -> Array:
         p[free] = x
         return p
 
-    # L may come out negative: a skew between the two channels looks just like it.
-    lower = np.array([-np.inf, -np.inf, -np.inf, 0.0, -np.inf, -np.inf, 0.0])
+    # L may come out a little negative: a skew between the two channels looks just like it.
+    lower = np.array([-np.inf, -np.inf, -np.inf, 0.0, -np.inf, -problem.prior_sd[1], 0.0])
+    start = np.maximum(start, lower)
     solution = least_squares(
         lambda x: problem.residuals(full(x)),
         start[free],

@@ -12,7 +12,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import typer
 
 from hal import HalError
-from pcs_sim.cli import analyze, simulate
+from pcs_sim.cli import analyze, bench, centre, hardware, service, simulate, stored
 from pcs_sim.cli.messages import say
 from pcs_sim.cli.options import EXIT_HARDWARE, EXIT_INPUT
 from pcs_sim.errors import InputError
@@ -20,8 +20,14 @@ from pcs_sim.errors import InputError
 EXIT_INTERRUPTED, EXIT_BUG = 130, 70
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (simulate.simulate, analyze.analyze, simulate.init):
+for command in (
+    *(simulate.simulate, analyze.analyze, simulate.init, service.run),
+    *(bench.bench, hardware.emulate, hardware.safe, hardware.firmware),
+    *(stored.status, stored.history, stored.report, stored.export, stored.baseline),
+    *(stored.diagnose, stored.clear_fault, stored.reanalyze),
+):
     app.command()(command)
+app.add_typer(centre.app, name="centre")
 
 
 @app.callback(invoke_without_command=True)

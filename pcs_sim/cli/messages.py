@@ -8,3 +8,12 @@ _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
 def say(text: str) -> None:
     print(_CONTROL.sub("\ufffd", text), file=sys.stderr, flush=True)
+
+
+def ask(question: str) -> str:
+    """With no one to answer, the answer is empty."""
+    print(question, end="", file=sys.stderr, flush=True)
+    answer = sys.stdin.readline() if sys.stdin else ""
+    if not answer.endswith("\n") or not sys.stdin.isatty():
+        say("")
+    return answer.strip()

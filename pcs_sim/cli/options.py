@@ -24,3 +24,6 @@ Scheduler = Annotated[
     str | None,
     Option(metavar="ADDRESS", help="Use this Dask scheduler instead of local processes."),
 ]
+Port = Annotated[
+    str | None, Option("--port", metavar="PORT", help="The rig's device, or a pyserial URL.")
+]

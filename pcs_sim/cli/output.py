@@ -52,6 +52,9 @@ def print_table(
 
 
 def print_results(results: Sequence[Result], dated: bool = False) -> None:
+    if not results:
+        print("No string has been measured yet.")
+        return
     several = len({result.source for result in results}) > 1
 
     def name(result: Result) -> str:
@@ -77,7 +80,7 @@ def print_results(results: Sequence[Result], dated: bool = False) -> None:
         ),
         (
             (
-                *((r.time or "")[:16].replace("T", " "),) * dated,
+                *(phrases.moment(r.time),) * dated,
                 *(
                     name(r),
                     r.verdict,

@@ -1,5 +1,6 @@
 """pcs-sim simulate and pcs-sim init"""
 
+import sys
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
@@ -9,8 +10,7 @@ from typer import Argument, Exit, Option
 from pcs_sim.cli.messages import say
 from pcs_sim.cli.options import EXIT_FOUND, EXIT_HARDWARE, Check, ConfigFile, Json
 from pcs_sim.errors import InputError
-
-CONFIG_KEY = "simulation_config"
+from pcs_sim.store import keys
 
 
 def simulate(
@@ -36,10 +36,10 @@ def simulate(
     if text is not None:
         parse_config(text, str(config))  # Before any folder is made.
     with exclusive(state) if state else nullcontext(), Store(state, create=True) as store:
-        text = text or store.get(CONFIG_KEY) or shipped_text("demo")
+        text = text or store.get(keys.SIMULATION_CONFIG) or shipped_text("demo")
         settings = parse_config(text, config or "the stored configuration")
         simulation = Simulation(settings, seed, store)
-        store.put(CONFIG_KEY, text)
+        store.put(keys.SIMULATION_CONFIG, text)
         with output.progress() as bar:
             task = bar.add_task("Simulating days", total=days or settings.sim.days)
             simulation.run(days or settings.sim.days, lambda: bar.advance(task))
@@ -50,12 +50,10 @@ def simulate(
                 {**result.to_dict(), "injected": simulation.injected(stored.turn)}
                 for result, stored in zip(results, latest, strict=True)
             )
-        elif results:
+        else:
             output.print_results(results)
         report = (state or Path()) / "report.html"
         write_text(report, store_report(store))
-    if not results:
-        say("No string has had a usable dusk yet.")
     for abuse in simulation.plant.abuses:
         say(f"The simulated hardware was abused: {abuse.detail}")
     say(f"Simulated site. Report: {report}")
@@ -65,14 +63,15 @@ def simulate(
         raise Exit(EXIT_FOUND)
 
 
-def init(name: Annotated[str, Argument(help="Which shipped configuration.")] = "home-roof") -> None:
+def init(
+    name: Annotated[
+        str, Argument(help="Which shipped configuration, or file such as pcs-sim.service.")
+    ] = "home-roof",
+) -> None:
     """Print a commented configuration that runs as it is."""
-    import sys
+    from pcs_sim.config.load import shipped_files
 
-    from pcs_sim.config.load import shipped_names, shipped_text
-
-    if name not in shipped_names():
-        raise InputError(
-            f'there is no configuration "{name}"; there are {", ".join(shipped_names())}'
-        )
-    sys.stdout.buffer.write(shipped_text(name).encode())
+    files = {file.name.removesuffix(".toml"): file for file in shipped_files()}
+    if name not in files:
+        raise InputError(f'nothing named "{name}" is shipped; there are {", ".join(sorted(files))}')
+    sys.stdout.buffer.write(files[name].read_bytes())

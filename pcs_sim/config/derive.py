@@ -1,7 +1,9 @@
 """Each part's own view of the configuration."""
 
 import math
+from dataclasses import asdict, replace
 from datetime import datetime, time, timedelta
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from drivers.sim.faults import Fault
@@ -55,10 +57,36 @@ def control_settings(config: Config) -> ControlSettings:
     schedule = ScheduleSettings(
         timezone=ZoneInfo(config.site.timezone),
         installed=config.site.installed,
-        periods=tuple((p.from_age_years, p.every_days) for p in config.schedule.periods),
+        periods=_periods(config),
         **config.schedule.model_dump(exclude={"periods"}),
     )
     return ControlSettings(channels, schedule, FlowSettings(**config.flows.model_dump()))
+
+
+def _periods(config: Config) -> tuple[tuple[float, int], ...]:
+    return tuple((period.from_age_years, period.every_days) for period in config.schedule.periods)
+
+
+def rig_settings(config: Config) -> dict[str, Any]:
+    """The firmware's rig.json."""
+    rig, source, limits = config.rig, config.source, safety_limits(config)
+    ratings_a = [channel.isc_a for channel in control_settings(config).channels]
+    twilight_a = 1.5 * config.schedule.threshold_ratio * sum(ratings_a)
+    current_a = rig.current_full_scale_a or 2 * max(source.max_current_a, *ratings_a)
+    return {
+        **{k: v for k, v in asdict(limits).items() if k != "discharge_ohm"},
+        "channels": len(config.strings),
+        "has_reverse": config.flows.bypass_test,
+        "rest": rig.rest,
+        "normally_closed": rig.normally_closed,
+        "settle_ms": math.ceil(1000 * rig.settle_s),
+        "source_kind": source.kind,
+        "trip_current_a": min(1.25 * max(source.max_current_a, *ratings_a), 0.98 * current_a),
+        "inverter_idle_a": min(0.8 * limits.breaking_current_a, twilight_a),
+        "voltage_full_scale_v": rig.voltage_full_scale_v or 1.2 * limits.max_voltage_v,
+        "current_full_scale_a": current_a,
+        "array_full_scale_a": rig.array_full_scale_a or max(2 * sum(ratings_a), current_a),
+    }
 
 
 def site_of(config: Config) -> Site:
@@ -80,13 +108,18 @@ def site_of(config: Config) -> Site:
         )
         for string in config.strings
     )
+    if not config.diagnosis.trust_datasheet:
+        unrated = StringInfo(capacitance_f=config.circuit.capacitance_f)
+        strings = tuple(replace(string, info=unrated) for string in strings)
     return Site(
         name=config.site.name,
         timezone=config.site.timezone,
         strings=strings,
-        floors=Floors(**config.diagnosis.model_dump(exclude={"baseline"})),
+        floors=Floors(**config.diagnosis.model_dump(exclude={"baseline", "trust_datasheet"})),
         commission=config.diagnosis.baseline == "commissioning",
         simulated=config.backend == "sim",
+        installed=config.site.installed.isoformat() if config.site.installed else None,
+        periods=_periods(config),
     )
 
 

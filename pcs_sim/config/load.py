@@ -3,6 +3,7 @@
 import tomllib
 from difflib import get_close_matches
 from importlib import resources
+from importlib.resources.abc import Traversable
 from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
@@ -16,11 +17,20 @@ from pcs_sim.textfile import read_text
 
 MOST_BYTES = 1_000_000
 MOST_PROBLEMS = 2
+NAME_RULE = "1 to 64 characters on one line, with no space at either end"
+TEXT_RULES = {
+    "site_id": "1 to 64 lower-case letters, digits, - or _",
+    "prefix": "letters, digits, - and _, with / between levels",
+    "host": "a host name or address",
+}
+
+
+def shipped_files() -> list[Traversable]:
+    return [f for f in resources.files("pcs_sim.configs").iterdir() if not f.name.startswith("_")]
 
 
 def shipped_names() -> list[str]:
-    files = resources.files("pcs_sim.configs").iterdir()
-    return sorted(f.name.removesuffix(".toml") for f in files if f.name.endswith(".toml"))
+    return sorted(f.name.removesuffix(".toml") for f in shipped_files() if f.name.endswith(".toml"))
 
 
 def shipped_text(name: str) -> str:
@@ -75,7 +85,7 @@ def _explain(detail: ErrorDetails) -> str:
     if detail["type"] == "missing":
         return f"{path} is missing: give {allowed(key, field)}"
     if detail["type"].startswith("string_") and isinstance(detail["input"], str):
-        return f"{path}: must be 1 to 64 characters on one line, with no space at either end"
+        return f"{path}: must be {TEXT_RULES.get(key, NAME_RULE)}"
     value = detail["input"]
     shown = "" if isinstance(value, dict | list) else f" = {value!r:.40}"
     return f"{path}{shown}: must be {allowed(key, field)}"

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from pcs_sim.analysis.inputs import Floors
 from pcs_sim.config.base import Name, Table
+from pcs_sim.config.outside import MqttTable, RigTable, WebTable
 from pcs_sim.config.sim import SimTable
 
 COPPER_OHM_MM2_PER_M = 0.0175
@@ -155,6 +156,9 @@ class DiagnosisTable(Table):
     baseline: Literal["commissioning", "datasheet"] = Field(
         "commissioning", description="commissioning: a string's first sound evening."
     )
+    trust_datasheet: bool = Field(
+        True, description="false: [module] only bounds the test, and nothing is compared with it."
+    )
     rs_rise_ratio: float = Field(
         Floors.rs_rise_ratio, ge=0.01, le=5, description="The least rise of Rs to report."
     )
@@ -186,7 +190,7 @@ class StoreTable(Table):
 
 class Config(Table):
     format: Literal[1] = Field(1, description="The version of this file's format.")
-    backend: Literal["sim"] = Field("sim", description="What is behind the HAL.")
+    backend: Literal["sim", "serial"] = Field("sim", description="What is behind the HAL.")
     site: SiteTable = SiteTable()
     module: ModuleTable
     strings: list[StringTable] = Field(min_length=1, max_length=256)
@@ -197,4 +201,7 @@ class Config(Table):
     flows: FlowsTable = FlowsTable()
     diagnosis: DiagnosisTable = DiagnosisTable()
     store: StoreTable = StoreTable()
+    rig: RigTable = RigTable()
+    web: WebTable | None = None
+    mqtt: MqttTable | None = None
     sim: SimTable = SimTable()

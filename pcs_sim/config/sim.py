@@ -84,6 +84,9 @@ class FaultTable(Table):
 class SimTable(Table):
     start: date = Field(date(2026, 4, 1), description="The first simulated day.")
     days: int = Field(16, ge=1, le=36525, description="How long to run without --days.")
+    speed_ratio: float = Field(
+        1, ge=1, le=1e9, description="How much faster than real time `run` goes."
+    )
     seed: int = Field(0, ge=0, le=2**63 - 1, description="Used without --seed.")
     latitude_deg: float = Field(36, ge=-80, le=80, description="Sets the seasons and dusk's pace.")
     longitude_deg: float | None = Field(

@@ -2,16 +2,16 @@
 
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from datetime import date
 
-from hal import HalError, Interlock, SensorFault
+from hal import HalError, Interlock
 from pcs_sim.control import schedule
-from pcs_sim.control.generation import close_sw2_if_ready, connect_array, disconnect_array
+from pcs_sim.control.generation import close_sw2_if_ready, disconnect_array
 from pcs_sim.control.machine import TURN_STATES, Event, State, StateMachine
-from pcs_sim.control.moves import empty
 from pcs_sim.control.mppt import Tracker
+from pcs_sim.control.recovery import Outcome, Recovery
 from pcs_sim.control.settings import ControlSettings
 from pcs_sim.control.turn import Diagnoser
 from pcs_sim.control.visit import Outlook, Visit
@@ -24,7 +24,7 @@ HYSTERESIS = 1.25
 WAKE_SHARE, DARK_SHARE = 0.7, 0.45  # Of the least light that a diagnosis can use.
 TOO_BRIGHT = 3.0  # Times the threshold.
 FADE_PER_TURN = 0.85  # So one weak string does not end the evening, but real darkness does.
-RESTORE_ATTEMPTS = 3
+FIRST_BACKOFF_S, LONGEST_BACKOFF_S = 1.0, 60.0
 MOST_FAILURES_A_DAY = 3
 REPLAN_S = 240.0  # An operator may ask for a diagnosis while the dusk is under way.
 BLIND_S = 30 * 3600.0
@@ -34,8 +34,13 @@ class Controller:
     """Call run(), or step() over and over and then stop()."""
 
     def __init__(
-        self, hardware: Interlock, settings: ControlSettings, diagnoser: Diagnoser
+        self,
+        hardware: Interlock,
+        settings: ControlSettings,
+        diagnoser: Diagnoser,
+        reconnect: bool = True,
     ) -> None:
+        """reconnect False leaves the array isolated between diagnoses, as on a bench."""
         if len(settings.channels) != hardware.backend_limits.channels:
             raise HalError(
                 f"the configuration has {len(settings.channels)} strings, "
@@ -49,8 +54,10 @@ class Controller:
         flows = settings.flows
         self._machine = StateMachine(flows.order == "voltage-first", flows.bypass_test)
         self._tracker = Tracker(hardware, settings)
+        self._recovery = Recovery(hardware, settings, reconnect)
+        self._controls_inverter = hardware.backend_limits.controls_inverter
         self._work: dict[State, Callable[[], Event | None]] = {
-            State.RESTORING: self._restore,
+            State.RESTORING: self._restore_patiently,
             State.NIGHT: self._night,
             State.MONITOR: self._monitor,
             State.GENERATING: self._generate,
@@ -70,6 +77,7 @@ class Controller:
         self._dim_since_s = self._last_light_s = self._clock.monotonic_s()
         self._evening_ends_s = self._next_plan_s = 0.0
         self._finished_on: date | None = None
+        self._backoff_s = 0.0
 
     @property
     def state(self) -> State:
@@ -91,7 +99,9 @@ class Controller:
             if self.state not in (State.RESTORING, State.FAULT):
                 self._failure = error
                 self._machine.fire(Event.FAILED)
-                self._machine.fire(self._restore())  # At once: a contact may be closed on a test.
+                self._restore()  # At once: a contact may be closed on a test.
+            elif isinstance(error, Exception):
+                log.warning("%s", error)
             if not isinstance(error, Exception):
                 raise
         else:
@@ -103,36 +113,44 @@ class Controller:
         if self.state in TURN_STATES:
             self._machine.fire(Event.FAILED)
         if self.state is State.RESTORING:
-            self._machine.fire(self._restore())
+            self._restore()
 
-    def _restore(self) -> Event:
-        """Isolate; then put the array back if the hardware checks out, or else latch."""
-        hardware, failure = self._hardware, self._failure
-        cause = failure if isinstance(failure, SensorFault) else None
-        for attempt in range(0 if cause else RESTORE_ATTEMPTS):
-            try:
-                hardware.isolate()
-                if isinstance(failure, Exception) and attempt < RESTORE_ATTEMPTS - 1:
-                    # Refilling the capacitor tests the sensors. Its relay may be the faulty part,
-                    # so try another string's, and in the end do without.
-                    empty(hardware, attempt % len(self._settings.channels))
-                self._tracker.zero_a = connect_array(hardware, self._settings)
-                close_sw2_if_ready(hardware)
-            except SensorFault as error:
-                cause = error
-                break
-            except Exception as error:
-                log.warning("restoring generation failed: %s", error)
-                last: Exception = error
-            else:
-                self._close_evening()
-                return Event.RESTORED
-        hardware.latch(str(cause or last))
-        with suppress(Exception):
-            hardware.isolate()
+    def diagnose_now(self) -> Iterator[tuple[State, str]]:
+        """Take every string once, whatever the schedule. Yields each step before doing it."""
+        try:
+            self._restore()
+            if self.state is State.NIGHT and disconnect_array(self._hardware):
+                self._queue = list(range(len(self._settings.channels)))
+                self._evening_ends_s = math.inf
+                self._machine.fire(Event.DUE)
+            while self.state in TURN_STATES:
+                visit = None if self.state is State.PREPARE else self._visit
+                name = visit.turn.string if visit else self._settings.channels[self._queue[0]].name
+                yield self.state, name
+                self.step()
+        finally:
+            self.stop()
+
+    def _restore(self) -> None:
+        outcome = self._recovery.run(self._failure)
+        self._tracker.zero_a = self._recovery.zero_a
         self._close_evening()
-        self._alarm(f"fault latched, generation stopped: {hardware.latched}")
-        return Event.LATCH
+        if outcome is Outcome.UNREACHABLE:
+            if not self._backoff_s:
+                self._alarm(f"the rig is lost, and will be tried again: {self._recovery.trouble}")
+            self._backoff_s = min(2 * self._backoff_s or FIRST_BACKOFF_S, LONGEST_BACKOFF_S)
+            return
+        if self._backoff_s:
+            log.info("the rig is back")
+        self._backoff_s = 0.0
+        self._machine.fire(Event.LATCH if outcome is Outcome.LATCHED else Event.RESTORED)
+        if outcome is Outcome.LATCHED:
+            self._alarm(f"fault latched, generation stopped: {self._hardware.latched}")
+
+    def _restore_patiently(self) -> None:
+        if self._backoff_s:
+            self._clock.sleep(self._backoff_s)
+        self._restore()
 
     def _close_evening(self) -> None:
         failure, visit = self._failure, self._visit
@@ -156,11 +174,14 @@ class Controller:
             if self._track() > WAKE_SHARE * self._schedule.min_light_ratio:
                 self._dim_since_s = self._clock.monotonic_s()
                 return Event.DIM
-            hardware.stop_inverter()
+            self._rest_inverter()
         # An array whose only string is open never sees a dusk, so look at it by day.
         blind = self._clock.monotonic_s() - self._last_light_s > BLIND_S
-        hour = schedule.local_time(self._schedule, self._clock.unix_time_s()).hour
-        if blind and 11 <= hour < 14 and self._begin_evening(everything=True):
+        if (
+            blind
+            and schedule.near_noon(self._schedule, self._clock.unix_time_s())
+            and self._begin_evening(everything=True)
+        ):
             return Event.DUE
         soon = voltage_v is not None and self._schedule.at == "dawn"
         self._clock.sleep(min(self._schedule.poll_s, TWILIGHT_POLL_S if soon else math.inf))
@@ -179,20 +200,32 @@ class Controller:
         settings, light = self._schedule, self._track()
         if light > HYSTERESIS * settings.threshold_ratio:
             return Event.BRIGHT
-        if light < DARK_SHARE * settings.min_light_ratio:
-            self._hardware.stop_inverter()
-            return Event.DARK
+        hopeful = (
+            schedule.in_window(settings, self._clock.unix_time_s())
+            and self._clock.monotonic_s() >= self._next_plan_s
+            and self._may_diagnose_today()
+        )
         enough = settings.min_light_ratio if settings.at == "dusk" else settings.threshold_ratio / 2
-        hopeful = schedule.in_window(settings, self._clock.unix_time_s())
-        planning = self._clock.monotonic_s() >= self._next_plan_s
-        if hopeful and planning and self._finished_on != self._today():
-            dwelt = self._clock.monotonic_s() - self._dim_since_s >= settings.dwell_s
-            if dwelt and enough <= light <= settings.threshold_ratio and self._begin_evening():
-                return Event.DUE
-            self._clock.sleep(min(settings.poll_s, TWILIGHT_POLL_S))
-        else:
-            self._clock.sleep(settings.poll_s)
+        usable = enough <= light <= settings.threshold_ratio
+        if light < DARK_SHARE * settings.min_light_ratio:
+            # Someone else's inverter may give up while there is still light; a first look tells.
+            usable = not self._controls_inverter and settings.at == "dusk"
+            if not (usable and hopeful):
+                self._rest_inverter()
+                return Event.DARK
+        dwelt = self._clock.monotonic_s() - self._dim_since_s >= settings.dwell_s
+        if hopeful and dwelt and usable and self._begin_evening():
+            return Event.DUE
+        self._clock.sleep(min(settings.poll_s, TWILIGHT_POLL_S if hopeful else math.inf))
         return None
+
+    def _rest_inverter(self) -> None:
+        if self._controls_inverter:  # Someone else's must be left free to start at dawn.
+            self._hardware.stop_inverter()
+
+    def _may_diagnose_today(self) -> bool:
+        today = self._today()
+        return self._finished_on != today and self._failures.count(today) < MOST_FAILURES_A_DAY
 
     def _track(self) -> float:
         self._light_ratio = self._tracker.track().current_a / self._settings.array_isc_a
@@ -201,10 +234,7 @@ class Controller:
         return self._light_ratio
 
     def _begin_evening(self, everything: bool = False) -> bool:
-        today = self._today()
-        if self._clock.monotonic_s() < self._next_plan_s:
-            return False
-        if self._finished_on == today or self._failures.count(today) >= MOST_FAILURES_A_DAY:
+        if self._clock.monotonic_s() < self._next_plan_s or not self._may_diagnose_today():
             return False
         names = [channel.name for channel in self._settings.channels]
 
@@ -217,8 +247,7 @@ class Controller:
             self._next_plan_s = self._clock.monotonic_s() + REPLAN_S
             return False
         self._evening_ends_s = self._clock.monotonic_s() + self._schedule.max_evening_s
-        disconnect_array(self._hardware)
-        return True
+        return disconnect_array(self._hardware)
 
     def _prepare(self) -> Event:
         settings, channel = self._schedule, self._queue.pop(0)

@@ -64,10 +64,13 @@ def close_sw2_if_ready(hardware: Interlock) -> float | None:
     return voltage_v
 
 
-def disconnect_array(hardware: Interlock) -> None:
-    """Stop exporting and open every contact in good order."""
+def disconnect_array(hardware: Interlock) -> bool:
+    """Stop exporting and open every contact in good order; False if the inverter will not stop."""
     hardware.stop_inverter()
     hardware.clock.sleep(5 * POLL_S)
+    if hardware.inverter_status().running:
+        return False
     hardware.set_sw2(False)
     for channel in range(hardware.backend_limits.channels):
         release(hardware, channel)
+    return True

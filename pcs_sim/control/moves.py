@@ -13,8 +13,9 @@ STALL_S = 0.5
 def request(hardware: Interlock, duration_s: float, samples: int) -> CaptureRequest:
     """Return the capture nearest to this one that the sampler can take."""
     limits = hardware.backend_limits
-    samples = max(8, min(samples, limits.max_samples, int(duration_s / limits.min_interval_s)))
-    return CaptureRequest(samples, max(duration_s / samples, limits.min_interval_s))
+    wanted_s = duration_s / min(samples, limits.max_samples)
+    interval_s = math.ceil(wanted_s / limits.min_interval_s - 1e-9) * limits.min_interval_s
+    return CaptureRequest(max(8, int(duration_s / interval_s)), interval_s)
 
 
 def release(hardware: Interlock, channel: int) -> None:

@@ -27,6 +27,8 @@ class Tracker:
 
     def track(self) -> Reading:
         """Climb to the nearest maximum, stay there and return the reading at it."""
+        if not self._hardware.backend_limits.controls_inverter:
+            return self._try(self._voltage_v)  # It tracks by itself; we only look on [0069].
         if self._hardware.clock.monotonic_s() >= self._next_scan_s:
             self._scan()
         best = self._try(self._voltage_v)
@@ -63,7 +65,7 @@ class Tracker:
         return Reading(reading.voltage_v, reading.current_a - self.zero_a)
 
     def _check_sensors(self, reading: Reading) -> None:
-        exported_w = self._hardware.inverter_status().power_w
+        exported_w = self._hardware.inverter_status().power_w or 0.0
         if exported_w > 0.02 * self._rated_w and _power_w(reading) < 0.2 * exported_w:
             name = "voltage" if reading.voltage_v < self._hardware.limits.margin_v else "current"
             raise SensorFault(

@@ -6,6 +6,7 @@ from datetime import date, datetime
 from pcs_sim.control.settings import ScheduleSettings
 from pcs_sim.control.turn import Standing
 
+CLOCK_SET_S = 946684800.0  # The year 2000. A board with no battery boots in 1970.
 FEWEST_TOGETHER = 3  # A string is judged beside others measured minutes apart.
 
 
@@ -13,17 +14,24 @@ def local_time(settings: ScheduleSettings, unix_time_s: float) -> datetime:
     return datetime.fromtimestamp(unix_time_s, settings.timezone)
 
 
-def period_days(settings: ScheduleSettings, installed: date, today: date) -> int:
+def period_days(periods: Sequence[tuple[float, int]], installed: date, today: date) -> int:
     """Older systems are looked at more often [0050]."""
     age_years = (today - installed).days / 365.25
-    reached = [days for from_years, days in settings.periods if age_years >= from_years]
-    return reached[-1] if reached else settings.periods[0][1]
+    reached = [days for from_years, days in periods if age_years >= from_years]
+    return reached[-1] if reached else periods[0][1]
 
 
 def in_window(settings: ScheduleSettings, unix_time_s: float) -> bool:
     """A thunderstorm at noon is as dim as dusk, but its light is far less steady."""
+    if unix_time_s < CLOCK_SET_S:
+        return True
     now = local_time(settings, unix_time_s).time()
     return now >= settings.dusk_after if settings.at == "dusk" else now < settings.dawn_before
+
+
+def near_noon(settings: ScheduleSettings, unix_time_s: float) -> bool:
+    """With no idea of the time, an open string cannot be told from the night."""
+    return unix_time_s >= CLOCK_SET_S and 11 <= local_time(settings, unix_time_s).hour < 14
 
 
 def due_channels(
@@ -35,9 +43,10 @@ def due_channels(
 ) -> list[int]:
     """Return the channels to look at now, those that have waited longest first."""
     today = local_time(settings, unix_time_s).date()
-    first_s = min((s.first_time_s for s in standings.values()), default=unix_time_s)
+    firsts_s = (s.first_time_s for s in standings.values() if s.first_time_s >= CLOCK_SET_S)
+    first_s = min(firsts_s, default=unix_time_s)
     period = period_days(
-        settings, settings.installed or local_time(settings, first_s).date(), today
+        settings.periods, settings.installed or local_time(settings, first_s).date(), today
     )
     due, resting = [], []
     for channel, name in enumerate(names):

@@ -162,7 +162,11 @@ class VoltageFlow:
         hardware = self._hardware
         limit_a = limit_a or self._limit_a
         worst_w = max((start_v + end_v) / 2 * limit_a, 1e-6)
-        duration_s = min(duration_s, 0.99 * hardware.limits.source_max_j / worst_w)
+        duration_s = min(
+            duration_s,
+            0.99 * hardware.limits.source_max_j / worst_w,
+            hardware.backend_limits.max_pulse_s,
+        )
         hardware.set_sw1(Sense.STRING)
         ramp = Ramp(start_v, end_v, duration_s, limit_a)
         return hardware.pulse(ramp, request(hardware, duration_s, samples))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from datetime import datetime
 from itertools import groupby, pairwise
 from pathlib import Path
 
@@ -33,6 +34,10 @@ SEGMENTS: dict[str, Segment] = {
 class Entry:
     recording: Recording
     time: str | None = None
+
+    @property
+    def unix_time_s(self) -> float | None:
+        return datetime.fromisoformat(self.time).timestamp() if self.time else None
 
 
 def read_file(path: Path, options: ReadOptions = ReadOptions()) -> list[Entry]:  # noqa: B008

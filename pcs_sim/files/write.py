@@ -21,7 +21,7 @@ def unguard(text: str) -> str:
     )
 
 
-def write_evening(file: TextIO, strings: Sequence[tuple[Recording, str]]) -> None:
+def write_evening(file: TextIO, strings: Sequence[tuple[Recording, str | None]]) -> None:
     """strings pairs each recording with its ISO time."""
     # With every text quoted, no locale's separator can start a new cell inside a name.
     writer = csv.writer(file, lineterminator="\n")

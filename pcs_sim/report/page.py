@@ -75,7 +75,7 @@ def render(
     )
 
 
-def store_report(store: Store) -> str:
+def store_report(store: Store, banners: Sequence[str] = ()) -> str:
     site, sections = store.site, []
     for stored in store.latest():
         recording = store.recording(stored.turn)
@@ -87,12 +87,12 @@ def store_report(store: Store) -> str:
         sections.append(Section(public_result(site, stored), charts(detail, history)))
     seen = {section.result.string for section in sections}
     warnings = [
-        f"Equipment, {iso_time(site, time_s)[:16].replace('T', ' ')}: {text}"
+        f"Equipment, {phrases.moment(iso_time(site, time_s))}: {text}"
         for time_s, text in store.alarms(ALARMS_SHOWN)
     ]
     if waiting := [string.name for string in site.strings if string.name not in seen]:
         warnings.append(f"Not measured yet: {', '.join(waiting)}")
-    return render(site.name, sections, site.simulated, warnings)
+    return render(site.name, sections, site.simulated, [*banners, *warnings])
 
 
 def write_text(path: Path, text: str) -> None:

@@ -13,6 +13,7 @@ from pcs_sim.analysis.judge import Case, stc_curve
 from pcs_sim.analysis.results import Judgement, Kind, Verdict
 from pcs_sim.analysis.voltage import voltage_change
 from pcs_sim.batch import Detail
+from pcs_sim.control.schedule import CLOCK_SET_S
 from pcs_sim.report.chart import Chart, Series, chart
 from pcs_sim.store.store import StoredResult
 
@@ -88,7 +89,7 @@ def _over_time(history: Sequence[StoredResult]) -> list[Chart | None]:
         for stored in history:
             now, gauge = stored.measurement, stored.judgement.gauges.get(kind)
             value = now.rs_ohm if sign > 0 else resistance_ohm(now.shunt_s)
-            if value and not now.problem:
+            if value and not now.problem and stored.turn.unix_time_s >= CLOCK_SET_S:
                 compared = gauge and gauge.change > -1 and stored.judgement.baseline == "measured"
                 limit = (
                     ((1 + gauge.limit) / (1 + gauge.change)) ** sign

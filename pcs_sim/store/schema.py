@@ -54,15 +54,19 @@ class StoreDamaged(StoreError):
     """The file is not, or is no longer, a sound database."""
 
 
+class StoreRefused(StoreError):
+    """The file is sound, but not ours to write to."""
+
+
 def version_of(connection: sqlite3.Connection, name: str) -> int:
     """Refuse, before anything is written, a file that is not ours or is from a newer release."""
     application = connection.execute("PRAGMA application_id").fetchone()[0]
     version: int = connection.execute("PRAGMA user_version").fetchone()[0]
     is_empty = connection.execute("SELECT count(*) FROM sqlite_master").fetchone()[0] == 0
     if application != APPLICATION_ID and not is_empty:
-        raise StoreError(f"{name} is some other program's database")
+        raise StoreRefused(f"{name} is some other program's database")
     if version > len(MIGRATIONS):
-        raise StoreError(
+        raise StoreRefused(
             f"{name} has schema version {version}, newer than this release's {len(MIGRATIONS)}; "
             "upgrade pcs-sim. The file was not touched"
         )

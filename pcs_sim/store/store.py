@@ -12,7 +12,7 @@ from pcs_sim.analysis.results import Judgement, Measurement
 from pcs_sim.site import Site
 from pcs_sim.store import codec
 from pcs_sim.store.database import Database
-from pcs_sim.store.schema import StoreDamaged, StoreError
+from pcs_sim.store.schema import StoreDamaged, StoreError, StoreRefused
 
 T = TypeVar("T")
 
@@ -80,6 +80,20 @@ class Store:
 
     def set_site(self, site: Site) -> None:
         self.put("site", json.loads(codec.to_json(site)))
+
+    def claim(self, site: Site) -> None:
+        """Describe the site, unless that would mix simulated results with real ones."""
+        if self.last_turn_id() and self.site.simulated != site.simulated:
+            kind = "a simulated" if self.site.simulated else "a real"
+            raise StoreRefused(
+                f"{self.database.path} holds {kind} site's results; use another --state"
+            )
+        self.set_site(site)
+
+    def free_turn_id(self, first: int) -> int:
+        while self.database.value("SELECT 1 FROM turns WHERE id = ?", first):
+            first += 1
+        return first
 
     def add_turn(
         self,
@@ -229,8 +243,30 @@ class Store:
         )
         return rows[0] if rows else None
 
+    def last_conclusive_s(self, string: str) -> float | None:
+        time_s: float | None = self.database.value(
+            """SELECT unix_time_s FROM turns WHERE string = ? AND 'inconclusive' !=
+            (SELECT verdict FROM results WHERE turn_id = turns.id ORDER BY id DESC LIMIT 1)
+            ORDER BY id DESC LIMIT 1""",
+            string,
+        )
+        return time_s
+
+    def turn_between(self, string: str, first_id: int, last_id: int) -> StoredTurn | None:
+        sql = f"SELECT {_TURN} FROM turns WHERE string = ? AND id BETWEEN ? AND ?"
+        return next(map(self._turn, self.database.rows(sql, string, first_id, last_id)), None)
+
+    def last_result_id(self) -> int:
+        return int(self.database.value("SELECT max(id) FROM results") or 0)
+
+    def forget_commissioning(self, since: int) -> None:
+        """For an evening that arrives late: it may be the true first."""
+        self.database.rows(
+            "DELETE FROM baselines WHERE accepted_by = 'commissioning' AND turn_id >= ?", since
+        )
+
     def add_baseline(self, turn_id: int, accepted_by: str) -> None:
-        self.database.rows("INSERT OR IGNORE INTO baselines VALUES (?, ?)", turn_id, accepted_by)
+        self.database.rows("REPLACE INTO baselines VALUES (?, ?)", turn_id, accepted_by)
 
     def baselines(self, string: str) -> list[tuple[int, str]]:
         """Each baseline's turn id and who accepted it, oldest first."""

@@ -84,7 +84,7 @@ def random_tables(rng, reference):
         "circuit": {
             "capacitance_f": float(rng.choice([1e-3, 1.5e-3, 2e-3])),
             "max_voltage_v": top_v,
-            "breaking_current_a": top_v / 140,
+            "breaking_current_a": max(top_v / 140, 3),
             "discharge_pulse_j": 2e-3 * top_v**2,
             "discharge_cooling_w": 100,
         },

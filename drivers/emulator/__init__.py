@@ -1,0 +1,1 @@
+"""The real firmware's logic, run against the simulated plant."""

@@ -1,0 +1,88 @@
+"""Lines and their frames, for both ends. docs/protocol.md is the reference."""
+
+from binascii import crc32
+
+VERSION = 1
+LONGEST_COMMAND = 120
+BAD_FRAME = b"!CRC\n"
+
+# SCPI's error numbers, and above zero our own.
+SYNTAX, UNKNOWN, PROTECTED, CONFLICT, RANGE, NO_DATA = -102, -113, -203, -221, -222, -230
+NO_SESSION, OUT_OF_ORDER, TRIPPED = 101, 102, 103
+
+
+class Refusal(Exception):
+    def __init__(self, code: int, reason: str) -> None:
+        super().__init__(reason)
+        self.code = code
+        self.reason = reason
+
+    def text(self) -> str:
+        return f'{self.code},"{self.reason}"'
+
+
+def require(allowed: object, reason: str, code: int = CONFLICT) -> None:
+    if not allowed:
+        raise Refusal(code, reason)
+
+
+def checksum(data: "bytes | memoryview") -> str:
+    return f"{crc32(data) & 0xFFFFFFFF:08X}"
+
+
+def frame(session: int, number: int, text: str) -> bytes:
+    body = f"@{session}.{number} {text}".encode()
+    return body + b"*" + checksum(body).encode() + b"\n"
+
+
+def unframe(line: bytes) -> "tuple[int, int, str] | None":
+    """Return the session, number and text; or None unless the line is a whole, sound frame."""
+    body = line[:-9]
+    if line[:1] != b"@" or line[-9:].upper() != b"*" + checksum(body).encode():
+        return None
+    tag, space, text = body[1:].partition(b" ")
+    session, _, number = tag.partition(b".")
+    if not (space and session.isdigit() and number.isdigit() and is_plain(text)):
+        return None
+    return int(session.decode()), int(number.decode()), text.decode()
+
+
+def is_plain(data: bytes) -> bool:
+    return not data or (min(data) >= 32 and max(data) < 127)
+
+
+def number_in(text: str, low: float, high: float) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        raise Refusal(SYNTAX, "not a number") from None
+    require(low <= value <= high, f"must be from {low} to {high}", RANGE)  # So NaN fails too.
+    return value
+
+
+def whole_in(text: str, low: int, high: int) -> int:
+    require(text.isdigit(), "not a whole number", SYNTAX)
+    require(low <= int(text) <= high, f"must be from {low} to {high}", RANGE)
+    return int(text)
+
+
+def one_of(text: str, choices: "tuple[str, ...]") -> str:
+    require(text in choices, "must be one of " + " ".join(choices), RANGE)
+    return text
+
+
+class LineReader:
+    """Collects bytes into lines. One that runs too long is dropped whole, not cut."""
+
+    def __init__(self) -> None:
+        self._buffer = bytearray(LONGEST_COMMAND)
+        self._length = 0
+
+    def feed(self, byte: int) -> "bytes | None":
+        if byte == 10:
+            length, self._length = self._length, 0
+            return bytes(self._buffer[:length]).strip() if length <= LONGEST_COMMAND else b"@"
+        if self._length < LONGEST_COMMAND:
+            self._buffer[self._length] = byte
+        self._length = min(self._length + 1, LONGEST_COMMAND + 1)
+        return None

@@ -1,0 +1,43 @@
+"""Two-point calibration of the rig's sensors."""
+
+from dataclasses import dataclass
+
+MOST_GAIN_ERROR = 0.1  # Dividers and shunts are good to a percent or two; more is a mistake.
+MOST_OFFSET_SHARE = 0.02  # Of full scale.
+LEAST_SPAN_SHARE = 0.05
+
+
+@dataclass(frozen=True)
+class Line:
+    """true = gain × reading + offset"""
+
+    gain: float = 1.0
+    offset: float = 0.0
+
+
+@dataclass(frozen=True)
+class Calibration:
+    voltage: Line = Line()
+    current: Line = Line()  # The test bus's. The array's range only tells day from dusk.
+
+
+def two_points(read: tuple[float, float], true: tuple[float, float], full_scale: float) -> Line:
+    """Raises ValueError, with the likely cause, for a result that no sound sensor would give."""
+    if not abs(true[1] - true[0]) >= LEAST_SPAN_SHARE * full_scale:
+        raise ValueError(
+            f"the two points must be at least {LEAST_SPAN_SHARE * full_scale:.3g} apart"
+        )
+    share = (read[1] - read[0]) / (true[1] - true[0])
+    if not abs(share - 1) <= MOST_GAIN_ERROR:
+        cause = (
+            "the leads are reversed"
+            if share < -0.5
+            else "check the wiring, the units and [rig]'s full scales"
+        )
+        raise ValueError(
+            f"the sensor moved by {share:.2f} of what the meter did, which is implausible; {cause}"
+        )
+    offset = true[0] - read[0] / share
+    if not abs(offset) <= MOST_OFFSET_SHARE * full_scale:
+        raise ValueError(f"an offset of {offset:.3g} is implausible; check for a stray connection")
+    return Line(1 / share, offset)

@@ -1,0 +1,1 @@
+"""The controller as a service, for years at a time."""

@@ -1,0 +1,127 @@
+"""A read-only status page, on threads of its own so that no client can hold the control loop."""
+
+import ipaddress
+import json
+import logging
+import socket
+import socketserver
+import threading
+from contextlib import suppress
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from pcs_sim.config.outside import WebTable
+from pcs_sim.daemon.live import Live
+from pcs_sim.errors import InputError
+from pcs_sim.evenings import public_result
+from pcs_sim.phrases import status_lines
+from pcs_sim.report.page import store_report
+from pcs_sim.store.store import Store
+
+log = logging.getLogger(__name__)
+
+MOST_CLIENTS = 16
+CLIENT_TIMEOUT_S = 10
+HTML, JSON, TEXT = (
+    f"{kind}; charset=utf-8"
+    for kind in ("text/html", "application/json", "text/plain; version=0.0.4")
+)
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: "WebServer"
+    timeout = CLIENT_TIMEOUT_S
+
+    def do_GET(self) -> None:
+        if not self.server.answers_to(self.headers.get("Host", "")):
+            self.send_error(HTTPStatus.MISDIRECTED_REQUEST, "Use localhost or 127.0.0.1")
+            return
+        try:
+            found = self.server.content(self.path.partition("?")[0])
+        except InputError as error:
+            self.send_error(HTTPStatus.SERVICE_UNAVAILABLE, explain=str(error))
+            return
+        if found is None:
+            self.send_error(HTTPStatus.NOT_FOUND)
+            return
+        self.send_response(HTTPStatus.OK)
+        self.send_header("Content-Type", found[0])
+        self.send_header("Content-Length", str(len(found[1])))
+        self.send_header("X-Content-Type-Options", "nosniff")
+        self.send_header("Cache-Control", "no-store")
+        self.end_headers()
+        self.wfile.write(found[1])
+
+    def log_message(self, format: str, *arguments: Any) -> None:
+        pass  # A scrape a minute would fill the journal.
+
+
+class WebServer(socketserver.ThreadingTCPServer):
+    allow_reuse_address = daemon_threads = True
+    block_on_close = False
+
+    def __init__(self, settings: WebTable, folder: Path, live: Live) -> None:
+        if settings.metrics and find_spec("prometheus_client") is None:
+            raise InputError(
+                "/metrics needs pip install 'pcs-sim[metrics]', or web.metrics = false"
+            )
+        self._settings, self._folder, self._live = settings, folder, live
+        self._places = threading.BoundedSemaphore(MOST_CLIENTS)
+        self._one_at_a_time = threading.Lock()
+        self._page: tuple[object, bytes] = (None, b"")
+        self.address_family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+        try:
+            super().__init__((settings.host, settings.port), _Handler)
+        except OSError as error:
+            raise InputError(
+                f"web: cannot listen on {settings.host}:{settings.port}: {error}"
+            ) from None
+        self._on_loopback = ipaddress.ip_address(str(self.server_address[0])).is_loopback
+        threading.Thread(target=self.serve_forever, daemon=True).start()
+        log.info("status page on %s port %d", *self.server_address[:2])
+
+    def close(self) -> None:
+        self.shutdown()
+        self.server_close()
+
+    def answers_to(self, host: str) -> bool:
+        """On loopback, a foreign name means that some web page has pointed its own name at us."""
+        with suppress(ValueError):
+            name = urlsplit(f"//{host}").hostname or "localhost"
+            if name in ("localhost", self._settings.host) or ipaddress.ip_address(name).is_loopback:
+                return True
+        return not self._on_loopback
+
+    def content(self, path: str) -> tuple[str, bytes] | None:
+        with self._one_at_a_time:  # So that a crowd takes no more of the processor than one.
+            if path == "/metrics" and self._settings.metrics:
+                from pcs_sim.daemon.metrics import scrape
+
+                return TEXT, scrape(self._folder, self._live)
+            if path not in ("/", "/report.html", "/status.json"):
+                return None
+            with Store(self._folder) as store:
+                status, site = self._live.status(store), store.site
+                if path == "/status.json":
+                    results = [public_result(site, stored).to_dict() for stored in store.latest()]
+                    return JSON, json.dumps({"results": results, **status}).encode()
+                version = (store.last_result_id(), status)
+                if self._page[0] != version:
+                    self._page = (version, store_report(store, status_lines(status)).encode())
+                return HTML, self._page[1]
+
+    def verify_request(self, request: Any, client_address: Any) -> bool:
+        return self._places.acquire(blocking=False)
+
+    def process_request_thread(self, request: Any, client_address: Any) -> None:
+        try:
+            super().process_request_thread(request, client_address)
+        finally:
+            self._places.release()
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        log.debug("a request failed", exc_info=True)
