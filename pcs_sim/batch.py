@@ -168,6 +168,9 @@ def _baseline(
 ) -> tuple[Baseline | None, StringInfo, tuple[str, ...]]:
     """Match by name; a baseline of one curve serves for every curve."""
     matches = [b for b in job.baselines if b[0] == recording.name]
+    # A spreadsheet may have turned the name 1 into 1.0.
+    plain = recording.name.removesuffix(".0")
+    matches = matches or [b for b in job.baselines if b[0].removesuffix(".0") == plain]
     if not matches and len(job.baselines) == 1 and recording.of("curve"):
         matches = list(job.baselines)
     if not matches:

@@ -15,6 +15,11 @@ ROOT = Path(__file__).parent.parent
 DATA = ROOT.parent / "shared" / "data"
 
 
+def pytest_addoption(parser):
+    parser.addoption("--rig", metavar="PORT", help="Run the HAL contract on this real rig too.")
+    parser.addoption("--rig-config", default="bench", help="The configuration of that rig.")
+
+
 def missing(what):
     """Skip on a user's machine; in CI nothing may be missing."""
     if os.environ.get("CI"):

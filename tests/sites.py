@@ -1,6 +1,7 @@
 """Simulated sites for tests, and a way to skip straight to their dusks."""
 
 import tomllib
+from datetime import time
 
 from pcs_sim.config.checks import conflicts
 from pcs_sim.config.load import shipped_text
@@ -56,3 +57,12 @@ def run_evening(simulation, day):
     end_s = time_of_light(plant, day, 2)
     controller.run(lambda: plant.time_s < end_s or controller.state in TURN_STATES)
     return [store.result(k + 1) for k in range(before, store.last_turn_id())]
+
+
+# A bench with a small capacitor, so that a turn takes about three seconds of real time.
+QUICK = {
+    "circuit": {"capacitance_f": 0.002, "discharge_cooling_w": 100},
+    "flows": {"pulses": 1, "bypass_test": True},
+    "rig": {"settle_s": 0.01, "rest": "generate"},
+    "schedule": {"dwell_s": 0, "poll_s": 0.2, "dusk_after": time(0)},
+}

@@ -162,6 +162,9 @@ def test_a_mark_that_may_be_thousands_is_not_guessed():
     [
         ("", "empty"),
         ("V,I\n", "fewer than 5"),
+        ("V,I\n" + rows("{v} kg,{i} kg"), 'line 2 is "0.0 kg'),
+        ("V,I\n" + CSV + "38.5,(0.1)\n", "line 32: .* is not a number"),
+        ("string,sweep,time_s,V,I\n" + rows("1,1,{n},{v},{i}"), "segment column is missing"),
         ("Dear customer,\nthank you.\n", "no table"),
         (bytes(range(256)), "not a text file"),
         (b"PK\x03\x04 not a zip", "not a readable xlsx"),

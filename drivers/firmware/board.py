@@ -106,11 +106,9 @@ class Board:
             if (self.ticks_us() - start_us) & TICKS_MASK > CONVERTER_TIMEOUT_US:
                 return False
         sound = self._adc.read()
-        self.voltage, self.current, self._read_us = (
-            self._adc.channel_0,
-            self._adc.channel_1,
-            self.ticks_us(),
-        )
+        self._read_us = self.ticks_us()
+        self.voltage = self._adc.channel_0
+        self.current = self._adc.channel_1
         return sound
 
     def source_on(self, code: int, limit_code: int) -> None:

@@ -15,6 +15,7 @@ TICKS_MASK = (1 << 30) - 1  # MicroPython's ticks wrap here.
 HOUSEKEEPING_US = 10000
 READING_CONVERSIONS = 16
 TRIP_CONVERSIONS = 2  # In a row: one alone may be a contact's bounce.
+EDGE = 1500 // 16
 QUIET_WAIT_MS = 100
 ISOLATING, CONNECTING, CHARGING = 1, 2, 3  # The stages on the way to rest.
 
@@ -78,10 +79,15 @@ class Rig:
             if at >= self._pulse_span:
                 self.source_off()
             else:
-                board.set_source(self._start_code + self._rise_code * at // self._pulse_span)
+                board.set_source(self._code(at))
         if self.capture.state == capture.RUNNING:
             made = max(1, (gap_us + CONVERSION_US // 4) // CONVERSION_US)
             self.capture.add(made, board.voltage, board.current)
+
+    def _code(self, at: int) -> int:
+        """at is in units of 16 µs. The edge takes a few conversions, so that they can show it."""
+        code = self._start_code + self._rise_code * at // self._pulse_span
+        return code * min(at + CONVERSION_US // 16, EDGE) // EDGE
 
     def _housekeep(self, elapsed_ms: int) -> None:
         rules, board = self.rules, self.board
@@ -216,7 +222,7 @@ class Rig:
             self.capture.start()
             self.capture.add(1, self.board.voltage, self.board.current)
         self._pulse_at, self.pulsing = self.board.ticks_us(), True
-        self.board.source_on(self._start_code, int(limit_a / settings.source_max_a * DAC_TOP))
+        self.board.source_on(self._code(0), int(limit_a / settings.source_max_a * DAC_TOP))
 
     def _take_over(self, energises: bool) -> None:
         if energises:

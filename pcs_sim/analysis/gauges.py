@@ -123,10 +123,10 @@ def leak_gauges(
     )
     floor = DATASHEET_LOSS if baseline.source == "datasheet" else floors.voltage_loss_ratio
     law_sd = 6e-5 * abs(change.apparent_k)
-    at_voc = _gauge(change.voc_loss, math.hypot(0.001, law_sd, 0.01 * leak_share), floor)
+    at_voc = _gauge(change.voc_loss, math.hypot(0.001, law_sd, 0.018 * leak_share), floor)
     if change.knee_loss is None:
         return at_voc, None
-    knee_sd = math.hypot(0.002, 2 * law_sd, 0.06 * leak_share)
+    knee_sd = math.hypot(0.002, 2 * law_sd, 0.09 * leak_share)
     return at_voc, _gauge(change.knee_loss, knee_sd, KNEE_FLOOR_RATIO * floor)
 
 

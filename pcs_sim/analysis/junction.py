@@ -104,7 +104,9 @@ class _Problem:
             [_quiet_rate(r, b) for r, b in zip(rates, branches, strict=True)]
         )[used]
         self.bends_a = [_bend_a(branch) for branch in branches]
-        kinks = [bend_a / (b.interval_s or 1) for bend_a, b in zip(self.bends_a, branches, strict=True)]
+        kinks = [
+            bend_a / (b.interval_s or 1) for bend_a, b in zip(self.bends_a, branches, strict=True)
+        ]
         self.kink_a_s = np.concatenate(kinks)[used]
         self.highest_a = max(float(branch.surplus_a.max()) for branch in branches)
         self.weight = np.ones(int(used.sum()))
@@ -125,7 +127,9 @@ class _Problem:
         slope_v = (abs(p[L]) + 2 * self.prior_sd[1]) * self.kink_a_s
         stored_a = np.concatenate(
             [
-                lagged(bend_a, b.interval_s, 1.3 * p[TAU] + b.interval_s / 4) if b.interval_s else bend_a
+                lagged(bend_a, b.interval_s, 1.3 * p[TAU] + b.interval_s / 4)
+                if b.interval_s
+                else bend_a
                 for bend_a, b in zip(self.bends_a, self.branches, strict=True)
             ]
         )[self.used]

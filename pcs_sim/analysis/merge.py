@@ -19,6 +19,9 @@ LOOK_SHARE = 0.2  # Of Voc.
 MOST_FADE_PER_S = 0.009  # The fastest real dusk fades by 0.6 % a second.
 MOST_WOBBLE = 0.01  # Of Isc.
 MOST_RISE = 0.02
+# On the flat part all cells carry one current, which gives the harmonic mean of their 1/Rsh.
+# Forward-biased they all see one voltage, which gives the plain mean: never less, at times double.
+UNEVEN_LEAK, UNEVEN_LEAK_SD = 0.25, 0.3
 MOST_SHIFT = 0.02  # Of Voc.
 
 
@@ -57,11 +60,15 @@ def merge(zeroed: Zeroed) -> Merged:
     junction, no_junction, voltage_flow, shift_v = None, "there is no voltage flow", None, 0.0
     if branches:
         try:
-            # Forward-biased cells all see one voltage, so the leakiest count for more than they
-            # do on the flat part, where all carry one current.
-            leak_sd_a = math.hypot(0.3 * shunt_s * top_v, 0.1 * (light.photocurrent_a - mean_a))
+            leak_a = shunt_s * top_v
+            leak_sd_a = math.hypot(UNEVEN_LEAK_SD * leak_a, 0.1 * (light.photocurrent_a - mean_a))
             evened = [
-                replace(b, surplus_a=even_diode_a(b.surplus_a, light.photocurrent_a, steps))
+                replace(
+                    b,
+                    surplus_a=even_diode_a(
+                        b.surplus_a - UNEVEN_LEAK * leak_a, light.photocurrent_a, steps
+                    ),
+                )
                 for b in branches
             ]
             junction = fit_junction(evened, 1.5 * light.photocurrent_a, True, leak_sd_a)

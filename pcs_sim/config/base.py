@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 # Names reach terminals, pages and spreadsheets, so they hold no control characters.
 Name = Annotated[
-    str, Field(min_length=1, max_length=64, pattern=r"^[^\s\p{C}]([^\p{C}]*[^\s\p{C}])?$")
+    str, Field(min_length=1, max_length=64, pattern=r"^[^\s\p{Cc}]([^\p{Cc}]*[^\s\p{Cc}])?$")
 ]
 
 

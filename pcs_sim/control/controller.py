@@ -93,8 +93,11 @@ class Controller:
 
     def step(self) -> None:
         """Do one state's work. A failure leads to restoring, and is not raised."""
+        self._do(self._work[self.state])
+
+    def _do(self, work: Callable[[], Event | None]) -> None:
         try:
-            event = self._work[self.state]()
+            event = work()
         except BaseException as error:
             if self.state not in (State.RESTORING, State.FAULT):
                 self._failure = error
@@ -118,11 +121,10 @@ class Controller:
     def diagnose_now(self) -> Iterator[tuple[State, str]]:
         """Take every string once, whatever the schedule. Yields each step before doing it."""
         try:
-            self._restore()
-            if self.state is State.NIGHT and disconnect_array(self._hardware):
-                self._queue = list(range(len(self._settings.channels)))
-                self._evening_ends_s = math.inf
-                self._machine.fire(Event.DUE)
+            if self.state is State.RESTORING:
+                self._restore()
+            if self.state in (State.NIGHT, State.MONITOR):
+                self._do(self._begin_at_once)
             while self.state in TURN_STATES:
                 visit = None if self.state is State.PREPARE else self._visit
                 name = visit.turn.string if visit else self._settings.channels[self._queue[0]].name
@@ -248,6 +250,10 @@ class Controller:
             return False
         self._evening_ends_s = self._clock.monotonic_s() + self._schedule.max_evening_s
         return disconnect_array(self._hardware)
+
+    def _begin_at_once(self) -> Event | None:
+        self._queue, self._evening_ends_s = list(range(len(self._settings.channels))), math.inf
+        return Event.DUE if disconnect_array(self._hardware) else None
 
     def _prepare(self) -> Event:
         settings, channel = self._schedule, self._queue.pop(0)

@@ -96,7 +96,6 @@ def _with_one_string(
     else:
         hardware.set_sw2(False)
         yield Check("SW2", True, "closes and opens")
-    yield _source(hardware, settings.channels[channel], channel, voc_v, timeout_s)
 
     connect(hardware, channel, Position.DISCHARGE)
     hardware.set_sw1(Sense.CAPACITOR)
@@ -112,6 +111,11 @@ def _with_one_string(
         bool(sound),
         f"{1e3 * farads:.3g} mF by its discharge, {share:.0%} of its rating",
     )
+    if not sound:
+        yield Check("Source", None, "it is tried through the capacitor")
+        return
+    top_up(hardware, channel, 0.98 * voc_v - BLOCKING_DIODE_V, timeout_s)
+    yield _source(hardware, settings.channels[channel], channel, voc_v, timeout_s)
 
 
 def _source(
@@ -120,7 +124,7 @@ def _source(
     limits, overdrive_v = hardware.limits, PULSE_SHARE * voc_v
     fixed = hardware.backend_limits.source_kind is SourceKind.FIXED
     if fixed:
-        start_v = voc_v + overdrive_v - limits.source_max_v
+        start_v = voc_v + 2 * overdrive_v - limits.source_max_v
         discharge(hardware, channel, max(start_v, limits.margin_v))
         top_up(hardware, channel, start_v, timeout_s)
     connect(hardware, channel, Position.DRIVE)

@@ -58,12 +58,7 @@ def read_data(data: bytes, options: ReadOptions) -> list[Entry]:
             reader = _evening if table.with_role("segment") else _curves
             entries += reader(table, pair, options)
     if not entries:
-        found = (
-            "there are fewer than 5 points"
-            if tables
-            else "no table of voltage and current was found"
-        )
-        raise Unreadable(found)
+        raise Unreadable(_why_nothing(tables))
     names = [entry.recording.name for entry in entries]
     if all(names) and len(set(names)) == len(names):
         return entries
@@ -78,6 +73,17 @@ def read_data(data: bytes, options: ReadOptions) -> list[Entry]:
     ]
 
 
+def _why_nothing(tables: list[Table]) -> str:
+    if not tables:
+        return "no table of voltage and current was found"
+    table = tables[-1]
+    if len(table.rows) >= FEWEST_POINTS or table.first_unread is not None:
+        line = table.lines[0] if table.rows else table.first_unread or 0
+        sample = " | ".join(table.grid.rows[line][:6])[:60]
+        return f'fewer than 5 rows hold both a voltage and a current; {table.grid.where(line)} is "{sample}"'
+    return "there are fewer than 5 points"
+
+
 def _labels(table: Table, index: int) -> list[str]:
     cells = table.column(index)
     clean = {cell: unguard(cell.strip()) for cell in set(cells)}
@@ -85,6 +91,8 @@ def _labels(table: Table, index: int) -> list[str]:
 
 
 def _curves(table: Table, pair: Pair, options: ReadOptions) -> Iterator[Entry]:
+    if {"string", "sweep", "time_s"} <= {name.lower() for name in table.names}:
+        raise Unreadable("this looks like an evening, but its segment column is missing")
     voltage_v, current_a, whole, notes = read_pair(table, pair, options)
     for label, rows in _groups(table, np.nonzero(whole)[0]):
         for run in _runs(voltage_v[rows]):

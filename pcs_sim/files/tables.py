@@ -23,6 +23,7 @@ class Table:
     lines: list[int]
     rows: list[list[str]]
     metadata: Metadata
+    first_unread: int | None = None  # The first line below the heading, if none there is data.
 
     def column(self, index: int) -> list[str]:
         return [row[index] if index < len(row) else "" for row in self.rows]
@@ -79,6 +80,7 @@ def _under_headings(grid: Grid, options: ReadOptions) -> list[Table]:
         for k in between:
             metadata.read_row(rows[k], grid.delimiter, grid.where(k))
         read_to = last
+        unread = None if lines else next((k for k in range(start + 1, end) if any(rows[k])), None)
         if (
             tables
             and tables[-1].names == names
@@ -88,7 +90,7 @@ def _under_headings(grid: Grid, options: ReadOptions) -> list[Table]:
             tables[-1].rows += [rows[k] for k in lines]
         else:
             tables.append(
-                Table(grid, names, headings, lines, [rows[k] for k in lines], metadata.snapshot())
+                Table(grid, names, headings, lines, [rows[k] for k in lines], metadata.snapshot(), unread)
             )
     return tables
 
@@ -100,9 +102,8 @@ def _starts_data(row: list[str], wanted: list[int]) -> bool:
 def _is_data(row: list[str], wanted: list[int]) -> bool:
     if row and row[0].strip().lower().startswith(("total", "sum", "average", "mean", "合計")):
         return False
-    return sum(k < len(row) and is_number(row[k]) for k in wanted) >= 2 or (
-        not wanted and _numbers_in(row) >= 2
-    )
+    # A half-filled or mistyped last row is still data, so that it is reported and not dropped.
+    return any(map(is_number, row[wanted[0] :][:1])) if wanted else _numbers_in(row) >= 2
 
 
 def _with_units(names: list[str], row: list[str]) -> list[str]:

@@ -31,7 +31,11 @@ def set_aside(folder: Path) -> Path:
     except OSError as error:
         raise StoreError(f"{path} is damaged and cannot be set aside: {error.strerror}") from None
     uri = f"{kept.resolve().as_uri()}?immutable=1"
-    with Store(folder, create=True) as store, closing(sqlite3.connect(uri, uri=True)) as old, store.transaction():
+    with (
+        Store(folder, create=True) as store,
+        closing(sqlite3.connect(uri, uri=True)) as old,
+        store.transaction(),
+    ):
         for table in TABLES:
             _copy(old, store, table)
         _drop_unreadable(store)

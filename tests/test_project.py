@@ -1,0 +1,110 @@
+"""The project as it is handed over: its docs, its package and its layering."""
+
+import json
+import re
+import shutil
+import subprocess
+import sys
+import sysconfig
+
+import pytest
+from typer.main import get_command
+
+from pcs_sim.cli.main import app
+from tests import generate_docs
+from tests.conftest import ROOT, program
+
+
+@pytest.mark.parametrize("page", generate_docs.GENERATED)
+def test_generated_pages_are_up_to_date(page):
+    assert (ROOT / "docs" / page).read_text(encoding="utf-8") == generate_docs.regenerated(page)
+
+
+def test_links_between_pages_lead_somewhere():
+    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), (page.name, target)
+
+
+def test_every_command_is_in_the_manual():
+    manual = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
+    assert [name for name in get_command(app).commands if f"`{name}" not in manual] == []
+
+
+@pytest.fixture(scope="module")
+def repository(tmp_path_factory):
+    """A commit of the working tree, so that what is tested is what would be cloned."""
+    folder = tmp_path_factory.mktemp("repository")
+    for name in ("hal", "drivers", "pcs_sim", "configs"):
+        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, folder)
+    git = [
+        program("git"),
+        "-c",
+        "user.name=test",
+        "-c",
+        "user.email=test@example.org",
+        "-c",
+        "commit.gpgsign=false",
+    ]
+    for step in (["init", "-q"], ["add", "."], ["commit", "-qm", "test"]):
+        subprocess.run([*git, *step], cwd=folder, check=True)
+    return folder
+
+
+@pytest.mark.parametrize("route", ["wheel", "git"])
+def test_it_runs_when_installed_outside_the_checkout(repository, tmp_path, route):
+    def run(*command):
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    pip, source = [sys.executable, "-m", "pip"], f"git+{repository.as_uri()}"
+    if route == "wheel":
+        run(*pip, "wheel", "--no-deps", "--no-build-isolation", "-w", "wheels", repository)
+        (source,) = (tmp_path / "wheels").iterdir()
+    run(*pip, "install", "--no-deps", "--no-build-isolation", "--target", "site", source)
+    installed = {p.relative_to(tmp_path / "site") for p in (tmp_path / "site").rglob("*.py")}
+    ours = {
+        p.relative_to(ROOT)
+        for name in ("hal", "drivers", "pcs_sim")
+        for p in (ROOT / name).rglob("*.py")
+    }
+    assert ours <= installed
+    # -S leaves out the editable install's hook, so only the installed copy can be found.
+    paths = [str(tmp_path / "site"), sysconfig.get_path("purelib"), sysconfig.get_path("platlib")]
+    python = [
+        sys.executable,
+        "-I",
+        "-S",
+        "-c",
+        f"import sys; sys.path += {paths!r}; from pcs_sim.cli.main import main; main()",
+    ]
+    (result,) = json.loads(
+        run(*python, "simulate", "--config", "patent-bench", "--days", "1", "--json")
+    )["results"]
+    assert result["verdict"] == "healthy"
+    assert "<svg" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "WatchdogSec" in run(*python, "init", "pcs-sim.service")
+
+
+def test_the_daemon_and_safe_import_nothing_heavy():
+    def loaded(statement):
+        code = (
+            f"import sys; {statement}; print(*{{name.partition('.')[0] for name in sys.modules}})"
+        )
+        return set(
+            subprocess.run(
+                [sys.executable, "-c", code], capture_output=True, text=True, check=True
+            ).stdout.split()
+        )
+
+    extras = {"pandas", "pvlib", "openpyxl", "distributed", "paho", "prometheus_client"}
+    daemon = loaded("import pcs_sim.cli.main, pcs_sim.daemon.daemon")
+    assert "scipy" in daemon
+    assert not daemon & extras
+    assert not loaded("import pcs_sim.cli.main, pcs_sim.config.load, drivers.serial.backend") & {
+        "scipy",
+        *extras,
+    }
