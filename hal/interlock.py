@@ -241,7 +241,8 @@ class Interlock:
         _require(
             0 < ramp.duration_s <= self.backend_limits.max_pulse_s
             and ramp.worst_energy_j <= limits.source_max_j,
-            f"a pulse is limited to {limits.source_max_j:g} J and {self.backend_limits.max_pulse_s:g} s",
+            f"a pulse is limited to {limits.source_max_j:g} J and "
+            f"{self.backend_limits.max_pulse_s:g} s",
         )
         if self.backend_limits.source_kind is SourceKind.FIXED:
             _require(

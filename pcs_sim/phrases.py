@@ -81,7 +81,8 @@ def status_lines(status: Mapping[str, Any]) -> list[str]:
     ]
     if status["fault"]:
         lines.append(
-            f"FAULT, generation is stopped: {status['fault']}. Mend it, then run `pcs-sim clear-fault`."
+            f"FAULT, generation is stopped: {status['fault']}. Mend it, "
+            "then run `pcs-sim clear-fault`."
         )
     if status.get("store_trouble"):
         lines.append(f"Results cannot be stored: {status['store_trouble']}")

@@ -17,7 +17,9 @@ _MARKS = (
 def read_bytes(path: Path, most_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(most_bytes + 1)
+            # Python sets aside all that is asked for. A pipe has no size to go by.
+            size = path.stat().st_size if path.is_file() else 0
+            data = file.read(min(size or most_bytes, most_bytes) + 1)
     except OSError as error:
         raise InputError(f"{path}: {(error.strerror or str(error)).lower()}") from None
     if len(data) > most_bytes:

@@ -26,7 +26,8 @@ def string_netlist(circuit, lifetime_s, inductance_h):
             low = f"n{k}_{b}_{c - 1}" if c else bottom
             high = f"n{name}" if c < in_series - 1 else top
             volts = f"v(j{name},{low})"
-            avalanche = f"{cells.breakdown_ratio}*(1-{volts}/({cells.breakdown_v[at]}))^(-{cells.breakdown_exponent})"
+            distance = f"(1-{volts}/({cells.breakdown_v[at]}))"
+            avalanche = f"{cells.breakdown_ratio}*{distance}^(-{cells.breakdown_exponent})"
             lines += [
                 f"I{name} {low} j{name} {cells.photocurrent_a[at]}",
                 f"Da{name} j{name} {low} a{name}",
@@ -59,7 +60,8 @@ def drive_netlist(spec, capacitor_v, ramp):
     """Position a, with a source that conducts both ways."""
     rise = f"min(time/{spec.source_rise_s},1)"
     return [
-        f"Bsource plus source V={rise}*({ramp.start_v}+({ramp.end_v - ramp.start_v})*time/{ramp.duration_s})",
+        "Bsource plus source "
+        f"V={rise}*({ramp.start_v}+({ramp.end_v - ramp.start_v})*time/{ramp.duration_s})",
         f"Rsource source esr {spec.source_ohm + spec.esr_ohm}",
         f"Cin esr 0 {spec.capacitance_f}",
         f"Rleak esr 0 {spec.leakage_ohm}",

@@ -146,8 +146,12 @@ def calibrated(monkeypatch, sensor_gain):
 
     def imperfect():
         convert()
-        board.voltage = round(sensor_gain * (board.voltage + applied.get("V", 0) / settings.volts_per_count))
-        board.current = round(sensor_gain * (board.current + applied.get("A", 0) / settings.amps_per_count["b"]))
+        board.voltage = round(
+            sensor_gain * (board.voltage + applied.get("V", 0) / settings.volts_per_count)
+        )
+        board.current = round(
+            sensor_gain * (board.current + applied.get("A", 0) / settings.amps_per_count["b"])
+        )
         return True
 
     board.convert = imperfect
@@ -180,7 +184,7 @@ def test_calibration_corrects_the_readings(monkeypatch):
 
 
 def test_an_implausible_calibration_is_refused(monkeypatch):
-    with pytest.raises(InputError, match="implausible.*Nothing was saved"):
+    with pytest.raises(InputError, match=r"implausible.*Nothing was saved"):
         calibrated(monkeypatch, 1.11)
 
 

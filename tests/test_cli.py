@@ -8,26 +8,24 @@ import pcs_sim
 from pcs_sim.cli.main import run
 from tests.synthetic import single_diode, write_curve
 
-KEYS = set(
-    [
-        "source",
-        "string",
-        "time",
-        "verdict",
-        "findings",
-        "rs_ohm",
-        "rsh_ohm",
-        "rs_sd_ohm",
-        "rsh_sd_ohm",
-        "isc_a",
-        "voc_v",
-        "pmp_w",
-        "pmp_stc_w",
-        "steps",
-        "fit",
-        "notes",
-    ]
-)
+KEYS = {
+    "source",
+    "string",
+    "time",
+    "verdict",
+    "findings",
+    "rs_ohm",
+    "rsh_ohm",
+    "rs_sd_ohm",
+    "rsh_sd_ohm",
+    "isc_a",
+    "voc_v",
+    "pmp_w",
+    "pmp_stc_w",
+    "steps",
+    "fit",
+    "notes",
+}
 
 
 def results(outcome, status=0):

@@ -10,6 +10,7 @@ import urllib.error
 import urllib.request
 from contextlib import closing
 from datetime import date
+from itertools import pairwise
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
@@ -168,7 +169,7 @@ def test_the_watchdog_is_fed_all_through_a_long_capture():
     hardware = Interlock(replace(bench.backend, clock=clock), bench.hardware.limits)
     fed_s[0] = bench.plant.time_s
     hardware.capture(CaptureRequest(4000, 0.01))
-    assert max(b - a for a, b in zip(fed_s, fed_s[1:], strict=False)) <= 0.5
+    assert max(b - a for a, b in pairwise(fed_s)) <= 0.5
     assert fed_s[-1] - fed_s[0] == pytest.approx(40)
 
 
@@ -332,7 +333,8 @@ def test_the_status_page_and_metrics(tmp_path):
 def test_a_broker_that_is_stopped_and_restarted_receives_every_result(tmp_path):
     (tmp_path / "secret").write_text("hunter2\n")
     subprocess.run(
-        [program("mosquitto_passwd"), "-c", "-b", tmp_path / "passwords", "roof", "hunter2"], check=True
+        [program("mosquitto_passwd"), "-c", "-b", tmp_path / "passwords", "roof", "hunter2"],
+        check=True,
     )
     settings = [
         f"password_file {tmp_path}/passwords",
@@ -412,7 +414,8 @@ def test_tls_is_checked_and_credentials_may_come_from_the_environment(tmp_path):
             capture_output=True,
         )
     subprocess.run(
-        [program("mosquitto_passwd"), "-c", "-b", tmp_path / "passwords", "roof", "hunter2"], check=True
+        [program("mosquitto_passwd"), "-c", "-b", tmp_path / "passwords", "roof", "hunter2"],
+        check=True,
     )
     settings = [
         f"certfile {tmp_path}/broker.crt",

@@ -14,7 +14,8 @@ from tests.conftest import program
 
 HOSTILE = '<img src=x onerror="document.title=1">{{7*7}}'
 # The page allows no scripts, so it is measured from a frame around it.
-FRAME = """<!doctype html><iframe src="report.html" style="width:%dpx;height:800px;border:0"></iframe><pre></pre>
+FRAME = """<!doctype html>
+<iframe src="report.html" style="width:%dpx;height:800px;border:0"></iframe><pre></pre>
 <script>onload = () => {
   const page = frames[0].document, all = query => [...page.querySelectorAll(query)];
   const shown = all("figure > svg").filter(chart => chart.checkVisibility());
@@ -26,8 +27,11 @@ FRAME = """<!doctype html><iframe src="report.html" style="width:%dpx;height:800
     visits: all(".visit h3").map(heading => heading.textContent),
     charts: shown.length,
     titles: [...new Set(all("figcaption").map(caption => caption.textContent))],
-    smallest_text: Math.min(...shown.map(chart => 11 * chart.clientWidth / chart.viewBox.baseVal.width)),
-    empty_paths: shown.flatMap(chart => [...chart.querySelectorAll("path")]).filter(path => path.getBBox().width + path.getBBox().height === 0 && !path.classList.contains("charge")).length,
+    smallest_text: Math.min(
+      ...shown.map(chart => 11 * chart.clientWidth / chart.viewBox.baseVal.width)),
+    empty_paths: shown.flatMap(chart => [...chart.querySelectorAll("path")])
+      .filter(path => path.getBBox().width + path.getBBox().height === 0)
+      .filter(path => !path.classList.contains("charge")).length,
     looks: Object.fromEntries(["charge", "drive", "fit", "baseline"].map(name => {
       const style = frames[0].getComputedStyle(page.querySelector("path." + name));
       return [name, [style.strokeDasharray, style.strokeLinecap, style.strokeWidth].join()];

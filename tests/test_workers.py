@@ -18,7 +18,8 @@ import signal, time
 from distributed import LocalCluster
 if __name__ == "__main__":
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+    here = {"host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **here) as cluster:
         print("at", cluster.scheduler_address, flush=True)
         time.sleep(300)
 """

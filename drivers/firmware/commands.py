@@ -127,4 +127,5 @@ class Commands:
         start = whole_in(first, 0, taken.samples - 1)
         end = min(start + whole_in(count, 1, MOST_FETCHED), taken.samples)
         data = bytes(memoryview(taken.counts)[2 * start : 2 * end])
-        return f"{taken.number},{start},{len(data)},{checksum(data)},{b2a_base64(data).decode().strip()}"
+        text = b2a_base64(data).decode().strip()
+        return f"{taken.number},{start},{len(data)},{checksum(data)},{text}"

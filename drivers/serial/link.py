@@ -140,5 +140,6 @@ class Link:
         if sum(32 <= byte < 127 for byte in text) < 0.85 * len(text):
             return HalError(f"{name}: only garbage comes back, so the baud rate is probably wrong")
         return HalError(
-            f'{name}: wrong firmware or another device; it says "{text[-60:].decode("ascii", "replace")}"'
+            f"{name}: wrong firmware or another device; "
+            f'it says "{text[-60:].decode("ascii", "replace")}"'
         )

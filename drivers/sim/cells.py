@@ -38,42 +38,50 @@ class Cells:
 def junction_voltage(cells: Cells, current_a: Array) -> tuple[Array, Array]:
     """Return Vd and −dVd/dI of each cell. current_a has one more axis, at the end."""
     surplus_a = cells.photocurrent_a[..., None] - current_a
-    voltage_v, resistance_ohm = _forward(cells, np.maximum(surplus_a, 0.0))
-    reverse = np.nonzero(surplus_a < 0)
-    voltage_v[reverse], resistance_ohm[reverse] = _reverse(cells, -surplus_a[reverse], reverse[:-1])
+    forward = surplus_a >= 0
+    voltage_v, resistance_ohm = np.empty_like(surplus_a), np.empty_like(surplus_a)
+    for side, solve in ((forward, _forward), (~forward, _reverse)):
+        counts = side.sum(axis=-1).ravel()
+        i01, i02, rsh, breakdown_v = (
+            np.repeat(values.ravel(), counts)
+            for values in (cells.i01_a, cells.i02_a, cells.rsh_ohm, cells.breakdown_v)
+        )
+        voltage_v[side], resistance_ohm[side] = solve(
+            cells, np.abs(surplus_a[side]), i01, i02, rsh, breakdown_v
+        )
     return voltage_v, resistance_ohm
 
 
-def _forward(cells: Cells, surplus_a: Array) -> tuple[Array, Array]:
+def _forward(
+    cells: Cells, surplus_a: Array, i01: Array, i02: Array, rsh: Array, breakdown_v: Array
+) -> tuple[Array, Array]:
     vt1 = cells.ideality * BOLTZMANN_V_K * cells.temperature_k
     vt2 = 2 * BOLTZMANN_V_K * cells.temperature_k
-    i01, i02, rsh = cells.i01_a[..., None], cells.i02_a[..., None], cells.rsh_ohm[..., None]
-    # Each branch alone would need more voltage than all together, and from above Newton's
-    # method cannot overshoot on a convex curve.
+    # Each branch alone would need more voltage than all together, so this is just above the root.
     voltage_v = np.minimum(vt1 * np.log1p(surplus_a / i01), surplus_a * rsh)
     voltage_v = np.minimum(voltage_v, vt2 * np.log1p(surplus_a / np.maximum(i02, 1e-30)))
-    shunt_s = 1 / rsh
+    goal_a, shunt_s = surplus_a + i01 + i02, 1 / rsh
     for iteration in range(40):
-        if iteration in (0, 3):  # Forward of zero the avalanche factor hardly moves.
-            distance = 1 - voltage_v / cells.breakdown_v[..., None]
+        if iteration < 2:  # Forward of zero the avalanche factor hardly moves.
+            distance = 1 - voltage_v / breakdown_v
             shunt_s = (1 + cells.breakdown_ratio * distance**-cells.breakdown_exponent) / rsh
         first_a, second_a = i01 * np.exp(voltage_v / vt1), i02 * np.exp(voltage_v / vt2)
         slope_s = first_a / vt1 + second_a / vt2 + shunt_s
-        step_v = (first_a + second_a + shunt_s * voltage_v - (surplus_a + i01 + i02)) / slope_s
+        bend = (first_a / vt1**2 + second_a / vt2**2) / slope_s
+        step_v = (first_a + second_a + shunt_s * voltage_v - goal_a) / slope_s
+        step_v /= 1 - step_v * bend / 2  # Halley's method: the error left is step³/(12·Vt²).
         voltage_v -= step_v
-        if iteration >= 3 and np.abs(step_v).max() < 1e-4:  # The error left is step²/Vt.
+        if iteration >= 1 and np.abs(step_v).max(initial=0) < 2e-3:
             break
-    return voltage_v, 1 / slope_s
+    return voltage_v, 1 / (slope_s * (1 - step_v * bend))
 
 
 def _reverse(
-    cells: Cells, excess_a: Array, index: tuple[NDArray[np.intp], ...]
+    cells: Cells, excess_a: Array, i01: Array, i02: Array, rsh: Array, breakdown_v: Array
 ) -> tuple[Array, Array]:
     """Solve for x = Vd/Vbr in [0, 1). The diodes add only their saturation currents."""
     ratio, exponent = cells.breakdown_ratio, cells.breakdown_exponent
-    breakdown_v, rsh = cells.breakdown_v[index], cells.rsh_ohm[index]
-    saturation_a = cells.i01_a[index] + cells.i02_a[index]
-    load = np.maximum(excess_a - saturation_a, excess_a / 2) * rsh / -breakdown_v
+    load = np.maximum(excess_a - i01 - i02, excess_a / 2) * rsh / -breakdown_v
     x = load
     if ratio > 0:  # Again start above the root of a convex curve.
         x = np.minimum(load, np.maximum(0.5, 1 - (ratio / (2 * load + ratio)) ** (1 / exponent)))

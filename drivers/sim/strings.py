@@ -85,9 +85,8 @@ def _branch_curves(string: StringCircuit) -> tuple[Array, Array]:
     scale_a, z = _spacing(string)
     coarse_a = weakest_a - scale_a * np.sinh(z)
     junction_v, junction_ohm = junction_voltage(cells, coarse_a[:, :, None, :])
-    slope_v = junction_ohm.sum(axis=2) * scale_a * np.cosh(z) * (z[1] - z[0])
-    fine_v = _hermite(junction_v.sum(axis=2), slope_v)
-    fine_a = weakest_a - scale_a * np.sinh(np.linspace(z[0], z[-1], fine_v.shape[-1]))
+    fine_v, surplus_a = _refined(junction_v.sum(axis=2), junction_ohm.sum(axis=2), scale_a, z)
+    fine_a = weakest_a - surplus_a
     return fine_v - fine_a * cells.rs_ohm.sum(axis=-1, keepdims=True), fine_a
 
 
@@ -98,16 +97,27 @@ def _uneven_branches(string: StringCircuit, index: int) -> tuple[Array, Array]:
         f.name: value[index] for f in fields(whole) if np.ndim(value := getattr(whole, f.name))
     }
     cells, (scale_a, z) = replace(whole, **arrays), _spacing(string)
-    count = cells.photocurrent_a.shape[-1]
+    light_a = cells.photocurrent_a[..., None]
+    cell_v, surplus_a = _refined(
+        *junction_voltage(cells, light_a - scale_a * np.sinh(z)), scale_a, z
+    )
     # Staggered, so that cells in equal light do not all ask for the same points.
-    staggered = z + (z[1] - z[0]) * np.arange(count)[:, None] / count
-    each_a = cells.photocurrent_a[..., None] - scale_a * np.sinh(staggered)
-    weakest_a = cells.photocurrent_a.min(axis=-1, keepdims=True)
-    dense_a = weakest_a - scale_a * np.sinh(np.linspace(z[0], z[-1], REFINEMENT * len(z)))
+    count = light_a.shape[1]
+    each_a = light_a - scale_a * np.sinh(z + (z[1] - z[0]) * np.arange(count)[:, None] / count)
+    dense_a = light_a.min(axis=1) - surplus_a
     current_a = -np.sort(-np.concatenate([each_a.reshape(len(each_a), -1), dense_a], axis=-1))
-    junction_v = junction_voltage(cells, current_a[:, None, :])[0].sum(axis=1)
-    voltage_v = junction_v - current_a * cells.rs_ohm.sum(axis=-1, keepdims=True)
+    voltage_v = -current_a * cells.rs_ohm.sum(axis=-1, keepdims=True)
+    for branch, cell in np.ndindex(cells.photocurrent_a.shape):
+        voltage_v[branch] += np.interp(
+            light_a[branch, cell] - current_a[branch], surplus_a, cell_v[branch, cell]
+        )
     return np.maximum.accumulate(voltage_v, axis=-1), current_a
+
+
+def _refined(voltage_v: Array, slope_ohm: Array, scale_a: float, z: Array) -> tuple[Array, Array]:
+    """Return voltages on a finer grid than z, and Iph − I on that grid."""
+    fine_v = _hermite(voltage_v, slope_ohm * scale_a * np.cosh(z) * (z[1] - z[0]))
+    return fine_v, scale_a * np.sinh(np.linspace(z[0], z[-1], fine_v.shape[-1]))
 
 
 def _spacing(string: StringCircuit) -> tuple[float, Array]:

@@ -100,7 +100,8 @@ def _evidence(kind: Kind, gauge: Gauge, context: Context) -> tuple[str, float | 
         case Kind.MISMATCH if now.steps:
             count = len(now.steps or ())
             return (
-                f"The curve has {count} step{'s' * (count != 1)}, {now.step_depth_ratio:.0%} of Isc "
+                f"The curve has {count} step{'s' * (count != 1)}, "
+                f"{now.step_depth_ratio:.0%} of Isc "
                 "deep in all: some cells get less light than the rest.",
                 now.step_depth_ratio,
                 "depth of step, share of Isc",

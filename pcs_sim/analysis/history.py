@@ -75,7 +75,10 @@ def _flickering(kind: Kind, recent: Sequence[Judgement]) -> Finding:
     return replace(
         last,
         confidence="confirmed",
-        evidence=f"{evidence} It comes and goes: seen on {len(sightings)} of the last {len(recent)} evenings.",
+        evidence=(
+            f"{evidence} It comes and goes: seen on {len(sightings)} of the last {len(recent)} "
+            "evenings."
+        ),
     )
 
 

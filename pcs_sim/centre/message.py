@@ -86,7 +86,8 @@ def decode_evening(payload: bytes) -> tuple[Site, list[SentTurn]]:
             raise Malformed("not an evening: it has no format")
         if content["format"] != FORMAT:
             raise Malformed(
-                f"format {content['format']!r:.20} is not this release's {FORMAT}; upgrade the centre"
+                f"format {content['format']!r:.20} is not this release's {FORMAT}; "
+                "upgrade the centre"
             )
         evening = _Evening.model_validate(content)
         _check_site(evening.site)

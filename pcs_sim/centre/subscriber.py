@@ -94,7 +94,7 @@ class Subscriber:
             self._give_back(client, message)
 
     def _give_back(self, client: Any, message: Any) -> None:
-        """Keep it with the messages that were set aside. If even that fails, the broker keeps it."""
+        """Set it aside. If even that fails, the broker keeps it."""
         try:
             set_aside(
                 self._root, message.topic, message.payload, "it could not be stored; see the log"

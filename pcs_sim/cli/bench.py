@@ -104,10 +104,14 @@ def _show_plan(config: "Config", rig: "SerialRig") -> None:
     source_a = min(config.source.max_current_a, limits.source_max_a)
     for line in (
         f"Rig:       {rig.link.identity} on {rig.link.port.name}",
-        f"Strings:   {', '.join(string.name for string in config.strings)}; Voc about {voc_v:.0f} V",
-        f"Capacitor: {1e3 * circuit.capacitance_f:g} mF, charged to Voc ({circuit.capacitance_f * voc_v**2 / 2:.0f} J)",
-        f"Source:    pulses of up to {source_v:g} V and {source_a:g} A backwards through each string",
-        f"Terminals: up to {min(voc_v + source_v, circuit.max_voltage_v):.0f} V DC. Keep clear of them.",
+        f"Strings:   {', '.join(string.name for string in config.strings)}; "
+        f"Voc about {voc_v:.0f} V",
+        f"Capacitor: {1e3 * circuit.capacitance_f:g} mF, "
+        f"charged to Voc ({circuit.capacitance_f * voc_v**2 / 2:.0f} J)",
+        f"Source:    pulses of up to {source_v:g} V and {source_a:g} A backwards through "
+        "each string",
+        f"Terminals: up to {min(voc_v + source_v, circuit.max_voltage_v):.0f} V DC. "
+        "Keep clear of them.",
     ):
         say(line)
 

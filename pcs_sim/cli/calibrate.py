@@ -1,4 +1,4 @@
-"""The guided two-point calibration. No contact closes: the references go straight to the sensors."""
+"""The guided two-point calibration. No contact closes: the references go to the sensors."""
 
 from drivers.firmware.settings import FULL_SCALE_COUNTS
 from drivers.serial.backend import SerialRig
@@ -15,7 +15,8 @@ READINGS = 25
 
 def calibrate_sensors(rig: SerialRig, store: Store) -> None:
     say(
-        "Disconnect the strings and the inverter. You need a current-limited supply and a good meter."
+        "Disconnect the strings and the inverter. "
+        "You need a current-limited supply and a good meter."
     )
     ask("Press Enter to open every contact: ")
     facts = rig.facts
@@ -25,11 +26,13 @@ def calibrate_sensors(rig: SerialRig, store: Store) -> None:
     )
     save_calibration(store, rig, Calibration(voltage, current))
     say(
-        f"Saved. Voltage gain {voltage.gain:.4f}, offset {voltage.offset:+.4f} V; current gain {current.gain:.4f}, offset {current.offset:+.4f} A."
+        f"Saved. Voltage gain {voltage.gain:.4f}, offset {voltage.offset:+.4f} V; "
+        f"current gain {current.gain:.4f}, offset {current.offset:+.4f} A."
     )
     if store.last_turn_id():
         say(
-            "Baselines taken before now carry the old gains. Accept new ones after the next diagnosis."
+            "Baselines taken before now carry the old gains. "
+            "Accept new ones after the next diagnosis."
         )
 
 

@@ -65,11 +65,13 @@ def safe(
             if backend.clock.monotonic_s() > deadline_s:
                 sw3 = ", ".join(position or "?" for position in state.sw3)
                 raise HalError(
-                    f"NOT SAFE: SW3 reads {sw3} and SW2 is {'on' if state.sw2_on else 'off'}; a contact may be welded"
+                    f"NOT SAFE: SW3 reads {sw3} and SW2 is {'on' if state.sw2_on else 'off'}; "
+                    "a contact may be welded"
                 )
         trip = rig.trip()
     say(
-        f"Safe: the source is off and the array is {'isolated' if state.is_isolated else 'connected for generation'}."
+        "Safe: the source is off and the array is "
+        f"{'isolated' if state.is_isolated else 'connected for generation'}."
     )
     say("The capacitor may still be charged." + (f" The rig has tripped: {trip}." if trip else ""))
 

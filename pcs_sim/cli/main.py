@@ -70,7 +70,8 @@ def run(arguments: list[str]) -> int:
         if os.environ.get("PCS_SIM_DEBUG"):
             raise
         say(
-            f"pcs-sim: internal error, {type(error).__name__}: {error}\nSet PCS_SIM_DEBUG=1 for details."
+            f"pcs-sim: internal error, {type(error).__name__}: {error}\n"
+            "Set PCS_SIM_DEBUG=1 for details."
         )
         return EXIT_BUG
     return status if isinstance(status, int) else 0

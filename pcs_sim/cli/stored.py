@@ -162,7 +162,8 @@ def baseline(
                 found = ", ".join(map(phrases.title, result.findings))
                 caution = f" It had shown: {found}. That now counts as sound." if found else ""
                 say(
-                    f"{result.string}: the measurement of {phrases.moment(result.time)} is now the baseline.{caution}"
+                    f"{result.string}: the measurement of {phrases.moment(result.time)} is now "
+                    f"the baseline.{caution}"
                 )
         rows = [
             (public_result(site, kept), by, turn_id == every[-1][0])

@@ -15,11 +15,19 @@ def conflicts(config: Config) -> Iterator[str]:
     yield from _flow_conflicts(config)
     yield from _name_conflicts(config)
     if (config.rig.voltage_full_scale_v or math.inf) < 1.05 * config.circuit.max_voltage_v:
-        yield "rig.voltage_full_scale_v: must be 5 % above circuit.max_voltage_v, or the trip is blind"
+        yield (
+            "rig.voltage_full_scale_v: must be 5 % above circuit.max_voltage_v, "
+            "or the trip is blind"
+        )
     if (config.rig.current_full_scale_a or math.inf) < 1.1 * config.source.max_current_a:
-        yield "rig.current_full_scale_a: must be 10 % above source.max_current_a, or the trip is blind"
+        yield (
+            "rig.current_full_scale_a: must be 10 % above source.max_current_a, "
+            "or the trip is blind"
+        )
     if config.rig.normally_closed and config.rig.rest != "generate":
-        yield 'rig.normally_closed = true: such contacts rest at "generate", so rig.rest must say so'
+        yield (
+            'rig.normally_closed = true: such contacts rest at "generate", so rig.rest must say so'
+        )
 
 
 def _rating_conflicts(config: Config) -> Iterator[str]:

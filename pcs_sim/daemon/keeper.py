@@ -85,7 +85,10 @@ class Keeper:
                 result = work(self._opened())
             except StoreDamaged as damage:
                 self.close()
-                text = f"{damage}. It is kept as {set_aside(self._folder).name}, and what could be read is in a new store"
+                text = (
+                    f"{damage}. It is kept as {set_aside(self._folder).name}, "
+                    "and what could be read is in a new store"
+                )
                 log.error("%s", text)
                 self._opened().alarm(self._now_s(), text)
                 result = work(self._opened())

@@ -150,7 +150,8 @@ def read_pair(
                 )
             whole &= ~wild
             notes.append(
-                f"{table.grid.where(table.lines[int(np.argmax(wild))])}: an impossible value took no part."
+                f"{table.grid.where(table.lines[int(np.argmax(wild))])}: "
+                "an impossible value took no part."
             )
     return voltage_v, current_a, whole, notes
 

@@ -31,7 +31,8 @@ _VALUE = re.compile(
 _IRRADIANCE = re.compile(r"irradia|einstrahl|bestrahl|radiacion|日射|照度")
 _TEMPERATURE = re.compile(r"\btemp|temperatur|\bt (mod|cell)|\btmod|\btcell|温度")
 _CELLS = re.compile(
-    r"^((number|no|numero|anzahl) (of |de |der )?)?(cells|celdas|celulas|zellen)( (in|en) (series?|reihe))?$|zellenzahl|セル数|^ns$"
+    r"^((number|no|numero|anzahl) (of |de |der )?)?(cells|celdas|celulas|zellen)"
+    r"( (in|en) (series?|reihe))?$|zellenzahl|セル数|^ns$"
 )
 _SOMETHING_ELSE = re.compile(
     r"ambient|umgebung|\bair\b|luft|referen|\bref\b|coef|koeff|stc|nominal|noct|fluctu|mode|modo|"

@@ -80,7 +80,10 @@ def _why_nothing(tables: list[Table]) -> str:
     if len(table.rows) >= FEWEST_POINTS or table.first_unread is not None:
         line = table.lines[0] if table.rows else table.first_unread or 0
         sample = " | ".join(table.grid.rows[line][:6])[:60]
-        return f'fewer than 5 rows hold both a voltage and a current; {table.grid.where(line)} is "{sample}"'
+        return (
+            "fewer than 5 rows hold both a voltage and a current; "
+            f'{table.grid.where(line)} is "{sample}"'
+        )
     return "there are fewer than 5 points"
 
 
@@ -171,7 +174,8 @@ def _evening(table: Table, pair: Pair, options: ReadOptions) -> Iterator[Entry]:
         if segment not in SEGMENTS or not string:
             problem = f'the segment "{segment[:30]}" is not zero, voltage, current or bypass'
             raise Unreadable(
-                f"{table.grid.where(table.lines[rows[0]])}: {problem if string else 'the string has no name'}"
+                f"{table.grid.where(table.lines[rows[0]])}: "
+                f"{problem if string else 'the string has no name'}"
             )
         key = (sweep, segment, 0 if table.with_role("sweep") else run)
         by_string.setdefault(string, {}).setdefault(key, []).extend(rows)

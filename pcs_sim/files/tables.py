@@ -90,7 +90,15 @@ def _under_headings(grid: Grid, options: ReadOptions) -> list[Table]:
             tables[-1].rows += [rows[k] for k in lines]
         else:
             tables.append(
-                Table(grid, names, headings, lines, [rows[k] for k in lines], metadata.snapshot(), unread)
+                Table(
+                    grid,
+                    names,
+                    headings,
+                    lines,
+                    [rows[k] for k in lines],
+                    metadata.snapshot(),
+                    unread,
+                )
             )
     return tables
 

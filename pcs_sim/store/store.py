@@ -143,7 +143,10 @@ class Store:
         return [row[0] for row in self.database.rows(sql, after)]
 
     def unjudged_evenings(self) -> list[int]:
-        sql = "SELECT DISTINCT evening FROM turns WHERE id NOT IN (SELECT turn_id FROM results) ORDER BY 1"
+        sql = (
+            "SELECT DISTINCT evening FROM turns WHERE id NOT IN (SELECT turn_id FROM results) "
+            "ORDER BY 1"
+        )
         return [row[0] for row in self.database.rows(sql)]
 
     def packed(self, turn: StoredTurn) -> bytes | None:
@@ -270,7 +273,10 @@ class Store:
 
     def baselines(self, string: str) -> list[tuple[int, str]]:
         """Each baseline's turn id and who accepted it, oldest first."""
-        sql = "SELECT turn_id, accepted_by FROM baselines JOIN turns ON id = turn_id WHERE string = ? ORDER BY id"
+        sql = (
+            "SELECT turn_id, accepted_by FROM baselines JOIN turns ON id = turn_id "
+            "WHERE string = ? ORDER BY id"
+        )
         return [(row[0], row[1]) for row in self.database.rows(sql, string)]
 
     def add_alarm(self, unix_time_s: float, text: str) -> None:

@@ -14,15 +14,10 @@ from pcs_sim import analyze_curve
 from pcs_sim.analysis.inputs import Method
 from tests.measure import shared_data as shared
 from tests.measure.campaign import SIZES, run_reference_site, run_site
+from tests.measure.printing import table
 
 SITES, REFERENCE_SITES = 500, 100
 DATA = Path(__file__).parents[3] / "shared" / "data"
-
-
-def table(headings, rows):
-    print(f"\n| {' | '.join(headings)} |\n|{'---|' * len(headings)}")
-    for row in rows:
-        print(f"| {' | '.join(map(str, row))} |")
 
 
 def share(hits):
