@@ -12,6 +12,7 @@ from drivers.sim.strings import StringCircuit, string_curve
 from pcs_sim import analyze_curve
 from pcs_sim.analysis.inputs import Curve, Method, StringInfo
 from pcs_sim.analysis.least_squares import _first_guess, _Problem
+from pcs_sim.analysis.steps import find_steps
 from pcs_sim.analysis.tashima import series_ohm, tashima
 from tests.synthetic import MODULE, THERMAL_V, single_diode, stepped
 from tests.test_plant_peers import uniform
@@ -282,3 +283,10 @@ def test_the_temperature_correction_removes_tashimas_drift():
     corrected = tashima(*point, StringInfo(**sheet, cells=60, module_temperature_c=65))[0].rs_ohm
     assert plain < 0.8 * 0.35
     assert corrected == pytest.approx(0.35, rel=0.02)
+
+
+def test_opposite_outliers_on_the_flat_part_are_no_step():
+    voltage_v, current_a = single_diode(100)
+    current_a[30:33] += 0.06 * np.array([3.5, -3.5, 3.5])
+    curve = Curve(voltage_v, current_a, np.full(100, 1e-3), np.full(100, 0.06))
+    assert find_steps(curve, 9.0, voltage_v[-1]) == ()

@@ -5,8 +5,10 @@ pocket under the curve's concave hull, which needs neither a model nor many poin
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
+from scipy.optimize import isotonic_regression
 
 from pcs_sim.analysis.inputs import Array, Curve, NotMeasurable
 from pcs_sim.analysis.numeric import binned, line, median, resolution
@@ -34,7 +36,11 @@ def find_steps(curve: Curve, isc_a: float, voc_v: float) -> tuple[Step, ...]:
         least_a = max(least_a, min(1.2 * digit_a, 0.1 * isc_a))  # Rounding makes stairs too.
     lit = binned(lit, lit.voltage_v, BINS)
     lit = lit[lit.current_a > 0.03 * isc_a]
-    corners = sorted(_corners(lit, 0, len(lit) - 1, least_a))
+    if len(lit) < 3:
+        return ()
+    # Current never rises with voltage. Without this, two opposite outliers would make a pocket.
+    falling = isotonic_regression(lit.current_a, weights=lit.current_sd_a**-2, increasing=False)
+    corners = sorted(_corners(replace(lit, current_a=falling.x), 0, len(lit) - 1, least_a))
     # A rounded foot may yield two corners. With no plateau between them they are one.
     corners = [
         c

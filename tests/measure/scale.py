@@ -127,7 +127,7 @@ def years_rows(folder):
     """The real daemon on the demo's four strings, diagnosed every ten days."""
     folder /= "years"
     with _daemon(folder, sites.config(sim={"speed_ratio": 1e9})) as daemon:
-        daemon.wait_to_say("is measured")
+        daemon.wait_to_say("is healthy")
         for year in (1, 2, 5, 10, 15, YEARS):
             while True:
                 time.sleep(2)
