@@ -63,7 +63,7 @@ def render(
         .get_template("report.html")
         .render(
             title=title,
-            sections=numbered,
+            sections=sorted(numbered, key=lambda pair: not pair[1].result.needs_attention),
             visits=visits,
             lost_w=sum(section.result.power_loss_w or 0.0 for _, section in visits),
             unjudged=sum(s.result.verdict in ("inconclusive", "measured") for s in sections),

@@ -19,7 +19,7 @@ def main(pvfit_python, *wanted):
                 ["Task", "pcs-sim", "Peer", "Faster by", "Error: ours, theirs"],
                 peers.rows(folder, pvfit_python),
             ),
-            "turn": (["Light", "One string's turn"], scale.turn_rows()),
+            "turn": (["Backend", "Longest turn"], scale.turn_rows()),
             "readers": (["File", "Rows", "Time", "Memory"], scale.reader_rows(folder)),
             "idle": (["Backend", "State", "Share of a core", "Wrote"], scale.idle_rows(folder)),
             "batch": (

@@ -9,8 +9,10 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import time as time_of_day
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
+from drivers.sim.weather import SteadyWeather
 from pcs_sim.centre.ingest import ingest
 from pcs_sim.centre.message import decode_evening, encode_evening
 from pcs_sim.files.read import read_file
@@ -21,20 +23,24 @@ from tests import sites
 from tests.measure.peers import best_s
 from tests.processes import PCS_SIM, Process, emulated, write_config
 from tests.synthetic import single_diode, write_curve
+from tests.virtual import Virtual
 
 YEARS = 20
 IDLE_S = 60
 
 
 def turn_rows():
-    """Virtual seconds from one string's first capture to the next string's, at 2 mF."""
-    simulation = sites.site(schedule={"threshold_ratio": 0.0175, "dwell_s": 0})
-    results = sites.run_evening(simulation, 0)
-    first, second = results[:2]
-    yield [
-        f"{first.measurement.isc_a / first.turn.info.isc_stc_a * 1000:.0f} W/m²",
-        f"{second.turn.unix_time_s - first.turn.unix_time_s:.1f} s",
-    ]
+    """Virtual seconds from one string's turn to the next, on the demo's site in steady light."""
+    simulation = sites.site()
+    simulation.plant.weather = SteadyWeather(20, 20)
+    list(simulation.controller.diagnose_now())
+    for name, results in (
+        ("Simulated plant", simulation.store.latest()),
+        ("Serial rig, emulated", Virtual("demo", light_w_m2=20).diagnose()),
+    ):
+        assert all(result.measurement.rs_ohm for result in results)
+        times_s = [result.turn.unix_time_s for result in results]
+        yield [name, f"{max(b - a for a, b in pairwise(times_s)):.1f} s"]
 
 
 def reader_rows(folder):

@@ -178,7 +178,7 @@ def print_shared_data():
 
 
 def main():
-    first = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
+    first = int(sys.argv[1]) if len(sys.argv) > 1 else 2000
     with ProcessPoolExecutor() as pool:
         trials = [t for site in pool.map(run_site, range(first, first + SITES)) for t in site]
         seeds = range(first, first + REFERENCE_SITES)
