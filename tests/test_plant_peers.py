@@ -57,17 +57,16 @@ def transients(folder, flow, frequency_hz=10, technology="multi", kind="sawtooth
     ]
 
 
-@pytest.mark.parametrize(
-    "case",
-    [
-        {"flow": "current"},
-        {"flow": "voltage", "frequency_hz": 10},
-        {"flow": "voltage", "frequency_hz": 100},
-        {"flow": "voltage", "frequency_hz": 10, "kind": "bipolar"},
-        {"flow": "voltage", "frequency_hz": 100, "technology": "hjt", "kind": "bipolar"},
-    ],
-    ids=str,
-)
+TRANSIENTS = [
+    {"flow": "current"},
+    {"flow": "voltage", "frequency_hz": 10},
+    {"flow": "voltage", "frequency_hz": 100},
+    {"flow": "voltage", "frequency_hz": 10, "kind": "bipolar"},
+    {"flow": "voltage", "frequency_hz": 100, "technology": "hjt", "kind": "bipolar"},
+]
+
+
+@pytest.mark.parametrize("case", TRANSIENTS, ids=str)
 def test_the_patents_transients_agree_with_ngspice(tmp_path, case):
     assert max(transients(tmp_path, **case)) < 0.01
 

@@ -29,7 +29,9 @@ if __name__ == "__main__":
 def scheduler(tmp_path_factory):
     script = tmp_path_factory.mktemp("dask") / "cluster.py"
     script.write_text(CLUSTER)
-    with Process([sys.executable, script], PYTHONPATH=str(ROOT)) as cluster:
+    # By default Dask waits half a minute for a dead worker to answer.
+    environment = {"PYTHONPATH": str(ROOT), "DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "4s"}
+    with Process([sys.executable, script], **environment) as cluster:
         yield cluster.wait_to_say("at tcp://127.0.0.1").split()[-1]
         cluster.stop()
 

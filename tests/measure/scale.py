@@ -27,6 +27,7 @@ from tests.virtual import Virtual
 
 YEARS = 20
 IDLE_S = 60
+EVENINGS = 10  # For each of the centre's sites.
 
 
 def turn_rows():
@@ -94,12 +95,17 @@ def batch_rows(folder):
             *figures,
             f"{message / 1e3:.0f} kB sent, {stored / strings / 1e3:.0f} kB stored",
         ]
+        for work in ("Reports, every site changed", "Reports, none changed"):
+            command = [*PCS_SIM, "centre", "report", "--state", root]
+            yield [work, *_throughput(command, strings // EVENINGS), ""]
 
 
 def _throughput(command, strings):
     """The memory is that of the largest process."""
     start_s = time.monotonic()
-    child = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL)
+    child = subprocess.Popen(
+        list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
     peak_mb = 0.0
     while child.poll() is None:
         with suppress(OSError, StopIteration):  # It may end while we look.
@@ -116,11 +122,11 @@ def _memory_mb(pid, key):
 
 
 def _take_in(message, root, strings):
-    """What the subscriber does with each message: ten evenings for each site."""
+    """What the subscriber does with each message."""
     for k in range(strings // 4):
         site, turns = decode_evening(message.read_bytes())
-        later = [replace(t, unix_time_s=t.unix_time_s + k % 10 * 10 * DAY_S) for t in turns]
-        assert ingest(root, f"site-{k // 10}", site, later) == 4
+        later = [replace(t, unix_time_s=t.unix_time_s + k % EVENINGS * 10 * DAY_S) for t in turns]
+        assert ingest(root, f"site-{k // EVENINGS}", site, later) == 4
 
 
 def _daemon(folder, config):

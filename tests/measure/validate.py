@@ -2,8 +2,10 @@
 
 import os
 import sys
+import tempfile
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from itertools import product
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -15,6 +17,7 @@ from pcs_sim.analysis.inputs import Method
 from tests.measure import shared_data as shared
 from tests.measure.campaign import SIZES, run_reference_site, run_site
 from tests.measure.printing import table
+from tests.test_plant_peers import TRANSIENTS, distance_from_pvlib, transients
 
 SITES, REFERENCE_SITES = 500, 100
 DATA = Path(__file__).parents[3] / "shared" / "data"
@@ -177,6 +180,20 @@ def print_shared_data():
     )
 
 
+def print_plant():
+    with tempfile.TemporaryDirectory() as folder:
+        rows = [
+            [
+                f"ngspice: {', '.join(map(str, case.values()))}",
+                max(transients(Path(folder), **case)),
+            ]
+            for case in TRANSIENTS
+        ]
+    cases = product([1.0, 0.02], [0, 1, 3], [0, 0.6], [False, True])
+    rows.append(["pvlib", max(distance_from_pvlib(*case) for case in cases)])
+    table(["Peer", "Worst difference"], [[name, f"{value:.3%}"] for name, value in rows])
+
+
 def main():
     first = int(sys.argv[1]) if len(sys.argv) > 1 else 2000
     with ProcessPoolExecutor() as pool:
@@ -184,6 +201,7 @@ def main():
         seeds = range(first, first + REFERENCE_SITES)
         reference = [t for site in pool.map(run_reference_site, seeds) for t in site]
     print_campaign(trials, reference)
+    print_plant()
     if DATA.is_dir():
         print_shared_data()
     else:
