@@ -104,6 +104,13 @@ def test_two_faults_on_one_string(pair):
     assert kinds(results) == [set(pair), set(), set()]
 
 
+def test_pid_that_shorts_modules_out_is_named_before_the_resistance_that_it_adds():
+    simulation, results = later([on(1, "pid", modules=1, cell_rsh_ohm=0.2)])
+    first, second = results[0].findings
+    assert (first.kind, second.kind, second.confidence) == ("pid", "series_resistance", "possible")
+    assert results[0].power_loss_w == pytest.approx(true_loss_w(simulation, 0), rel=0.3)
+
+
 @pytest.mark.parametrize("kind", ["series_resistance", "shunt", "bypass_short"])
 @pytest.mark.parametrize("thermometer", [True, False])
 def test_ageing_that_all_strings_share_is_still_found(kind, thermometer):

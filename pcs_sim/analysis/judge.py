@@ -7,7 +7,16 @@ from pcs_sim.analysis import gauges
 from pcs_sim.analysis.findings import Context, finding, wiring_finding
 from pcs_sim.analysis.inputs import Floors, NotMeasurable, StringInfo
 from pcs_sim.analysis.numeric import STC_K, ZERO_C_K
-from pcs_sim.analysis.results import Baseline, Gauge, Judgement, Kind, Measurement, Value, Verdict
+from pcs_sim.analysis.results import (
+    Baseline,
+    Finding,
+    Gauge,
+    Judgement,
+    Kind,
+    Measurement,
+    Value,
+    Verdict,
+)
 from pcs_sim.analysis.stc import AtStc, translate_to_stc
 from pcs_sim.analysis.translate import SILICON_EPSILON_V
 from pcs_sim.analysis.voltage import ANY_EVENING_SD_K, VoltageChange, voltage_change, warming_k
@@ -177,6 +186,8 @@ def _compared(work: _Work) -> Judgement:
     context = Context(now, then, case.info, diodes, sound, leaky)
     past = sorted(filter(work.is_past, work.gauges), key=lambda kind: -work.gauges[kind].strength)
     findings = tuple(finding(kind, work.gauges[kind], context) for kind in past)
+    if Kind.PID in past and Kind.SERIES_RESISTANCE in past:
+        findings = _doubting_rs(findings)
 
     verdict = Verdict.HEALTHY
     if any(f.confidence == "likely" and f.kind not in PASSING for f in findings):
@@ -202,6 +213,19 @@ def _compared(work: _Work) -> Judgement:
         notes=tuple(work.notes),
     )
     return _with_power(case, judgement)
+
+
+def _doubting_rs(findings: tuple[Finding, ...]) -> tuple[Finding, ...]:
+    """A module that PID has shorted out is a resistor in series, and its cost is PID's own."""
+    series = next(f for f in findings if f.kind is Kind.SERIES_RESISTANCE)
+    doubted = replace(
+        series,
+        evidence=f"{series.evidence} The leaking modules alone may explain this.",
+        confidence="possible",
+        power_loss_ratio=None,
+        power_loss_w=None,
+    )
+    return (*(f for f in findings if f is not series), doubted)
 
 
 def _uncompared(case: Case, light_ratio: Value | None, floors: Floors) -> Judgement:
