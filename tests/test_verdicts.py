@@ -105,7 +105,7 @@ def test_two_faults_on_one_string(pair):
 
 
 def test_pid_that_shorts_modules_out_is_named_before_the_resistance_that_it_adds():
-    simulation, results = later([on(1, "pid", modules=1, cell_rsh_ohm=0.22)])
+    simulation, results = later([on(1, "pid", modules=1, cell_rsh_ohm=0.22)], count=2)
     first, second = results[0].findings
     assert (first.kind, second.kind, second.confidence) == ("pid", "series_resistance", "possible")
     assert results[0].power_loss_w == pytest.approx(true_loss_w(simulation, 0), rel=0.3)
