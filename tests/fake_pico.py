@@ -177,7 +177,7 @@ class Desk:
     def _circuit(self):
         pico, settings = self.pico, self.settings
         on_string = pico.levels[16]
-        testing = sum(chip.coils() & 0b11110 for chip in pico.expanders)
+        testing = any(chip.coils() & 0b11110 for chip in pico.expanders)
         source_v = pico.levels[20] * (pico.dac.codes[0] or 0) / 4095 * settings.source_max_v
         voltage_v = (self.voc_v + source_v) * testing if on_string else self.capacitor_v
         amps_per_count = settings.amps_per_count["b" if on_string else "a"]

@@ -8,7 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drivers import firmware
+import drivers.firmware.board
+import drivers.firmware.server
 from drivers.firmware import protocol
 from drivers.firmware.capture import MISSED, Capture
 from drivers.firmware.chips import ChipError
@@ -25,7 +26,7 @@ VALUES = rig_settings(
 
 
 def desk(**changes):
-    return Desk(firmware, {**VALUES, **changes})
+    return Desk(drivers.firmware, {**VALUES, **changes})
 
 
 def coils(at):
@@ -47,7 +48,9 @@ def test_a_missing_chip_stops_the_start(lacking):
     pico = Pico(1 if lacking == "expander" else 2)
     pico.adc.present = lacking != "adc"
     with pytest.raises(ChipError):
-        firmware.board.Board(pico, pico, pico, firmware.settings.Settings(VALUES)).start()
+        drivers.firmware.board.Board(
+            pico, pico, pico, drivers.firmware.settings.Settings(VALUES)
+        ).start()
 
 
 @pytest.mark.parametrize(("voltage_v", "current_a"), [(12.345, 0.2), (-3.0, -5.5), (60.0, 0.0)])
@@ -179,9 +182,9 @@ def test_an_emergency_stop_is_cleared_only_once_it_is_released():
 
 
 def test_normally_closed_contacts_are_driven_to_open():
-    board = firmware.board.Board(
+    board = drivers.firmware.board.Board(
         *[pico := Pico(1)] * 3,
-        firmware.settings.Settings({**VALUES, "channels": 1, "normally_closed": True}),
+        drivers.firmware.settings.Settings({**VALUES, "channels": 1, "normally_closed": True}),
     )
     board.start()
     seen = []
