@@ -124,6 +124,12 @@ def test_a_single_string_with_no_thermometer(kind):
     assert kinds(results) == [{kind} - {None}]
 
 
+@pytest.mark.parametrize(("count", "doubted"), [(1, True), (3, False)])
+def test_a_shorted_diode_that_could_be_missed_is_noted(count, doubted):
+    _, results = later([], count=count, sim={"thermometer": False})
+    assert any("one shorted diode" in note for note in results[0].notes) == doubted
+
+
 def verdicts(simulation, days):
     return [sites.run_evening(simulation, day)[0].judgement.verdict for day in days]
 

@@ -141,8 +141,8 @@ def _gauge_voltage(work: _Work, others: list[_Work]) -> None:
             elif not witnesses:
                 # With no cells gone, the voltage itself is the best thermometer there is.
                 work.warming_k = Value(change.apparent_k, min(work.warming_k.sd, 3.0))
-            if short.limit > 1 / diodes:
-                work.notes.append("The temperature is too uncertain to show one shorted diode.")
+            if short.limit + 2 * short.sd > 1 / diodes:
+                work.notes.append("The temperature is too uncertain to rule out one shorted diode.")
     work.rs_ratio = gauges.rs_ratio(now, then, work.warming_k, work.working_share)
 
 
