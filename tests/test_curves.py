@@ -15,7 +15,7 @@ from pcs_sim.analysis.least_squares import _first_guess, _Problem
 from pcs_sim.analysis.steps import find_steps
 from pcs_sim.analysis.tashima import series_ohm, tashima
 from tests.synthetic import MODULE, THERMAL_V, single_diode, stepped
-from tests.test_plant_peers import uniform
+from tests.test_plant_peers import yamanaka_cells
 
 STC = {"cells": 60, "isc_stc_a": 9.0, "module_temperature_c": 25}
 LONG_STRING = {
@@ -191,20 +191,7 @@ def test_a_smooth_curve_has_no_steps(points, noise_a):
 
 def shaded_module(rsh_ohm, breakdown_v, breakdown_ratio=2e-3):
     """Yamanaka's experiment: 36 cells, two diodes, and one cell under a 35 % film."""
-    cells = uniform(
-        (2, 1, 18),
-        photocurrent_a=3.4,
-        i01_a=3.86e-5,
-        i02_a=0,
-        rs_ohm=0.001,
-        rsh_ohm=300,
-        breakdown_v=-21.29,
-        breakdown_ratio=breakdown_ratio,
-        breakdown_exponent=3.3,
-        ideality=1.97,
-        temperature_k=298.15,
-    )
-    cells.photocurrent_a[0, 0, 0], cells.rsh_ohm[0, 0, 0] = 1.19, rsh_ohm
+    cells = yamanaka_cells(rsh_ohm, 2, breakdown_ratio, 3.3)
     cells.breakdown_v[0, 0, 0] = breakdown_v
     curve = string_curve(StringCircuit(cells, 4.0, 0.0))
     voltage_v = np.linspace(0, curve.voc_v, 250)

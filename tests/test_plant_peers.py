@@ -144,8 +144,8 @@ def test_string_curves_agree_with_pvlib_into_reverse_bias(light, spread, shade, 
     assert distance_from_pvlib(light, spread, shade, diodes) < 1e-3
 
 
-def yamanaka_module(shaded_rsh_ohm=300.0, clusters=1):
-    """His 36 cells at 0.85 kW/m², one under a film that passes 35 %; his a is 0.035 S."""
+def yamanaka_cells(shaded_rsh_ohm, clusters, breakdown_ratio, breakdown_exponent):
+    """His 36 cells at 0.85 kW/m², one under a film that passes 35 %."""
     cells = uniform(
         (clusters, 1, 36 // clusters),
         photocurrent_a=3.4,
@@ -154,13 +154,19 @@ def yamanaka_module(shaded_rsh_ohm=300.0, clusters=1):
         rs_ohm=0.001,
         rsh_ohm=300,
         breakdown_v=-21.29,
-        breakdown_ratio=0.035 * 300,
-        breakdown_exponent=1.0,
+        breakdown_ratio=breakdown_ratio,
+        breakdown_exponent=breakdown_exponent,
         ideality=1.97,
         temperature_k=298.15,
     )
     cells.photocurrent_a[0, 0, 0] = 1.19
     cells.rsh_ohm[0, 0, 0] = shaded_rsh_ohm
+    return cells
+
+
+def yamanaka_module(shaded_rsh_ohm=300.0, clusters=1):
+    """His a is 0.035 S."""
+    cells = yamanaka_cells(shaded_rsh_ohm, clusters, 0.035 * 300, 1.0)
     circuit = StringCircuit(cells, 4.0, 0.0)
     return string_curve(circuit if clusters > 1 else replace(circuit, open_diodes=frozenset({0})))
 

@@ -4,7 +4,13 @@ from collections import deque
 
 import numpy as np
 
-from drivers.firmware.settings import CONVERSION_US, DAC_TOP, FULL_SCALE_COUNTS, Settings
+from drivers.firmware.settings import (
+    CONVERSION_US,
+    DAC_TOP,
+    FULL_SCALE_COUNTS,
+    TICKS_MASK,
+    Settings,
+)
 from drivers.sim.backend import SimClock, SimSwitches
 from drivers.sim.faults import FaultKind
 from drivers.sim.plant import Plant, Recording
@@ -60,7 +66,7 @@ class PlantBoard:
         self._conversions += round(duration_s / CONVERSION_S)
 
     def ticks_us(self) -> int:
-        return (self._conversions * CONVERSION_US) & ((1 << 30) - 1)
+        return (self._conversions * CONVERSION_US) & TICKS_MASK
 
     def convert(self) -> bool:
         skip, self.may_skip = self.may_skip, False

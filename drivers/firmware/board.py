@@ -3,7 +3,7 @@
 from binascii import hexlify
 
 from .chips import Ads131m02, Mcp23s17, Mcp4922
-from .settings import CONVERSION_US, Settings
+from .settings import CONVERSION_US, TICKS_MASK, Settings
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -32,7 +32,6 @@ PINS = {
 EXPANDER_SELECTS = (13, 14, 26, 27)  # Eight channels on each.
 CONTACTS = ("o", "a", "b1", "b2", "r")  # Bits 0 to 4 of each expander's two ports.
 WATCHDOG_MS = 900  # Longer than a pulse, in which it is not fed.
-TICKS_MASK = (1 << 30) - 1
 CONVERTER_TIMEOUT_US = 5000
 VOLTAGE_OUTPUT, LIMIT_OUTPUT = 0, 1
 

@@ -5,13 +5,12 @@ import gc
 from . import capture
 from .protocol import TRIPPED, Refusal, require
 from .rules import Rules
-from .settings import CONVERSION_US, DAC_TOP, Settings
+from .settings import CONVERSION_US, DAC_TOP, TICKS_MASK, Settings
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from .board import Board
 
-TICKS_MASK = (1 << 30) - 1  # MicroPython's ticks wrap here.
 HOUSEKEEPING_US = 10000
 READING_CONVERSIONS = 16
 TRIP_CONVERSIONS = 2  # In a row: one alone may be a contact's bounce.

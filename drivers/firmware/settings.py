@@ -10,6 +10,7 @@ MAX_SAMPLES = 4096
 MOST_AVERAGED = 1000
 LONGEST_PULSE_S = 0.3
 DAC_TOP = 4095
+TICKS_MASK = (1 << 30) - 1  # MicroPython's ticks wrap here.
 
 
 class Settings:

@@ -115,10 +115,7 @@ class _Sampler:
 
     def read(self) -> Reading:
         voltage_v, current_a = replies.reading(self._link.ask("MEAS?"))
-        volts, amps = self._rig.calibration.voltage, self._rig.calibration.current
-        if self._rig.sense is Sense.STRING:
-            current_a = amps.gain * current_a + amps.offset
-        return Reading(volts.gain * voltage_v + volts.offset, current_a)
+        return Reading(*self._rig.calibration.corrected(self._rig.sense, voltage_v, current_a))
 
     def arm(self, request: CaptureRequest) -> None:
         self._armed = None
@@ -148,16 +145,12 @@ class _Sampler:
             data += more
         interval_s = averaged * facts.limits.min_interval_s
         counts = _bridged(np.frombuffer(data, "<i4").reshape(-1, 2)[: request.samples], interval_s)
-        volts, amps = self._rig.calibration.voltage, self._rig.calibration.current
-        current_a = counts[1] * facts.amps_per_count[progress.sense]
-        if progress.sense is Sense.STRING:
-            current_a = amps.gain * current_a + amps.offset
-        return Capture(
-            start_s,
-            interval_s,
-            volts.gain * facts.volts_per_count * counts[0] + volts.offset,
-            current_a,
+        voltage_v, current_a = self._rig.calibration.corrected(
+            progress.sense,
+            counts[0] * facts.volts_per_count,
+            counts[1] * facts.amps_per_count[progress.sense],
         )
+        return Capture(start_s, interval_s, voltage_v, current_a)
 
     def read_temperature_c(self) -> float | None:
         return None

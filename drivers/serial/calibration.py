@@ -1,6 +1,13 @@
 """Two-point calibration of the rig's sensors."""
 
 from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from hal import Sense
+
+T = TypeVar("T", float, np.ndarray)
 
 MOST_GAIN_ERROR = 0.1  # Dividers and shunts are good to a percent or two; more is a mistake.
 MOST_OFFSET_SHARE = 0.02  # Of full scale.
@@ -19,6 +26,11 @@ class Line:
 class Calibration:
     voltage: Line = Line()
     current: Line = Line()  # The test bus's. The array's range only tells day from dusk.
+
+    def corrected(self, sense: Sense | None, voltage_v: T, current_a: T) -> tuple[T, T]:
+        if sense is Sense.STRING:
+            current_a = self.current.gain * current_a + self.current.offset
+        return self.voltage.gain * voltage_v + self.voltage.offset, current_a
 
 
 def two_points(read: tuple[float, float], true: tuple[float, float], full_scale: float) -> Line:

@@ -58,6 +58,7 @@ def analyze(
     from pcs_sim.files.read import read_file
     from pcs_sim.modules import string_of
     from pcs_sim.result import Result
+    from pcs_sim.textfile import write_text
     from pcs_sim.workers import ordered_map
 
     given = batch.given_info(
@@ -108,7 +109,7 @@ def analyze(
         output.print_results(everything)
     if report and sections:
         title = files[0].name if len(files) == 1 else f"{len(paths)} files"
-        page.write_text(report, page.render(title, sections, warnings=errors))
+        write_text(report, page.render(title, sections, warnings=errors))
         say(f"Report: {report}")
     if errors or (check and attention):
         raise Exit(EXIT_INPUT if errors else EXIT_FOUND)

@@ -40,11 +40,12 @@ def bench(
     from pcs_sim.config.derive import site_of
     from pcs_sim.config.load import load_config
     from pcs_sim.evenings import public_result
-    from pcs_sim.report.page import store_report, write_text
+    from pcs_sim.report.page import store_report
     from pcs_sim.rig import is_emulated, load_calibration, port_of
     from pcs_sim.store import keys
     from pcs_sim.store.lock import exclusive
     from pcs_sim.store.store import Store
+    from pcs_sim.textfile import write_text
 
     settings = load_config(config or "bench")
     if calibrate and state is None:

@@ -27,10 +27,11 @@ def simulate(
     from pcs_sim.cli import output
     from pcs_sim.config.load import config_text, parse_config, shipped_text
     from pcs_sim.evenings import public_result
-    from pcs_sim.report.page import store_report, write_text
+    from pcs_sim.report.page import store_report
     from pcs_sim.simulation import Simulation
     from pcs_sim.store.lock import exclusive
     from pcs_sim.store.store import Store
+    from pcs_sim.textfile import write_text
 
     text = config_text(config) if config else None
     if text is not None:

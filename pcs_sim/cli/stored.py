@@ -69,8 +69,9 @@ def report(
     ] = None,
 ) -> None:
     """Write the HTML report."""
-    from pcs_sim.report.page import store_report, write_text
+    from pcs_sim.report.page import store_report
     from pcs_sim.store.store import Store
+    from pcs_sim.textfile import write_text
 
     with Store(state) as store:
         write_text(output or state / "report.html", store_report(store))
@@ -94,8 +95,8 @@ def export(
     """Write raw captures as a curve file: by default each string's latest."""
     from pcs_sim import operations
     from pcs_sim.evenings import iso_time
-    from pcs_sim.report.page import write_text
     from pcs_sim.store.store import Store, StoredTurn
+    from pcs_sim.textfile import write_text
 
     if bool(date) + baseline + every > 1 or (every and output is None):
         raise InputError("give only one of --date, --baseline and --all; and with --all, --output")

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pcs_sim.analysis.clean import FEWEST_POINTS
 from pcs_sim.analysis.inputs import Array, Recording, Segment, Sweep
 from pcs_sim.analysis.numeric import median
 from pcs_sim.errors import InputError
@@ -20,7 +21,6 @@ from pcs_sim.files.tables import Table, find_tables
 from pcs_sim.files.write import unguard
 from pcs_sim.textfile import read_bytes
 
-FEWEST_POINTS = 5
 FEWEST_IN_A_RUN = 10
 SEGMENTS: dict[str, Segment] = {
     "zero": "zero",
@@ -81,10 +81,10 @@ def _why_nothing(tables: list[Table]) -> str:
         line = table.lines[0] if table.rows else table.first_unread or 0
         sample = " | ".join(table.grid.rows[line][:6])[:60]
         return (
-            "fewer than 5 rows hold both a voltage and a current; "
+            f"fewer than {FEWEST_POINTS} rows hold both a voltage and a current; "
             f'{table.grid.where(line)} is "{sample}"'
         )
-    return "there are fewer than 5 points"
+    return f"there are fewer than {FEWEST_POINTS} points"
 
 
 def _labels(table: Table, index: int) -> list[str]:

@@ -171,10 +171,8 @@ def _without_headings(grid: Grid) -> list[Table]:
         return []
     for k in range(lines[0]):
         metadata.read_row(rows[k], grid.delimiter, grid.where(k))
-    data = [
-        rows[k] for k in range(lines[0], lines[-1] + 1) if any(rows[k]) and rows[k][0][:1] != "#"
-    ]
     lines = [k for k in range(lines[0], lines[-1] + 1) if any(rows[k]) and rows[k][0][:1] != "#"]
+    data = [rows[k] for k in lines]
     if len(data) <= 3 and min(map(len, data)) >= 5:
         data = [list(point) for point in zip_longest(*data, fillvalue="")]
         lines = [lines[0]] * len(data)

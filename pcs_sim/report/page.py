@@ -1,10 +1,8 @@
 """Putting the report together."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -13,7 +11,6 @@ from pcs_sim.analysis.judge import Case
 from pcs_sim.analysis.measure import measure
 from pcs_sim.analysis.wording import TITLES
 from pcs_sim.batch import Detail
-from pcs_sim.errors import InputError
 from pcs_sim.evenings import baseline_for, iso_time, public_result
 from pcs_sim.report import chart
 from pcs_sim.report.plots import charts
@@ -93,20 +90,3 @@ def store_report(store: Store, banners: Sequence[str] = ()) -> str:
     if waiting := [string.name for string in site.strings if string.name not in seen]:
         warnings.append(f"Not measured yet: {', '.join(waiting)}")
     return render(site.name, sections, site.simulated, [*banners, *warnings])
-
-
-def write_text(path: Path, text: str) -> None:
-    """The old file stays whole until the new one is."""
-    try:
-        if path.exists() and not path.is_file():  # Such as /dev/stdout.
-            path.write_text(text, encoding="utf-8")
-            return
-        path.parent.mkdir(parents=True, exist_ok=True)
-        partial = path.with_name(f".{path.name}.{os.getpid()}")
-        try:
-            partial.write_text(text, encoding="utf-8")
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
