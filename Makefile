@@ -2,14 +2,21 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+PYTEST := $(BIN)/python -m pytest -q -n auto --dist worksteal
 
-.PHONY: demo test lint validate bench docs clean
+.PHONY: demo quick test campaigns lint validate bench docs clean
 
 demo: $(VENV)/.run
 	$(BIN)/pcs-sim simulate
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -q -n auto --dist worksteal
+	$(PYTEST) -m "not campaign"
+
+campaigns: $(VENV)/.test
+	$(PYTEST) -m campaign
+
+quick: lint
+	$(PYTEST) -m "not slow and not campaign"
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -17,14 +24,14 @@ lint: $(VENV)/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-validate: $(VENV)/.test
-	$(BIN)/python -m tests.measure.validate
+validate: campaigns
+	$(BIN)/python -m tools.validation
 
 bench: $(VENV)/.bench
-	$(BIN)/python -m tests.measure.bench $(VENV)/pvfit/bin/python
+	$(BIN)/python -m tools.benchmarks $(VENV)/pvfit/bin/python
 
 docs: $(VENV)/.test
-	$(BIN)/python -m tests.generate_docs
+	$(BIN)/python -m tools.generate_docs
 
 clean:
 	rm -rf $(VENV) build *.egg-info report.html

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from pcs_sim.api import analyze, analyze_curve
     from pcs_sim.errors import InputError
-    from pcs_sim.result import Result
+    from pcs_sim.results import Result
 
 __all__ = ["InputError", "Result", "analyze", "analyze_curve"]
 

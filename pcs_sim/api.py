@@ -6,13 +6,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pcs_sim.analysis.clean import FEWEST_POINTS
-from pcs_sim.analysis.inputs import Method, Recording, StringInfo, Sweep
+from pcs_sim.analysis import FEWEST_POINTS
 from pcs_sim.batch import Job, analyse_entries, given_info, with_baseline
 from pcs_sim.errors import InputError
-from pcs_sim.files.options import read_options
-from pcs_sim.files.read import Entry, read_file
-from pcs_sim.result import Result
+from pcs_sim.files import Entry, read_file, read_options
+from pcs_sim.results import Result
+from pcs_sim.values import Method, Recording, StringInfo, Sweep
 
 
 def analyze(

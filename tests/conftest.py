@@ -12,7 +12,7 @@ settings.register_profile("quick", derandomize=True, max_examples=150, deadline=
 settings.load_profile("quick")
 
 ROOT = Path(__file__).parent.parent
-DATA = ROOT.parent / "shared" / "data"
+SHARED = ROOT.parent / "shared"
 
 
 def pytest_addoption(parser):
@@ -34,7 +34,10 @@ def program(name):
 
 @pytest.fixture(scope="session")
 def data():
-    return DATA if DATA.is_dir() else missing("the folder ../shared/data")
+    """Other people's data, which is not ours to ship. Where it is present nothing may skip."""
+    if not SHARED.is_dir():
+        pytest.skip("the folder ../shared, with measured curves, is not beside this checkout")
+    return SHARED / "data"
 
 
 @pytest.fixture

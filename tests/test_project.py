@@ -1,18 +1,20 @@
 """The project as it is handed over: its docs, its package and its layering."""
 
+import ast
 import json
 import re
 import shutil
 import subprocess
 import sys
 import sysconfig
+from importlib import import_module
 
 import pytest
 from typer.main import get_command
 
 from pcs_sim.cli.main import app
-from tests import generate_docs
 from tests.conftest import ROOT, program
+from tools import generate_docs
 
 
 @pytest.mark.parametrize("page", generate_docs.GENERATED)
@@ -21,7 +23,7 @@ def test_generated_pages_are_up_to_date(page):
 
 
 def test_links_between_pages_lead_somewhere():
-    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+    for page in (*ROOT.glob("*.md"), *(ROOT / "docs").glob("*.md")):
         for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), (page.name, target)
 
@@ -31,11 +33,25 @@ def test_every_command_is_in_the_manual():
     assert [name for name in get_command(app).commands if f"`{name}" not in manual] == []
 
 
+def test_a_package_uses_only_what_its_neighbours_offer():
+    reaching = []
+    for path in (ROOT / "pcs_sim").glob("*/**/*.py"):
+        own = path.relative_to(ROOT).parts[1]
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("pcs_sim."):
+                _, package, *inner = node.module.split(".")
+                if package not in (own, "errors"):
+                    offered = import_module(f"pcs_sim.{package}").__all__
+                    used = inner[:1] or [alias.name for alias in node.names]
+                    reaching += [(path.name, package, n) for n in used if n not in offered]
+    assert reaching == []
+
+
 @pytest.fixture(scope="module")
 def repository(tmp_path_factory):
     """A commit of the working tree, so that what is tested is what would be cloned."""
     folder = tmp_path_factory.mktemp("repository")
-    for name in ("hal", "drivers", "pcs_sim", "configs"):
+    for name in ("hal", "drivers", "pcs_sim"):
         shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, folder)
@@ -54,6 +70,7 @@ def repository(tmp_path_factory):
 
 
 @pytest.mark.parametrize("route", ["wheel", "git"])
+@pytest.mark.slow
 def test_it_runs_when_installed_outside_the_checkout(repository, tmp_path, route):
     def run(*command):
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
@@ -89,6 +106,7 @@ def test_it_runs_when_installed_outside_the_checkout(repository, tmp_path, route
     assert "WatchdogSec" in run(*python, "init", "pcs-sim.service")
 
 
+@pytest.mark.slow
 def test_the_daemon_and_safe_import_nothing_heavy():
     def loaded(statement):
         code = (
@@ -104,7 +122,7 @@ def test_the_daemon_and_safe_import_nothing_heavy():
     daemon = loaded("import pcs_sim.cli.main, pcs_sim.daemon.daemon")
     assert "scipy" in daemon
     assert not daemon & extras
-    assert not loaded("import pcs_sim.cli.main, pcs_sim.config.load, drivers.serial.backend") & {
+    assert not loaded("import pcs_sim.cli.main, pcs_sim.backends.rig") & {
         "scipy",
         *extras,
     }

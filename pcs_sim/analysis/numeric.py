@@ -4,11 +4,7 @@ import math
 
 import numpy as np
 
-from pcs_sim.analysis.inputs import Array, Curve
-
-BOLTZMANN_V_K = 8.617333262e-5
-ZERO_C_K = 273.15
-STC_K = 298.15
+from pcs_sim.values import Array, Curve
 
 
 def median(values: Array) -> float:

@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from pcs_sim.diagnoser import DAY_S, allowed_days, iso_time, public_result
 from pcs_sim.errors import InputError
-from pcs_sim.evenings import iso_time, public_result
-from pcs_sim.operations import DAY_S, allowed_days
-from pcs_sim.report.page import store_report, templates
-from pcs_sim.result import Result
-from pcs_sim.store.store import FILE_NAME, Store
-from pcs_sim.textfile import write_text
+from pcs_sim.report import store_report, templates
+from pcs_sim.results import Result
+from pcs_sim.store import FILE_NAME, Store
+from pcs_sim.system import write_text
 
 
 @dataclass(frozen=True)

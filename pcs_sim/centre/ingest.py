@@ -6,15 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from pcs_sim.batch import together
-from pcs_sim.centre.message import Malformed, SentTurn, check_times, message_id
-from pcs_sim.config.outside import SITE_ID
+from pcs_sim.config import SITE_ID
+from pcs_sim.diagnoser import is_fit_for_baseline, judge_evening, measure_safely
 from pcs_sim.errors import InputError
-from pcs_sim.evenings import is_fit_for_baseline, judge_evening, measure_safely
-from pcs_sim.files.read import read_file
-from pcs_sim.phrases import printable
-from pcs_sim.site import Site
-from pcs_sim.store import codec
-from pcs_sim.store.store import Store, make_folder
+from pcs_sim.files import read_file
+from pcs_sim.messaging import Malformed, SentTurn, check_times, message_id
+from pcs_sim.results import printable
+from pcs_sim.store import Store, codec, make_folder
+from pcs_sim.values import Site
 
 IDS_PER_SECOND = 1000
 DESCRIBED_KEY = "site_as_of_s"

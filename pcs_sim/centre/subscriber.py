@@ -5,13 +5,20 @@ import time
 from pathlib import Path
 from typing import Any
 
-from pcs_sim.broker import KEEP_ALIVE_S, Reachability, address, make_client
 from pcs_sim.centre.fleet import write_reports
 from pcs_sim.centre.ingest import ingest, set_aside, site_folder
-from pcs_sim.centre.message import Malformed, decode_evening, message_id
-from pcs_sim.config.outside import BrokerTable
+from pcs_sim.config import BrokerTable
 from pcs_sim.errors import InputError
-from pcs_sim.stopping import StopFlag
+from pcs_sim.messaging import (
+    KEEP_ALIVE_S,
+    Malformed,
+    Reachability,
+    address,
+    decode_evening,
+    make_client,
+    message_id,
+)
+from pcs_sim.system import StopFlag
 
 log = logging.getLogger(__name__)
 

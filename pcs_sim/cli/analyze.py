@@ -7,10 +7,10 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from pcs_sim.analysis.inputs import Method
 from pcs_sim.cli.messages import say
 from pcs_sim.cli.options import EXIT_FOUND, EXIT_INPUT, Check, Jobs, Json, Scheduler
 from pcs_sim.errors import InputError
+from pcs_sim.values import Method
 
 
 def analyze(
@@ -53,13 +53,11 @@ def analyze(
 ) -> None:
     """Analyse I-V files. Flags override what a file says about itself."""
     from pcs_sim import batch
+    from pcs_sim.batch import ordered_map, string_of
     from pcs_sim.cli import output
-    from pcs_sim.files.options import read_options
-    from pcs_sim.files.read import read_file
-    from pcs_sim.modules import string_of
-    from pcs_sim.result import Result
-    from pcs_sim.textfile import write_text
-    from pcs_sim.workers import ordered_map
+    from pcs_sim.files import read_file, read_options
+    from pcs_sim.results import Result
+    from pcs_sim.system import write_text
 
     given = batch.given_info(
         {

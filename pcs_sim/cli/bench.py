@@ -12,12 +12,12 @@ from hal import HalError, Interlock, Sense
 from pcs_sim.cli.messages import ask, say
 from pcs_sim.cli.options import EXIT_FOUND, Check, ConfigFile, Json, Port
 from pcs_sim.errors import InputError
-from pcs_sim.stopping import StopFlag, stop_on_signals
+from pcs_sim.system import StopFlag, stop_on_signals
 
 if TYPE_CHECKING:
-    from drivers.serial.backend import SerialRig
-    from pcs_sim.config.schema import Config
-    from pcs_sim.store.store import Store
+    from pcs_sim.backends.rig import SerialRig
+    from pcs_sim.config import Config
+    from pcs_sim.store import Store
 
 
 def bench(
@@ -35,27 +35,24 @@ def bench(
     check: Check = False,
 ) -> None:
     """Self-test a rig, then diagnose every string now."""
-    from drivers.serial.backend import SerialRig
+    from pcs_sim.backends.rig import RigHardware
     from pcs_sim.cli import output
-    from pcs_sim.config.derive import site_of
-    from pcs_sim.config.load import load_config
-    from pcs_sim.evenings import public_result
-    from pcs_sim.report.page import store_report
-    from pcs_sim.rig import is_emulated, load_calibration, port_of
-    from pcs_sim.store import keys
-    from pcs_sim.store.lock import exclusive
-    from pcs_sim.store.store import Store
-    from pcs_sim.textfile import write_text
+    from pcs_sim.config import load_config, site_of
+    from pcs_sim.diagnoser import public_result
+    from pcs_sim.report import store_report
+    from pcs_sim.store import Store, exclusive, keys
+    from pcs_sim.system import write_text
 
     settings = load_config(config or "bench")
     if calibrate and state is None:
         raise InputError("--calibrate needs --state, where the calibration is kept")
     with ExitStack() as stack:
-        rig = stack.enter_context(closing(SerialRig(port_of(settings, port))))
+        hardware = RigHardware(settings, port)
+        rig = stack.enter_context(closing(hardware.rig))
         if state:
             stack.enter_context(exclusive(state))
         store = stack.enter_context(Store(state, create=True))
-        store.claim(replace(site_of(settings), simulated=is_emulated(rig)))
+        store.claim(replace(site_of(settings), simulated=hardware.simulated))
         if cause := store.get(keys.FAULT):
             raise HalError(f"a fault is latched: {cause}\nMend it, then run `pcs-sim clear-fault`.")
         if trip := rig.trip():
@@ -67,7 +64,7 @@ def bench(
 
             calibrate_sensors(rig, store)
             return
-        load_calibration(store, rig)
+        hardware.recall(store)
         _show_plan(settings, rig)
         if not yes and ask("Energise? Type yes: ").lower() not in ("y", "yes"):
             raise InputError("nothing was energised; answer yes, or give --yes")
@@ -118,11 +115,9 @@ def _show_plan(config: "Config", rig: "SerialRig") -> None:
 
 
 def _diagnose(config: "Config", rig: "SerialRig", store: "Store", stop: StopFlag) -> None:
-    from pcs_sim.config.derive import control_settings, safety_limits
-    from pcs_sim.control.controller import Controller
-    from pcs_sim.control.moves import empty
-    from pcs_sim.control.selftest import self_test
-    from pcs_sim.daemon.clock import AttentiveClock
+    from pcs_sim.backends import AttentiveClock
+    from pcs_sim.config import control_settings, safety_limits
+    from pcs_sim.control import Controller, empty, self_test
     from pcs_sim.diagnoser import StoreDiagnoser
 
     def attend() -> None:

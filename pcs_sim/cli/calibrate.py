@@ -1,14 +1,18 @@
 """The guided two-point calibration. No contact closes: the references go to the sensors."""
 
-from drivers.firmware.settings import FULL_SCALE_COUNTS
-from drivers.serial.backend import SerialRig
-from drivers.serial.calibration import Calibration, Line, two_points
 from hal import Reading, Sense
+from pcs_sim.backends.rig import (
+    FULL_SCALE_COUNTS,
+    Calibration,
+    Line,
+    SerialRig,
+    save_calibration,
+    two_points,
+)
 from pcs_sim.cli.messages import ask, say
 from pcs_sim.errors import InputError
-from pcs_sim.files.numbers import parse_one
-from pcs_sim.rig import save_calibration
-from pcs_sim.store.store import Store
+from pcs_sim.files import parse_one
+from pcs_sim.store import Store
 
 READINGS = 25
 

@@ -9,7 +9,7 @@ from typer import Argument, Context, Exit, Option, Typer
 from pcs_sim.cli.messages import say
 from pcs_sim.cli.options import DEFAULT_STATE, EXIT_INPUT, Json, State
 from pcs_sim.errors import InputError
-from pcs_sim.stopping import stop_on_signals
+from pcs_sim.system import stop_on_signals
 
 app = Typer(rich_markup_mode=None)
 
@@ -41,10 +41,10 @@ def listen(
     with stop_on_signals() as stop:
         from pydantic import ValidationError
 
-        from pcs_sim.centre.subscriber import Subscriber
-        from pcs_sim.config.outside import BrokerTable
-        from pcs_sim.daemon.systemd import log_as_a_service
-        from pcs_sim.store.lock import exclusive
+        from pcs_sim.centre import Subscriber
+        from pcs_sim.config import BrokerTable
+        from pcs_sim.daemon import log_as_a_service
+        from pcs_sim.store import exclusive
 
         if broker is None:
             raise InputError(
@@ -83,8 +83,7 @@ def import_files(
 ) -> None:
     """Take in the exported evenings of a site that has no link."""
     from pcs_sim.batch import expand
-    from pcs_sim.centre.fleet import write_reports
-    from pcs_sim.centre.ingest import import_file
+    from pcs_sim.centre import import_file, write_reports
 
     root, new, failed = state or context.obj, 0, False
     for path in expand(files):
@@ -103,9 +102,9 @@ def import_files(
 @app.command()
 def report(context: Context, state: Folder = None, as_json: Json = False) -> None:
     """Write the fleet's report and list the strings to visit, by power lost."""
-    from pcs_sim import phrases
-    from pcs_sim.centre.fleet import ranked, write_reports
+    from pcs_sim.centre import ranked, write_reports
     from pcs_sim.cli import output
+    from pcs_sim.results import phrases
 
     root = state or context.obj
     if not (root / "sites").is_dir():

@@ -1,9 +1,7 @@
-"""pcs-sim safe, emulate and firmware"""
+"""pcs-sim safe and firmware"""
 
 import json
-import math
 from contextlib import closing
-from importlib import resources
 from pathlib import Path
 from typing import Annotated
 
@@ -13,7 +11,6 @@ from hal import HalError
 from pcs_sim.cli.messages import say
 from pcs_sim.cli.options import ConfigFile, Port
 from pcs_sim.errors import InputError
-from pcs_sim.stopping import stop_on_signals
 
 REST_WAIT_S = 1.5
 
@@ -29,12 +26,11 @@ def safe(
     ] = False,
 ) -> None:
     """Turn the rig's source off and send it to its rest position. Needs no daemon."""
-    from drivers.serial.backend import SerialRig
-    from drivers.serial.port import SerialPort
+    from pcs_sim.backends.rig import SerialPort, SerialRig
 
     baud = 115200
     if config:
-        from pcs_sim.config.load import load_config
+        from pcs_sim.config import load_config
 
         settings = load_config(config)
         if settings.backend == "sim" and not port:
@@ -76,56 +72,13 @@ def safe(
     say("The capacitor may still be charged." + (f" The rig has tripped: {trip}." if trip else ""))
 
 
-def emulate(
-    config: ConfigFile = None,
-    seed: Annotated[int, Option(min=0)] = 0,
-    light: Annotated[
-        float, Option(min=0, max=1200, metavar="W/M2", help="Steady irradiance.")
-    ] = 25.0,
-    drop: Annotated[float, Option(min=0, max=1, metavar="SHARE", help="Bytes lost.")] = 0.0,
-    corrupt: Annotated[
-        float, Option(min=0, max=1, metavar="SHARE", help="Bytes with a bit flipped.")
-    ] = 0.0,
-    repeat: Annotated[float, Option(min=0, max=1, metavar="SHARE", help="Lines sent twice.")] = 0.0,
-    delay: Annotated[float, Option(min=0, max=1, metavar="SHARE", help="Lines held up.")] = 0.0,
-    delay_s: Annotated[float, Option(min=0, max=60, help="For how long.")] = 0.3,
-    reset_every: Annotated[
-        float | None, Option(min=0.5, metavar="S", help="Reset the rig.")
-    ] = None,
-    unplug_every: Annotated[
-        float | None, Option(min=0.5, metavar="S", help="Unplug it for 2 s.")
-    ] = None,
-) -> None:
-    """Run the rig's firmware on a simulated plant. The first line of output is its port."""
-    with stop_on_signals() as stop:
-        from drivers.emulator.emulator import Cable
-        from pcs_sim.config.load import load_config
-        from pcs_sim.emulation import make_emulator
-
-        try:
-            from drivers.emulator.terminal import Terminal
-        except ImportError:
-            raise InputError(
-                "the emulator needs a pseudo-terminal, which this system lacks"
-            ) from None
-        cable = Cable(drop, corrupt, repeat, delay, delay_s)
-        emulator = make_emulator(load_config(config or "bench"), cable, seed, light)
-        with closing(Terminal(emulator)) as terminal:
-            print(terminal.port, flush=True)
-            say("An emulated rig is on that port. Ctrl-C ends it.")
-            terminal.serve(
-                lambda: not stop.is_set, reset_every or math.inf, unplug_every or math.inf
-            )
-    for abuse in emulator.board.plant.abuses:
-        say(f"The simulated hardware was abused: {abuse.detail}")
-
-
 def firmware(
     folder: Annotated[Path, Argument(help="Where to put the files.")], config: ConfigFile = None
 ) -> None:
     """Write the files to copy onto the rig's board, with this configuration's ratings."""
-    from pcs_sim.config.derive import rig_settings
-    from pcs_sim.config.load import load_config
+    from pcs_sim.backends.rig import firmware_files
+    from pcs_sim.backends.rig_settings import rig_settings
+    from pcs_sim.config import load_config
 
     settings = rig_settings(load_config(config or "bench"))
     if settings["channels"] > 32:
@@ -133,9 +86,8 @@ def firmware(
     if folder.is_dir() and any(folder.iterdir()) and not (folder / "rig.json").exists():
         raise InputError(f"{folder} holds other files; name an empty folder")
     (folder / "firmware").mkdir(parents=True, exist_ok=True)
-    for source in resources.files("drivers.firmware").iterdir():
-        if source.name.endswith(".py"):
-            (folder / "firmware" / source.name).write_bytes(source.read_bytes())
+    for name, source in firmware_files().items():
+        (folder / "firmware" / name).write_bytes(source)
     (folder / "rig.json").write_text(json.dumps(settings, indent=1) + "\n")
     (folder / "main.py").write_text("from firmware.start import main\n\nmain()\n")
     say(f"Copy everything in {folder} to the board. It has not yet run on physical hardware.")

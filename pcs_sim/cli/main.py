@@ -12,7 +12,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import typer
 
 from hal import HalError
-from pcs_sim.cli import analyze, bench, centre, hardware, service, simulate, stored
+from pcs_sim.cli import analyze, bench, centre, emulate, hardware, init, service, simulate, stored
 from pcs_sim.cli.messages import say
 from pcs_sim.cli.options import EXIT_HARDWARE, EXIT_INPUT
 from pcs_sim.errors import InputError
@@ -21,8 +21,8 @@ EXIT_INTERRUPTED, EXIT_BUG = 130, 70
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (
-    *(simulate.simulate, analyze.analyze, simulate.init, service.run),
-    *(bench.bench, hardware.emulate, hardware.safe, hardware.firmware),
+    *(simulate.simulate, analyze.analyze, init.init, service.run),
+    *(bench.bench, emulate.emulate, hardware.safe, hardware.firmware),
     *(stored.status, stored.history, stored.report, stored.export, stored.baseline),
     *(stored.diagnose, stored.clear_fault, stored.reanalyze),
 ):

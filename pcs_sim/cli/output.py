@@ -6,8 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from pcs_sim import phrases
-from pcs_sim.result import Result
+from pcs_sim.results import Result, phrases
 
 if TYPE_CHECKING:
     from rich.progress import Progress

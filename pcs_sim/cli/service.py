@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from pcs_sim.cli.options import DEFAULT_STATE, State
-from pcs_sim.stopping import stop_on_signals
+from pcs_sim.system import stop_on_signals
 
 
 def run(
@@ -14,9 +14,8 @@ def run(
 ) -> None:
     """Run the daemon, on the backend that the configuration names, until it is told to stop."""
     with stop_on_signals() as stop:  # Before the imports, which take seconds on a small board.
-        from pcs_sim.config.load import load_config
-        from pcs_sim.daemon.daemon import Daemon
-        from pcs_sim.daemon.systemd import log_as_a_service
+        from pcs_sim.config import load_config
+        from pcs_sim.daemon import Daemon, log_as_a_service
 
         settings = load_config(config)
         log_as_a_service()

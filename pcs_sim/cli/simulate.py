@@ -1,15 +1,13 @@
-"""pcs-sim simulate and pcs-sim init"""
+"""pcs-sim simulate"""
 
-import sys
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit, Option
+from typer import Exit, Option
 
 from pcs_sim.cli.messages import say
 from pcs_sim.cli.options import EXIT_FOUND, EXIT_HARDWARE, Check, ConfigFile, Json
-from pcs_sim.errors import InputError
 from pcs_sim.store import keys
 
 
@@ -25,13 +23,12 @@ def simulate(
 ) -> None:
     """Run the controller on a simulated site, print the verdicts and write report.html."""
     from pcs_sim.cli import output
-    from pcs_sim.config.load import config_text, parse_config, shipped_text
-    from pcs_sim.evenings import public_result
-    from pcs_sim.report.page import store_report
+    from pcs_sim.config import config_text, parse_config, shipped_text
+    from pcs_sim.diagnoser import public_result
+    from pcs_sim.report import store_report
     from pcs_sim.simulation import Simulation
-    from pcs_sim.store.lock import exclusive
-    from pcs_sim.store.store import Store
-    from pcs_sim.textfile import write_text
+    from pcs_sim.store import Store, exclusive
+    from pcs_sim.system import write_text
 
     text = config_text(config) if config else None
     if text is not None:
@@ -62,17 +59,3 @@ def simulate(
         raise Exit(EXIT_HARDWARE)
     if check and any(result.needs_attention for result in results):
         raise Exit(EXIT_FOUND)
-
-
-def init(
-    name: Annotated[
-        str, Argument(help="Which shipped configuration, or file such as pcs-sim.service.")
-    ] = "home-roof",
-) -> None:
-    """Print a commented configuration that runs as it is."""
-    from pcs_sim.config.load import shipped_files
-
-    files = {file.name.removesuffix(".toml"): file for file in shipped_files()}
-    if name not in files:
-        raise InputError(f'nothing named "{name}" is shipped; there are {", ".join(sorted(files))}')
-    sys.stdout.buffer.write(files[name].read_bytes())

@@ -21,12 +21,10 @@ Strings = Annotated[
 
 def status(state: State = DEFAULT_STATE, as_json: Json = False, check: Check = False) -> None:
     """Show the daemon's state, any alarms, and each string's latest verdict."""
-    from pcs_sim import phrases
     from pcs_sim.cli import output
-    from pcs_sim.evenings import public_result
-    from pcs_sim.operations import site_status
-    from pcs_sim.store.lock import is_held
-    from pcs_sim.store.store import Store
+    from pcs_sim.diagnoser import public_result, site_status
+    from pcs_sim.results import phrases
+    from pcs_sim.store import Store, is_held
 
     with Store(state) as store:
         site, found = store.site, site_status(store, is_held(state), time.time())
@@ -49,9 +47,8 @@ def status(state: State = DEFAULT_STATE, as_json: Json = False, check: Check = F
 def history(state: State = DEFAULT_STATE, string: Strings = None, as_json: Json = False) -> None:
     """List every result, oldest first."""
     from pcs_sim.cli import output
-    from pcs_sim.evenings import public_result
-    from pcs_sim.operations import known_strings
-    from pcs_sim.store.store import Store
+    from pcs_sim.diagnoser import known_strings, public_result
+    from pcs_sim.store import Store
 
     with Store(state) as store:
         site, names = store.site, known_strings(store, string or [])
@@ -69,9 +66,9 @@ def report(
     ] = None,
 ) -> None:
     """Write the HTML report."""
-    from pcs_sim.report.page import store_report
-    from pcs_sim.store.store import Store
-    from pcs_sim.textfile import write_text
+    from pcs_sim.report import store_report
+    from pcs_sim.store import Store
+    from pcs_sim.system import write_text
 
     with Store(state) as store:
         write_text(output or state / "report.html", store_report(store))
@@ -93,10 +90,9 @@ def export(
     ] = False,
 ) -> None:
     """Write raw captures as a curve file: by default each string's latest."""
-    from pcs_sim import operations
-    from pcs_sim.evenings import iso_time
-    from pcs_sim.store.store import Store, StoredTurn
-    from pcs_sim.textfile import write_text
+    from pcs_sim.diagnoser import iso_time, operations
+    from pcs_sim.store import Store, StoredTurn
+    from pcs_sim.system import write_text
 
     if bool(date) + baseline + every > 1 or (every and output is None):
         raise InputError("give only one of --date, --baseline and --all; and with --all, --output")
@@ -146,10 +142,10 @@ def baseline(
     as_json: Json = False,
 ) -> None:
     """Show the baselines, or accept a new one. Earlier ones are kept."""
-    from pcs_sim import operations, phrases
     from pcs_sim.cli import output
-    from pcs_sim.evenings import public_result
-    from pcs_sim.store.store import Store
+    from pcs_sim.diagnoser import operations, public_result
+    from pcs_sim.results import phrases
+    from pcs_sim.store import Store
 
     if action not in ("show", "accept") or (action == "accept" and not strings):
         raise InputError("use `baseline show [STRING]...` or `baseline accept STRING...`")
@@ -198,7 +194,7 @@ def baseline(
 
 def diagnose(state: State = DEFAULT_STATE) -> None:
     """Ask for every string to be diagnosed at the next dusk."""
-    from pcs_sim.store.store import Store
+    from pcs_sim.store import Store
 
     with Store(state) as store:
         store.put(keys.DIAGNOSE_AFTER, store.last_turn_id())
@@ -207,7 +203,7 @@ def diagnose(state: State = DEFAULT_STATE) -> None:
 
 def clear_fault(state: State = DEFAULT_STATE) -> None:
     """Clear a latched fault once its cause is mended. The hardware is then checked again."""
-    from pcs_sim.store.store import Store
+    from pcs_sim.store import Store
 
     with Store(state) as store:
         cause = store.get(keys.FAULT)
@@ -219,8 +215,8 @@ def clear_fault(state: State = DEFAULT_STATE) -> None:
 def reanalyze(state: State = DEFAULT_STATE, jobs: Jobs = None, scheduler: Scheduler = None) -> None:
     """Analyse the stored captures again, as after an upgrade. Earlier results are kept."""
     from pcs_sim.cli import output
-    from pcs_sim.operations import reanalyse
-    from pcs_sim.store.store import FILE_NAME, Store
+    from pcs_sim.diagnoser import reanalyse
+    from pcs_sim.store import FILE_NAME, Store
 
     # A centre's folder stands for all of its sites.
     folders = sorted(path.parent for path in state.glob(f"sites/*/{FILE_NAME}")) or [state]

@@ -1,1 +1,33 @@
-"""The configuration file: its schema, how it is read, and what it means to each part."""
+"""The configuration file: its schema, how it is read, and what it means to each part.
+
+shipped/ holds the files that `pcs-sim init` prints.
+"""
+
+from pcs_sim.config.base import Name
+from pcs_sim.config.derive import DAY_S, control_settings, safety_limits, site_of
+from pcs_sim.config.load import config_text, load_config, parse_config, shipped_files, shipped_text
+from pcs_sim.config.outside import SITE_ID, BrokerTable, MqttTable, WebTable
+from pcs_sim.config.schema import Config, DiagnosisTable
+from pcs_sim.config.sim import COUNT_KEYS, SIZE_KEYS, FaultTable
+
+__all__ = [
+    "COUNT_KEYS",
+    "DAY_S",
+    "SITE_ID",
+    "SIZE_KEYS",
+    "BrokerTable",
+    "Config",
+    "DiagnosisTable",
+    "FaultTable",
+    "MqttTable",
+    "Name",
+    "WebTable",
+    "config_text",
+    "control_settings",
+    "load_config",
+    "parse_config",
+    "safety_limits",
+    "shipped_files",
+    "shipped_text",
+    "site_of",
+]

@@ -13,7 +13,7 @@ from pcs_sim.config.checks import conflicts
 from pcs_sim.config.describe import allowed, table_of
 from pcs_sim.config.schema import Config
 from pcs_sim.errors import InputError
-from pcs_sim.textfile import read_text
+from pcs_sim.system import read_text
 
 MOST_BYTES = 1_000_000
 MOST_PROBLEMS = 2
@@ -25,8 +25,12 @@ TEXT_RULES = {
 }
 
 
+def _shipped() -> Traversable:
+    return resources.files("pcs_sim.config") / "shipped"
+
+
 def shipped_files() -> list[Traversable]:
-    return [f for f in resources.files("pcs_sim.configs").iterdir() if not f.name.startswith("_")]
+    return list(_shipped().iterdir())
 
 
 def shipped_names() -> list[str]:
@@ -34,7 +38,7 @@ def shipped_names() -> list[str]:
 
 
 def shipped_text(name: str) -> str:
-    return (resources.files("pcs_sim.configs") / f"{name}.toml").read_text(encoding="utf-8")
+    return (_shipped() / f"{name}.toml").read_text(encoding="utf-8")
 
 
 def config_text(file: str | Path) -> str:

@@ -6,10 +6,11 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, field_validator, model_validator
 
-from pcs_sim.analysis.inputs import Floors
 from pcs_sim.config.base import Name, Table
-from pcs_sim.config.outside import MqttTable, RigTable, WebTable
+from pcs_sim.config.outside import MqttTable, WebTable
+from pcs_sim.config.rig import RigTable
 from pcs_sim.config.sim import SimTable
+from pcs_sim.values import Floors
 
 COPPER_OHM_MM2_PER_M = 0.0175
 

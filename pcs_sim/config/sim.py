@@ -1,12 +1,34 @@
 """The [sim] tables: what only the simulated plant reads."""
 
 from datetime import date
+from enum import StrEnum
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from drivers.sim.faults import FaultKind
 from pcs_sim.config.base import Name, Table
+
+
+class FaultKind(StrEnum):
+    """The names that users write. The simulated plant has a fault of each name."""
+
+    SERIES_RESISTANCE = "series_resistance"
+    SHUNT = "shunt"
+    PID = "pid"
+    BYPASS_SHORT = "bypass_short"
+    BYPASS_OPEN = "bypass_open"
+    MISMATCH = "mismatch"
+    SHADED_CELL = "shaded_cell"
+    LOW_CURRENT = "low_current"
+    OPEN_CIRCUIT = "open_circuit"
+    REVERSED_POLARITY = "reversed_polarity"
+    WELDED_RELAY = "welded_relay"
+    STUCK_RELAY = "stuck_relay"
+    DEAD_VOLTAGE_SENSOR = "dead_voltage_sensor"
+    DEAD_CURRENT_SENSOR = "dead_current_sensor"
+    DEAD_SOURCE = "dead_source"
+    AGED_CAPACITOR = "aged_capacitor"
+
 
 # For each kind: the key that gives its size and the key that gives its count, with defaults.
 FAULT_KEYS: dict[FaultKind, dict[str, float]] = {

@@ -1,1 +1,35 @@
-"""The controller: it drives the HAL through the interlock and produces raw captures."""
+"""The controller: it drives the HAL through the interlock and produces raw captures.
+
+It never knows its backend, and is handed the diagnoser.
+"""
+
+from pcs_sim.control.controller import FIRST_BACKOFF_S, LONGEST_BACKOFF_S, Controller
+from pcs_sim.control.machine import TURN_STATES, State
+from pcs_sim.control.moves import empty
+from pcs_sim.control.schedule import CLOCK_SET_S, period_days
+from pcs_sim.control.selftest import self_test
+from pcs_sim.control.settings import (
+    ChannelSettings,
+    ControlSettings,
+    FlowSettings,
+    ScheduleSettings,
+)
+from pcs_sim.control.turn import Standing, Turn
+
+__all__ = [
+    "CLOCK_SET_S",
+    "FIRST_BACKOFF_S",
+    "LONGEST_BACKOFF_S",
+    "TURN_STATES",
+    "ChannelSettings",
+    "ControlSettings",
+    "Controller",
+    "FlowSettings",
+    "ScheduleSettings",
+    "Standing",
+    "State",
+    "Turn",
+    "empty",
+    "period_days",
+    "self_test",
+]

@@ -7,21 +7,22 @@ from dataclasses import replace
 from pathlib import Path
 
 from hal import Interlock, LinkLost
-from pcs_sim.config.derive import control_settings, safety_limits, site_of
-from pcs_sim.config.schema import Config
-from pcs_sim.control.controller import FIRST_BACKOFF_S, LONGEST_BACKOFF_S, Controller
-from pcs_sim.control.machine import TURN_STATES, State
-from pcs_sim.control.schedule import CLOCK_SET_S
-from pcs_sim.daemon.backends import Hardware, RigHardware, SimulatedHardware
-from pcs_sim.daemon.clock import AttentiveClock
+from pcs_sim.backends import AttentiveClock, Hardware, open_hardware
+from pcs_sim.config import Config, control_settings, safety_limits, site_of
+from pcs_sim.control import (
+    CLOCK_SET_S,
+    FIRST_BACKOFF_S,
+    LONGEST_BACKOFF_S,
+    TURN_STATES,
+    Controller,
+    State,
+)
 from pcs_sim.daemon.keeper import Keeper
 from pcs_sim.daemon.live import Live
 from pcs_sim.daemon.systemd import Notifier
-from pcs_sim.operations import DAY_S, overdue
-from pcs_sim.stopping import StopFlag
-from pcs_sim.store import keys
-from pcs_sim.store.lock import exclusive
-from pcs_sim.store.store import Store
+from pcs_sim.diagnoser import DAY_S, overdue
+from pcs_sim.store import Store, exclusive, keys
+from pcs_sim.system import StopFlag
 
 log = logging.getLogger(__name__)
 
@@ -77,11 +78,10 @@ class Daemon:
             stack.enter_context(closing(Publisher(self._config.mqtt, self._folder, self.live)))
 
     def _connect(self) -> Hardware:
-        kind = SimulatedHardware if self._config.backend == "sim" else RigHardware
         backoff_s = 0.0
         while True:
             try:
-                hardware: Hardware = kind(self._config, self._keeper)
+                hardware = self._open()
             except LinkLost as error:
                 if not backoff_s:
                     text = f"the rig is not there, and will be tried again: {error}"
@@ -99,6 +99,18 @@ class Daemon:
                 self._notifier.feed()
                 if self._stop.is_set:
                     raise _Interrupted
+
+    def _open(self) -> Hardware:
+        keeper = self._keeper
+        hardware = open_hardware(self._config, keeper.use(lambda store: store.get(keys.SIMULATION)))
+        log.info("connected to %s", hardware.identity)
+        if not hardware.rests_generating:
+            log.warning('the rig rests at "isolate", so generation stops whenever this daemon does')
+        keeper.site = replace(keeper.site, simulated=hardware.simulated)
+        keeper.site_is_settled = True
+        keeper.use(lambda store: store.claim(keeper.site))
+        keeper.use(hardware.recall)
+        return hardware
 
     def _control(self, hardware: Hardware) -> None:
         """Run one controller until we are stopped, or an operator clears its fault."""

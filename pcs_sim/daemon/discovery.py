@@ -5,9 +5,8 @@ import re
 from importlib.metadata import version
 from typing import Any
 
-from pcs_sim.analysis.results import Verdict
-from pcs_sim.config.outside import MqttTable
-from pcs_sim.site import Site
+from pcs_sim.config import MqttTable
+from pcs_sim.values import Site, Verdict
 
 SENSORS: dict[str, dict[str, Any]] = {
     "verdict": {"name": "verdict", "device_class": "enum", "options": list(map(str, Verdict))},

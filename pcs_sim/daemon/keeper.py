@@ -6,13 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
-from pcs_sim.control.turn import Standing, Turn
+from pcs_sim.control import Standing, Turn
 from pcs_sim.diagnoser import StoreDiagnoser
-from pcs_sim.phrases import title
-from pcs_sim.site import Site
-from pcs_sim.store.salvage import set_aside
-from pcs_sim.store.schema import StoreDamaged, StoreError, StoreRefused
-from pcs_sim.store.store import Store
+from pcs_sim.results import title
+from pcs_sim.store import Store, StoreDamaged, StoreError, StoreRefused, set_aside
+from pcs_sim.values import Site
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")

@@ -4,8 +4,8 @@ import time
 from dataclasses import dataclass, field
 from typing import Any
 
-from pcs_sim.operations import site_status
-from pcs_sim.store.store import Store
+from pcs_sim.diagnoser import site_status
+from pcs_sim.store import Store
 
 
 @dataclass

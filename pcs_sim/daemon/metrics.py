@@ -8,13 +8,11 @@ from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from pcs_sim.analysis.results import Verdict
-from pcs_sim.control.machine import State
+from pcs_sim.control import State
 from pcs_sim.daemon.live import Live
-from pcs_sim.evenings import public_result
-from pcs_sim.operations import overdue
-from pcs_sim.store.schema import StoreError
-from pcs_sim.store.store import Store
+from pcs_sim.diagnoser import overdue, public_result
+from pcs_sim.store import Store, StoreError
+from pcs_sim.values import Verdict
 
 FIGURES = {
     "rs_ohm": ("series_resistance_ohms", "Series resistance."),

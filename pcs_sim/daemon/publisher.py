@@ -7,14 +7,12 @@ import time
 from pathlib import Path
 from typing import Any
 
-from pcs_sim.broker import KEEP_ALIVE_S, Reachability, address, make_client
-from pcs_sim.centre.message import encode_evening
-from pcs_sim.config.outside import MqttTable
+from pcs_sim.config import MqttTable
 from pcs_sim.daemon.discovery import discovery, slug, topic
 from pcs_sim.daemon.live import Live
-from pcs_sim.evenings import public_result
-from pcs_sim.store import keys
-from pcs_sim.store.store import Store, StoredResult
+from pcs_sim.diagnoser import public_result
+from pcs_sim.messaging import KEEP_ALIVE_S, Reachability, address, encode_evening, make_client
+from pcs_sim.store import Store, StoredResult, keys
 
 log = logging.getLogger(__name__)
 

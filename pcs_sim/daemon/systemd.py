@@ -8,7 +8,7 @@ import sys
 import time
 from contextlib import suppress
 
-from pcs_sim.phrases import printable
+from pcs_sim.results import printable
 
 PRIORITIES = {logging.DEBUG: 7, logging.INFO: 6, logging.WARNING: 4, logging.ERROR: 3}
 

@@ -14,13 +14,13 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-from pcs_sim.config.outside import WebTable
+from pcs_sim.config import WebTable
 from pcs_sim.daemon.live import Live
+from pcs_sim.diagnoser import public_result
 from pcs_sim.errors import InputError
-from pcs_sim.evenings import public_result
-from pcs_sim.phrases import status_lines
-from pcs_sim.report.page import store_report
-from pcs_sim.store.store import Store
+from pcs_sim.report import store_report
+from pcs_sim.results import status_lines
+from pcs_sim.store import Store
 
 log = logging.getLogger(__name__)
 

@@ -1,1 +1,22 @@
 """I-V files as their owners saved them, and our own curve file."""
+
+from pcs_sim.files.grid import MOST_BYTES
+from pcs_sim.files.metadata import RANGES, checked
+from pcs_sim.files.numbers import parse_one
+from pcs_sim.files.options import ReadOptions, Unreadable, read_options
+from pcs_sim.files.read import Entry, read_data, read_file
+from pcs_sim.files.write import write_evening
+
+__all__ = [
+    "MOST_BYTES",
+    "RANGES",
+    "Entry",
+    "ReadOptions",
+    "Unreadable",
+    "checked",
+    "parse_one",
+    "read_data",
+    "read_file",
+    "read_options",
+    "write_evening",
+]

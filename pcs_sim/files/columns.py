@@ -5,11 +5,11 @@ from itertools import permutations
 
 import numpy as np
 
-from pcs_sim.analysis.inputs import Array, Mask
 from pcs_sim.files.headings import TRANSLATED, unit_of
 from pcs_sim.files.numbers import MISSING, parse_column, tidy
 from pcs_sim.files.options import ReadOptions, Unreadable
 from pcs_sim.files.tables import Table
+from pcs_sim.values import Array, Mask
 
 MOST_VOLTS, MOST_AMPS = 2500.0, 1000.0
 MOST_UNNAMED_COLUMNS = 8

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from pcs_sim.files.numbers import NUMBER
 from pcs_sim.files.options import Unreadable
-from pcs_sim.textfile import decode_unicode
+from pcs_sim.system import decode_unicode
 
 MOST_BYTES = 64_000_000
 MOST_ROWS = 1_500_000

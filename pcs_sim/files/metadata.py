@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from difflib import get_close_matches
 
-from pcs_sim.analysis.inputs import StringInfo
 from pcs_sim.files.headings import words_of
 from pcs_sim.files.numbers import parse_one
 from pcs_sim.files.options import Unreadable
+from pcs_sim.values import StringInfo
 
 RANGES: dict[str, tuple[float, float]] = {
     "cells": (1, 20000),

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pcs_sim.analysis.inputs import Array
 from pcs_sim.files.options import Unreadable
+from pcs_sim.values import Array
 
 PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9}
 MISSING = frozenset(

@@ -8,9 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pcs_sim.analysis.clean import FEWEST_POINTS
-from pcs_sim.analysis.inputs import Array, Recording, Segment, Sweep
-from pcs_sim.analysis.numeric import median
+from pcs_sim.analysis import FEWEST_POINTS, median
 from pcs_sim.errors import InputError
 from pcs_sim.files.columns import Pair, choose_pairs, read_column, read_pair
 from pcs_sim.files.grid import MOST_BYTES, read_grids
@@ -19,7 +17,8 @@ from pcs_sim.files.numbers import parse_column
 from pcs_sim.files.options import ReadOptions, Unreadable
 from pcs_sim.files.tables import Table, find_tables
 from pcs_sim.files.write import unguard
-from pcs_sim.textfile import read_bytes
+from pcs_sim.system import read_bytes
+from pcs_sim.values import Array, Recording, Segment, Sweep
 
 FEWEST_IN_A_RUN = 10
 SEGMENTS: dict[str, Segment] = {

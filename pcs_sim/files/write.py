@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import TextIO
 
-from pcs_sim.analysis.inputs import Recording
+from pcs_sim.values import Recording
 
 _NEEDS_GUARD = ("=", "+", "-", "@", "\t", "\r", "'", "#")
 

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from pcs_sim.analysis.inputs import Array
+from pcs_sim.values import Array
 
 WIDTH, HEIGHT = 340, 220
 LEFT, RIGHT, TOP, BOTTOM = 48, 330, 8, 184

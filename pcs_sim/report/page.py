@@ -6,16 +6,13 @@ from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from pcs_sim import phrases
-from pcs_sim.analysis.judge import Case
-from pcs_sim.analysis.measure import measure
-from pcs_sim.analysis.wording import TITLES
+from pcs_sim.analysis import Case, measure
 from pcs_sim.batch import Detail
-from pcs_sim.evenings import baseline_for, iso_time, public_result
+from pcs_sim.diagnoser import baseline_for, iso_time, public_result
 from pcs_sim.report import chart
 from pcs_sim.report.plots import charts
-from pcs_sim.result import Result
-from pcs_sim.store.store import Store
+from pcs_sim.results import TITLES, Result, phrases
+from pcs_sim.store import Store
 
 HISTORY_POINTS = 200
 ALARMS_SHOWN = 5

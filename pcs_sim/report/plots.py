@@ -6,16 +6,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from pcs_sim.analysis.diode import fitted_current_a
-from pcs_sim.analysis.estimate import resistance_ohm
-from pcs_sim.analysis.inputs import NotMeasurable, Recording, Segment
-from pcs_sim.analysis.judge import Case, stc_curve
-from pcs_sim.analysis.results import Judgement, Kind, Verdict
-from pcs_sim.analysis.voltage import voltage_change
+from pcs_sim.analysis import Case, fitted_current_a, stc_curve, voltage_change
 from pcs_sim.batch import Detail
-from pcs_sim.control.schedule import CLOCK_SET_S
+from pcs_sim.control import CLOCK_SET_S
 from pcs_sim.report.chart import Chart, Series, chart
-from pcs_sim.store.store import StoredResult
+from pcs_sim.store import StoredResult
+from pcs_sim.values import (
+    Judgement,
+    Kind,
+    NotMeasurable,
+    Recording,
+    Segment,
+    Verdict,
+    resistance_ohm,
+)
 
 IV = ("Voltage (V)", "Current (A)")
 

@@ -1,1 +1,23 @@
-"""Captures, baselines and results in SQLite. docs/store.md describes the format."""
+"""Captures, baselines and results in SQLite. docs/daemon.md describes the format."""
+
+from pcs_sim.store import codec, keys
+from pcs_sim.store.lock import exclusive, is_held
+from pcs_sim.store.salvage import set_aside
+from pcs_sim.store.schema import StoreDamaged, StoreError, StoreRefused
+from pcs_sim.store.store import FILE_NAME, Store, StoredResult, StoredTurn, make_folder
+
+__all__ = [
+    "FILE_NAME",
+    "Store",
+    "StoreDamaged",
+    "StoreError",
+    "StoreRefused",
+    "StoredResult",
+    "StoredTurn",
+    "codec",
+    "exclusive",
+    "is_held",
+    "keys",
+    "make_folder",
+    "set_aside",
+]

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from pydantic import TypeAdapter
 
-from pcs_sim.analysis.inputs import Segment, Sweep
+from pcs_sim.values import Segment, Sweep
 
 T = TypeVar("T")
 

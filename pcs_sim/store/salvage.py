@@ -9,11 +9,10 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from pcs_sim.analysis.inputs import StringInfo
-from pcs_sim.analysis.results import Judgement, Measurement
 from pcs_sim.store import codec
 from pcs_sim.store.schema import StoreError
 from pcs_sim.store.store import FILE_NAME, Store
+from pcs_sim.values import Judgement, Measurement, StringInfo
 
 # Parents first, so that a row whose turn is lost is refused.
 TABLES = ("meta", "turns", "captures", "results", "baselines", "alarms")

@@ -7,12 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from pcs_sim.analysis.inputs import Recording, StringInfo
-from pcs_sim.analysis.results import Judgement, Measurement
-from pcs_sim.site import Site
 from pcs_sim.store import codec
 from pcs_sim.store.database import Database
 from pcs_sim.store.schema import StoreDamaged, StoreError, StoreRefused
+from pcs_sim.values import Judgement, Measurement, Recording, Site, StringInfo
 
 T = TypeVar("T")
 

@@ -1,0 +1,27 @@
+"""What can be read off one I-V curve with no model: clean points, key points and steps."""
+
+from pcs_sim.analysis.curve import keypoints
+from pcs_sim.analysis.curve.clean import FEWEST_POINTS, LOAD_SIGN_NOTE, clean_curve
+from pcs_sim.analysis.curve.keypoints import flat_limit_v
+from pcs_sim.analysis.curve.steps import (
+    even_diode_a,
+    find_steps,
+    mean_photocurrent_a,
+    photocurrents,
+    shaded_cell_rsh_ohm,
+    string_shunt_s,
+)
+
+__all__ = [
+    "FEWEST_POINTS",
+    "LOAD_SIGN_NOTE",
+    "clean_curve",
+    "even_diode_a",
+    "find_steps",
+    "flat_limit_v",
+    "keypoints",
+    "mean_photocurrent_a",
+    "photocurrents",
+    "shaded_cell_rsh_ohm",
+    "string_shunt_s",
+]

@@ -1,0 +1,95 @@
+"""Isc, Voc, Pmp and the flat part's slope, read off a curve with no model."""
+
+import math
+
+import numpy as np
+
+from pcs_sim.analysis.numeric import line, median, misfit
+from pcs_sim.values import Curve, NotMeasurable, Step, Value
+
+FLAT_SHARE = 0.55  # Of Voc. Above this the diodes start to take current.
+
+
+def knee_voltage_v(curve: Curve) -> float:
+    """Voc, or in the dark the voltage at which a comparable current starts to flow."""
+    level_a = min(0.0, float(curve.current_a[:5].max()) - 0.02 * float(np.ptp(curve.current_a)))
+    above = np.nonzero(curve.current_a > level_a)[0]
+    return float(curve.voltage_v[above[-1] if len(above) else -1])
+
+
+def short_circuit_a(curve: Curve) -> float:
+    """May be zero within the noise: see is_dark."""
+    knee_v = knee_voltage_v(curve)
+    if curve.voltage_v[0] > 0.6 * knee_v:
+        raise NotMeasurable(f"the sweep starts at {curve.voltage_v[0]:.3g} V, too far from 0 V")
+    start = min(int(np.searchsorted(curve.voltage_v, -0.01 * knee_v)), len(curve) - 2)
+    end = int(np.searchsorted(curve.voltage_v, max(curve.voltage_v[start], 0) + 0.15 * knee_v))
+    near = curve[start : max(end, start + 2)]
+    if len(near) >= 8:  # A tracer's first samples often ring.
+        off_a = np.abs(near.current_a - median(near.current_a))
+        near = near[off_a <= 6 * median(off_a) + 4 * near.current_sd_a]
+    return line(near.voltage_v, near.current_a)[0]
+
+
+def is_dark(curve: Curve, isc_a: float) -> bool:
+    noise_a = median(curve.current_sd_a[: max(len(curve) // 4, 1)])
+    return isc_a < max(3 * noise_a, 3e-4 * float(np.abs(curve.current_a).max()))
+
+
+def open_circuit_v(curve: Curve, isc_a: float) -> float:
+    lowest_a = float(curve.current_a.min())
+    if lowest_a > 0.2 * isc_a:
+        raise NotMeasurable(
+            f"the sweep stops at {curve.voltage_v[-1]:.3g} V with {lowest_a / isc_a:.0%} of Isc "
+            "still flowing"
+        )
+    distance_a = np.abs(curve.current_a)
+    reach_a = max(float(distance_a.min()) + 0.12 * isc_a, float(np.sort(distance_a)[1]))
+    near = curve[distance_a <= reach_a]
+    if np.ptp(near.current_a) < 0.02 * isc_a and abs(median(near.current_a)) < 0.02 * isc_a:
+        return median(near.voltage_v)
+    if near.current_a.max() >= isc_a:
+        return float(np.interp(0.0, np.maximum.accumulate(-curve.current_a), curve.voltage_v))
+    # Near Voc the voltage is almost straight in the logarithm of the diode's current.
+    return line(np.log1p(-near.current_a / isc_a), near.voltage_v)[0]
+
+
+def maximum_power(curve: Curve) -> tuple[float, float]:
+    """Return Pmp and Vmp, from a parabola or cubic through the top of the highest hill."""
+    power_w = curve.voltage_v * curve.current_a
+    top = int(np.argmax(power_w))
+    if power_w[top] <= 0 or power_w[top:].min() > 0.97 * power_w[top] or top == 0:
+        raise NotMeasurable("the sweep does not pass through the maximum of power")
+    noise_w = float(curve.voltage_v[top] * curve.current_sd_a[top])
+    low = np.nonzero(power_w < 0.985 * power_w[top] - 6 * noise_w)[0]
+    start = min(int(low[low < top].max(initial=-1)) + 1, top - 1)
+    end = max(int(low[low > top].min(initial=len(curve))), top + 2)
+    hill = curve[start:end]
+    distinct = len(np.unique(hill.voltage_v))
+    if distinct < 3:
+        return float(power_w[top]), float(curve.voltage_v[top])
+    x = (hill.voltage_v - hill.voltage_v[0]) / np.ptp(hill.voltage_v)
+    terms = 4 if distinct > 6 else 3
+    shape = np.linalg.lstsq(np.vander(x, terms), power_w[start:end], rcond=None)[0]
+    grid = np.linspace(0, 1, 101)
+    fitted_w = np.vander(grid, terms) @ shape
+    best = int(np.argmax(fitted_w))
+    # The fit is there to undo noise and wide spacing, not to round off a sharp knee.
+    most_w = float(power_w[top]) * (1.0 if distinct > 6 else 1.01)
+    pmp_w = min(max(float(fitted_w[best]), float(power_w[top]) - 3 * noise_w), most_w)
+    return pmp_w, float(hill.voltage_v[0] + grid[best] * np.ptp(hill.voltage_v))
+
+
+def flat_limit_v(knee_v: float, steps: tuple[Step, ...]) -> float:
+    return min([FLAT_SHARE * knee_v, *(0.85 * step.start_v for step in steps)])
+
+
+def flat_slope_s(curve: Curve, limit_v: float) -> Value:
+    """−dI/dV between 0 V and limit_v: the patent's 1/Rsh [0044]."""
+    flat = curve[(curve.voltage_v >= 0) & (curve.voltage_v <= limit_v)]
+    if len(flat) < 3 or np.ptp(flat.voltage_v) <= 0:
+        raise NotMeasurable("the sweep has too few points on its flat part")
+    weight = flat.current_sd_a**-2
+    intercept_a, slope_s, leverage = line(flat.voltage_v, flat.current_a, weight)
+    residuals = (flat.current_a - intercept_a - slope_s * flat.voltage_v) / flat.current_sd_a
+    return Value(-slope_s, max(misfit(residuals, 2), 1.0) / math.sqrt(leverage))

@@ -1,0 +1,201 @@
+"""An evening's two flows, brought to one light and joined at Voc [0045]."""
+
+import math
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from pcs_sim.analysis.curve import (
+    even_diode_a,
+    find_steps,
+    flat_limit_v,
+    mean_photocurrent_a,
+    string_shunt_s,
+)
+from pcs_sim.analysis.evening.light import LightFit, fit_light
+from pcs_sim.analysis.evening.triage import Zeroed
+from pcs_sim.analysis.fit import Branch, Junction, fit_junction
+from pcs_sim.analysis.numeric import block_means, line, median, regress
+from pcs_sim.values import Array, Curve, NotMeasurable, Step, Sweep
+
+POINTS_PER_FLOW = 200
+LOOK_SHARE = 0.2  # Of Voc.
+MOST_FADE_PER_S = 0.009  # The fastest real dusk fades by 0.6 % a second.
+MOST_WOBBLE = 0.01  # Of Isc.
+MOST_RISE = 0.02
+# On the flat part all cells carry one current, which gives the harmonic mean of their 1/Rsh.
+# Forward-biased they all see one voltage, which gives the plain mean: never less, at times double.
+UNEVEN_LEAK, UNEVEN_LEAK_SD = 0.25, 0.3
+MOST_SHIFT = 0.02  # Of Voc.
+
+
+@dataclass(frozen=True)
+class Merged:
+    current_flow: Curve
+    voltage_flow: Curve | None
+    light: LightFit
+    steps: tuple[Step, ...]
+    junction: Junction | None
+    no_junction: str  # Why, if there is none.
+    shift_v: float
+    capacitance_f: float | None
+    disturbance: str | None
+
+    @property
+    def curve(self) -> Curve:
+        return _joined([self.current_flow, *([self.voltage_flow] if self.voltage_flow else [])])
+
+
+def merge_flows(zeroed: Zeroed) -> Merged:
+    charges, noise = zeroed.recording.of("current"), (zeroed.voltage_sd_v, zeroed.current_sd_a)
+    if not charges:
+        raise NotMeasurable("the evening has no current flow")
+    top_v = max(median(sweep.voltage_v[-9:]) for sweep in charges)
+    # A first estimate from the lowest voltages is good enough to find the steps by.
+    light = fit_light(charges, _first_limit_v(charges, top_v), *noise)
+    steps = find_steps(_current_flow(charges, light, noise), light.photocurrent_a, top_v)
+    light = fit_light(charges, max(flat_limit_v(top_v, steps), 0.1 * top_v), *noise)
+    current_flow = _current_flow(charges, light, noise)
+    mean_a = mean_photocurrent_a(light.photocurrent_a, steps)
+    shunt_s = string_shunt_s(light.shunt_s.value, steps)
+
+    share = mean_a / light.photocurrent_a
+    branches = [_branch(s, light, share, shunt_s, noise) for s in zeroed.recording.of("voltage")]
+    junction, no_junction, voltage_flow, shift_v = None, "there is no voltage flow", None, 0.0
+    if branches:
+        try:
+            leak_a = shunt_s * top_v
+            leak_sd_a = math.hypot(UNEVEN_LEAK_SD * leak_a, 0.1 * (light.photocurrent_a - mean_a))
+            evened = [
+                replace(
+                    b,
+                    surplus_a=even_diode_a(
+                        b.surplus_a - UNEVEN_LEAK * leak_a, light.photocurrent_a, steps
+                    ),
+                )
+                for b in branches
+            ]
+            junction = fit_junction(evened, 1.5 * light.photocurrent_a, True, leak_sd_a)
+        except NotMeasurable as error:
+            no_junction = str(error)
+        voltage_flow = _joined([_steady(b, junction, mean_a, shunt_s) for b in branches])
+        shift_v = _gap_at_voc_v(current_flow, voltage_flow, light.photocurrent_a)
+        voltage_flow = replace(voltage_flow, voltage_v=voltage_flow.voltage_v + shift_v)
+    return Merged(
+        current_flow=current_flow,
+        voltage_flow=voltage_flow,
+        light=light,
+        steps=steps,
+        junction=junction,
+        no_junction=no_junction,
+        shift_v=shift_v,
+        capacitance_f=_capacitance_f(charges),
+        disturbance=_disturbance(current_flow, light, shift_v / top_v),
+    )
+
+
+def _first_limit_v(charges: list[Sweep], top_v: float) -> float:
+    """Short looks end near a fifth of Voc; if they are all there is, use the whole of them."""
+    reaches_voc = any(s.current_a[-20:].mean() < 0.5 * s.current_a[:20].mean() for s in charges)
+    return LOOK_SHARE * top_v if reaches_voc else top_v
+
+
+def _joined(curves: list[Curve]) -> Curve:
+    whole = Curve(*(np.concatenate([getattr(c, f.name) for c in curves]) for f in fields(Curve)))
+    return whole[np.argsort(whole.voltage_v, kind="stable")]
+
+
+def _averaged(voltage_v: Array, current_a: Array, size: int, noise: tuple[float, float]) -> Curve:
+    """Average in time. Sorting by a noisy voltage first would skew the steep part."""
+    size = max(1, min(size, len(voltage_v)))
+    shrink = np.full(len(voltage_v) // size, 1 / math.sqrt(size))
+    return Curve(
+        block_means(voltage_v, size),
+        block_means(current_a, size),
+        noise[0] * shrink,
+        noise[1] * shrink,
+    )
+
+
+def _current_flow(charges: list[Sweep], light: LightFit, noise: tuple[float, float]) -> Curve:
+    size = max(len(sweep.voltage_v) for sweep in charges) // POINTS_PER_FLOW
+    parts = []
+    for sweep in charges:
+        level_a = median(sweep.current_a[: max(len(sweep.current_a) // 5, 1)])
+        start = int(np.argmax(sweep.current_a > level_a / 2)) if level_a > 8 * noise[1] else 0
+        gained_a = light.photocurrent_a - light.at(sweep.time_s)
+        parts.append(
+            _averaged(sweep.voltage_v[start:], (sweep.current_a + gained_a)[start:], size, noise)
+        )
+    return _joined(parts)
+
+
+def _branch(
+    sweep: Sweep, light: LightFit, share: float, shunt_s: float, noise: tuple[float, float]
+) -> Branch:
+    ones, gaps_s = np.ones(len(sweep.voltage_v)), np.diff(sweep.time_s)
+    interval_s = float(gaps_s.mean()) if len(gaps_s) > 8 else 0.0
+    even = interval_s > 0 and float(np.abs(gaps_s - interval_s).max()) < 0.4 * interval_s
+    return Branch(
+        Curve(sweep.voltage_v, sweep.current_a, noise[0] * ones, noise[1] * ones),
+        share * light.at(sweep.time_s) - sweep.current_a - shunt_s * sweep.voltage_v,
+        interval_s if even else None,
+    )
+
+
+def _steady(
+    branch: Branch, junction: Junction | None, photocurrent_a: float, shunt_s: float
+) -> Curve:
+    """The falling side of the pulse, free of L and capacitance, in the reference light."""
+    points = branch.points
+    voltage_v, current_a = (
+        junction.steady(branch) if junction else (points.voltage_v, points.current_a)
+    )
+    gained_a = photocurrent_a - (branch.surplus_a + points.current_a + shunt_s * points.voltage_v)
+    voltage_v = voltage_v - gained_a * (junction.rs_ohm.value if junction else 0.0)
+    start = (
+        min(int(np.argmax(points.voltage_v)) + 3, len(voltage_v) - 1) if branch.interval_s else 0
+    )
+    if start > len(voltage_v) / 2:  # Not a reverse sawtooth, so there is no edge to leave out.
+        start = 0
+    noise = (float(points.voltage_sd_v[0]), float(points.current_sd_a[0]))
+    size = len(voltage_v) // (2 * POINTS_PER_FLOW)
+    return _averaged(voltage_v[start:], (current_a + gained_a)[start:], size, noise)
+
+
+def _gap_at_voc_v(current_flow: Curve, voltage_flow: Curve, isc_a: float) -> float:
+    """Fit one smooth bend through both flows near zero current, with a jump between them."""
+    near = [c[np.abs(c.current_a) < 0.2 * isc_a] for c in (current_flow, voltage_flow)]
+    if min(len(curve) for curve in near) < 3:
+        return 0.0
+    x = np.log1p(-np.concatenate([curve.current_a for curve in near]) / isc_a)
+    is_charge = np.arange(len(x)) < len(near[0])
+    design = np.column_stack([is_charge, np.ones(len(x)), x, x**2])
+    return float(regress(design, np.concatenate([curve.voltage_v for curve in near]))[0][0])
+
+
+def _capacitance_f(charges: list[Sweep]) -> float | None:
+    sweep = max(charges, key=lambda s: float(np.ptp(s.voltage_v)))
+    rising = sweep.voltage_v < 0.7 * sweep.voltage_v.max()
+    if rising.sum() < 10:
+        return None
+    charge_c = np.cumsum(sweep.current_a * np.gradient(sweep.time_s))
+    return line(sweep.voltage_v[rising], charge_c[rising])[1]
+
+
+def _disturbance(current_flow: Curve, light: LightFit, shift_ratio: float) -> str | None:
+    isc_a = light.photocurrent_a
+    if abs(light.fade_per_s) > MOST_FADE_PER_S:
+        return f"the light changed by {abs(light.fade_per_s):.1%} a second"
+    if light.wobble_ratio > MOST_WOBBLE:
+        return f"the light wavered by {light.wobble_ratio:.1%} during the charge"
+    # In steady light the current never rises with the voltage.
+    upper = current_flow[current_flow.current_a > 0.25 * isc_a]
+    if len(upper) >= 8:
+        smooth_a = block_means(upper.current_a, 4)
+        rise_a = float((smooth_a - np.minimum.accumulate(smooth_a)).max())
+        if rise_a > MOST_RISE * isc_a + 4 * median(upper.current_sd_a):
+            return f"the current rose by {rise_a / isc_a:.0%} during the charge"
+    if abs(shift_ratio) > MOST_SHIFT:
+        return f"the two flows differ by {abs(shift_ratio):.1%} at Voc"
+    return None

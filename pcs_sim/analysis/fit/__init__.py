@@ -1,0 +1,17 @@
+"""Diode models fitted to a clean curve, which give Rs."""
+
+from pcs_sim.analysis.fit.diode import fitted_current_a
+from pcs_sim.analysis.fit.estimate import Estimate
+from pcs_sim.analysis.fit.junction import Branch, Junction, fit_junction
+from pcs_sim.analysis.fit.methods import Readings, ideal_diode_voltage_v, run_method
+
+__all__ = [
+    "Branch",
+    "Estimate",
+    "Junction",
+    "Readings",
+    "fit_junction",
+    "fitted_current_a",
+    "ideal_diode_voltage_v",
+    "run_method",
+]

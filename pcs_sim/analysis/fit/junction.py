@@ -1,0 +1,257 @@
+"""Rs from the part of the curve where the diodes carry the current.
+
+    V = c + 2a·ln((√(k² + 4·Id) − k)/2) − Rs·I − L·dI/dt,      Id + τ·dId/dt = Iph − I − V/Rsh
+
+This is the two-diode model solved for voltage, with the cable's inductance and the cells'
+diffusion capacitance [0068]. It leaves out the knee, where unequal cells and shade bend the curve
+in ways that no lumped model follows. With k, L and τ at zero it is Hishikawa's regression.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from pcs_sim.analysis.numeric import covariance, misfit, regress
+from pcs_sim.values import Array, Curve, NotMeasurable, Value
+
+LOWEST_SHARE = 0.04  # Of the highest diode current.
+FEWEST_POINTS = 6
+C, A, RS, K, LEAK, L, TAU = range(7)  # LEAK is the error in the shunt current that was taken off.
+# Loose enough for any cable and cell; they matter only when the sweep says nothing of L or τ.
+CABLE_TIME_SD_S = 4e-5  # L over Rs: a longer string has more of both.
+LIFETIME_SD_S = 1e-3
+CORNER_SHARE = 0.3
+LIFETIMES_S = [2e-5, 1e-4, 3e-4, 7e-4, 1.5e-3, 3e-3]
+# What the slope's error comes to when cells, temperatures and shunts differ along a string.
+RS_MODEL_ERROR = 0.004
+
+
+@dataclass(frozen=True)
+class Branch:
+    """Points to fit. With interval_s they are consecutive samples of a transient."""
+
+    points: Curve
+    surplus_a: Array  # Iph − I − V/Rsh.
+    interval_s: float | None = None
+
+
+@dataclass(frozen=True)
+class Junction:
+    offset_v: float
+    diode_voltage_v: Value
+    rs_ohm: Value
+    rs_per_diode_v_ohm: float
+    k: float
+    inductance_h: float
+    lifetime_s: float
+
+    def steady(self, branch: Branch) -> tuple[Array, Array]:
+        """Return the voltage and current that a slow sweep would have given at each sample."""
+        points = branch.points
+        if branch.interval_s is None:
+            return points.voltage_v, points.current_a
+        stored_a = branch.surplus_a - lagged(branch.surplus_a, branch.interval_s, self.lifetime_s)
+        rate_a_s = np.gradient(points.current_a, branch.interval_s)
+        voltage_v = points.voltage_v + self.inductance_h * rate_a_s - self.rs_ohm.value * stored_a
+        return voltage_v, points.current_a + stored_a
+
+
+def lagged(values: Array, interval_s: float, lifetime_s: float) -> Array:
+    """Solve y + τ·dy/dt = values, exactly for values that are straight between samples."""
+    if lifetime_s < 1e-6 * interval_s:
+        return values
+    ratio = interval_s / lifetime_s
+    decay = math.exp(-ratio)
+    behind = np.diff(values, prepend=values[0]) * (-math.expm1(-ratio) / ratio)
+    shift = 1
+    while decay > 1e-9 and shift < len(values):  # The recursion, in doubling strides.
+        behind[shift:] += decay * behind[:-shift]
+        decay, shift = decay * decay, 2 * shift
+    return values - behind
+
+
+class _Problem:
+    def __init__(self, branches: Sequence[Branch], lowest_a: float, leak_sd_a: float) -> None:
+        self.prior_sd = np.array([max(leak_sd_a, 1e-9), 1.0, LIFETIME_SD_S])
+        self.branches = branches
+        self.timed = any(branch.interval_s for branch in branches)
+        self.lowest_a = lowest_a
+
+        def joined(name: str) -> Array:
+            return np.concatenate([getattr(b.points, name) for b in branches])
+
+        # Choosing points by their own noisy current would favour those that noise has raised.
+        smooth_a = np.concatenate(
+            [_smoothed(b.surplus_a) if b.interval_s else b.surplus_a for b in branches]
+        )
+        self.used = used = (smooth_a > lowest_a) & (
+            np.concatenate([b.surplus_a for b in branches]) > lowest_a / 2
+        )
+        self.voltage_v, self.current_a = joined("voltage_v")[used], joined("current_a")[used]
+        self.voltage_sd_v, self.current_sd_a = (
+            joined("voltage_sd_v")[used],
+            joined("current_sd_a")[used],
+        )
+        rates = [
+            np.gradient(b.points.current_a, b.interval_s) if b.interval_s else 0 * b.surplus_a
+            for b in branches
+        ]
+        self.rate_a_s = np.concatenate(
+            [_quiet_rate(r, b) for r, b in zip(rates, branches, strict=True)]
+        )[used]
+        self.bends_a = [_bend_a(branch) for branch in branches]
+        kinks = [
+            bend_a / (b.interval_s or 1) for bend_a, b in zip(self.bends_a, branches, strict=True)
+        ]
+        self.kink_a_s = np.concatenate(kinks)[used]
+        self.highest_a = max(float(branch.surplus_a.max()) for branch in branches)
+        self.weight = np.ones(int(used.sum()))
+
+    def diode_a(self, p: Array, nudge_s: float = 0.0) -> Array:
+        parts = [
+            lagged(b.surplus_a, b.interval_s, p[TAU] + nudge_s) if b.interval_s else b.surplus_a
+            for b in self.branches
+        ]
+        diode_a: Array = np.concatenate(parts)[self.used] - p[LEAK]
+        return np.maximum(diode_a, self.lowest_a / 10)
+
+    def reweigh(self, p: Array) -> None:
+        slope_ohm = abs(p[A]) / self.diode_a(p) + abs(p[RS])
+        self.prior_sd[1] = CABLE_TIME_SD_S * max(abs(p[RS]), 0.1 * abs(p[A]) / self.highest_a)
+        # Samples do not show where in their interval a corner of the waveform lay. That spoils
+        # the derivative there, and the stored charge for as long as the cells remember.
+        slope_v = (abs(p[L]) + 2 * self.prior_sd[1]) * self.kink_a_s
+        stored_a = np.concatenate(
+            [
+                lagged(bend_a, b.interval_s, 1.3 * p[TAU] + b.interval_s / 4)
+                if b.interval_s
+                else bend_a
+                for bend_a, b in zip(self.bends_a, self.branches, strict=True)
+            ]
+        )[self.used]
+        stored_v = CORNER_SHARE * stored_a * abs(p[A]) / self.diode_a(p)
+        self.weight = 1 / np.sqrt(
+            self.voltage_sd_v**2 + (slope_ohm * self.current_sd_a) ** 2 + slope_v**2 + stored_v**2
+        )
+
+    def residuals(self, p: Array) -> Array:
+        root = (np.sqrt(p[K] ** 2 + 4 * self.diode_a(p)) - p[K]) / 2
+        model_v = p[C] + 2 * p[A] * np.log(root) - p[RS] * self.current_a - p[L] * self.rate_a_s
+        priors = p[LEAK:] / self.prior_sd
+        return np.concatenate([(model_v - self.voltage_v) * self.weight, priors])
+
+    def jacobian(self, p: Array) -> Array:
+        diode_a = self.diode_a(p)
+        radical = np.sqrt(p[K] ** 2 + 4 * diode_a)
+        root = (radical - p[K]) / 2
+        nudge_s = 1e-7 + 1e-3 * p[TAU]
+        per_s_a = (self.diode_a(p, nudge_s) - diode_a) / nudge_s
+        columns = [
+            np.ones(len(root)),
+            2 * np.log(root),
+            -self.current_a,
+            -2 * p[A] / radical,
+            -2 * p[A] / (root * radical),
+            -self.rate_a_s,
+            2 * p[A] / (root * radical) * per_s_a,
+        ]
+        priors = np.eye(7)[LEAK:] / self.prior_sd[:, None]
+        return np.vstack([np.column_stack(columns) * self.weight[:, None], priors])
+
+
+def _smoothed(values: Array) -> Array:
+    return np.convolve(np.pad(values, 3, mode="edge"), np.ones(7) / 7, "valid")
+
+
+def _quiet_rate(rate_a_s: Array, branch: Branch) -> Array:
+    """Noise in dI/dt would drag L towards zero, so smooth it wherever it is not a real edge."""
+    if not branch.interval_s:
+        return rate_a_s
+    smooth = _smoothed(_smoothed(rate_a_s))
+    is_edge = np.abs(rate_a_s - smooth) > 4 * branch.points.current_sd_a / branch.interval_s
+    return np.where(is_edge, rate_a_s, smooth)
+
+
+def _bend_a(branch: Branch) -> Array:
+    """The second difference of the current, where it stands clear of the noise."""
+    if not branch.interval_s:
+        return np.zeros(len(branch.points))
+    current_a = np.pad(branch.points.current_a, 1, mode="edge")
+    return np.asarray(np.maximum(np.abs(np.diff(current_a, 2)) - 8 * branch.points.current_sd_a, 0))
+
+
+def fit_junction(
+    branches: Sequence[Branch], lowest_a: float, second_diode: bool, leak_sd_a: float = 0.0
+) -> Junction:
+    """Fit the points whose diode current is above lowest_a and above 4 % of the highest."""
+    highest_a = max(float(branch.surplus_a.max()) for branch in branches)
+    problem = _Problem(branches, max(lowest_a, LOWEST_SHARE * highest_a, 1e-12), leak_sd_a)
+    if problem.used.sum() < (FEWEST_POINTS if second_diode else 4):
+        raise NotMeasurable("too few points carry current through the diodes")
+    # The misfit has more than one dip in τ, so start from the best of a coarse series.
+    starts = [_linear_start(problem, tau_s) for tau_s in (LIFETIMES_S if problem.timed else [0.0])]
+    p = min(starts, key=lambda start: start[0])[1]
+    problem.reweigh(p)
+    if not p[A] > 0:
+        raise NotMeasurable("the steep part does not have the shape of a diode")
+    free = [C, A, RS] + [K] * second_diode + [LEAK] * (leak_sd_a > 0) + [L, TAU] * problem.timed
+    if len(free) > 3:
+        p[K] = 0.02 * math.sqrt(highest_a) * second_diode
+        p = _minimise(problem, p, free)
+        if problem.timed:
+            problem.reweigh(p)
+            # Where the model misses by more than the noise, the priors must not be drowned.
+            problem.weight /= max(misfit(problem.residuals(p)[:-3], len(free)), 1.0)
+            p = _minimise(problem, p, free)
+    if not p[A] > 0:
+        raise NotMeasurable("the steep part does not have the shape of a diode")
+    scale = misfit(problem.residuals(p)[:-3], len(free))
+    variance = covariance(problem.jacobian(p)[:, free])
+    sd = scale * np.sqrt(np.abs(np.diag(variance)))
+    return Junction(
+        offset_v=float(p[C]),
+        diode_voltage_v=Value(float(p[A]), float(sd[A])),
+        rs_per_diode_v_ohm=float(variance[A, RS] / variance[A, A]),
+        rs_ohm=Value(float(p[RS]), math.hypot(sd[RS], RS_MODEL_ERROR * p[RS])),
+        k=float(p[K]),
+        inductance_h=float(p[L]),
+        lifetime_s=float(p[TAU]),
+    )
+
+
+def _linear_start(problem: _Problem, lifetime_s: float) -> tuple[float, Array]:
+    """With one diode and τ given, the model is linear. Return its mean miss and parameters."""
+    p = np.zeros(7)
+    p[TAU] = lifetime_s
+    columns = [np.ones(len(problem.weight)), np.log(problem.diode_a(p)), -problem.current_a]
+    design = np.column_stack([*columns, -problem.rate_a_s] if problem.timed else columns)
+    linear = [C, A, RS, L][: design.shape[1]]
+    for _ in range(2):
+        p[linear] = regress(design * problem.weight[:, None], problem.voltage_v * problem.weight)[0]
+        problem.reweigh(p)
+    return float(np.abs(design @ p[linear] - problem.voltage_v).mean()), p
+
+
+def _minimise(problem: _Problem, start: Array, free: list[int]) -> Array:
+    def full(x: Array) -> Array:
+        p = start.copy()
+        p[free] = x
+        return p
+
+    # L may come out a little negative: a skew between the two channels looks just like it.
+    lower = np.array([-np.inf, -np.inf, -np.inf, 0.0, -np.inf, -problem.prior_sd[1], 0.0])
+    start = np.maximum(start, lower)
+    solution = least_squares(
+        lambda x: problem.residuals(full(x)),
+        start[free],
+        lambda x: problem.jacobian(full(x))[:, free],
+        bounds=(lower[free], np.inf),
+        method="dogbox",
+        x_scale="jac",
+        ftol=1e-5,
+        max_nfev=40,
+    )
+    return full(solution.x)

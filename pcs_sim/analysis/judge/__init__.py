@@ -1,0 +1,18 @@
+"""Measurements held against their baselines: findings, verdicts and trends."""
+
+from pcs_sim.analysis.judge.datasheet import datasheet_baseline
+from pcs_sim.analysis.judge.history import TREND_EVENINGS, with_history
+from pcs_sim.analysis.judge.verdicts import Case, judge_array, light_ratios, stc_curve
+from pcs_sim.analysis.judge.voltage import SAME_EVENING_S, voltage_change
+
+__all__ = [
+    "SAME_EVENING_S",
+    "TREND_EVENINGS",
+    "Case",
+    "datasheet_baseline",
+    "judge_array",
+    "light_ratios",
+    "stc_curve",
+    "voltage_change",
+    "with_history",
+]

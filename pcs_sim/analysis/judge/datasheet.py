@@ -1,0 +1,40 @@
+"""A baseline for a string that has never been measured sound [0053]."""
+
+import math
+
+import numpy as np
+
+from pcs_sim.analysis.physics import BOLTZMANN_V_K, STC_K
+from pcs_sim.values import Baseline, Measurement, Profile, StringInfo, Value
+
+IDEALITY = 1.1
+RS_SD_RATIO = 0.18
+LEAST_RS_SD = 0.008  # Of Voc/Isc, for a data sheet that leaves next to no room for Rs.
+# Data sheets say nothing of Rsh. Sound cells lose 0.1 to 0.5 % of Isc to it at Voc.
+LEAK_RATIO, LEAK_SD_RATIO = 0.003, 0.0015
+DUSK_RATIO = 0.03
+
+
+def datasheet_baseline(info: StringInfo, cable_ohm: float) -> Baseline | None:
+    """Rs is what it takes for one diode to pass through the data sheet's maximum of power."""
+    isc_a, voc_v, imp_a, vmp_v = info.isc_stc_a, info.voc_stc_v, info.imp_stc_a, info.vmp_stc_v
+    if not (isc_a and voc_v and imp_a and vmp_v and info.cells and imp_a < isc_a):
+        return None
+    a_v = IDEALITY * info.cells * BOLTZMANN_V_K * STC_K
+    modules_ohm = max((voc_v - vmp_v + a_v * math.log1p(-imp_a / isc_a)) / imp_a, 0.0)
+    rs_ohm = modules_ohm + cable_ohm
+    photocurrent_a = DUSK_RATIO * isc_a
+    diode_a = isc_a * np.geomspace(0.003, 1.2, 24)
+    current_a = photocurrent_a - diode_a
+    voltage_v = voc_v + a_v * np.log(diode_a / isc_a) - rs_ohm * current_a
+    measurement = Measurement(
+        isc_a=photocurrent_a,
+        voc_v=voc_v + a_v * math.log(DUSK_RATIO),
+        rs_ohm=Value(rs_ohm, math.hypot(RS_SD_RATIO * rs_ohm, LEAST_RS_SD * voc_v / isc_a)),
+        shunt_s=Value(LEAK_RATIO * isc_a / voc_v, LEAK_SD_RATIO * isc_a / voc_v),
+        photocurrent_a=photocurrent_a,
+        steps=(),
+        profile=Profile(*(tuple(a.tolist()) for a in (diode_a, voltage_v, current_a))),
+        temperature_c=25.0,
+    )
+    return Baseline(measurement, "datasheet")

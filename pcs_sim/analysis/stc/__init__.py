@@ -1,0 +1,22 @@
+"""A measured curve carried to standard test conditions."""
+
+from pcs_sim.analysis.stc.diodes import RS_PER_K, RS_PER_K_SD, Diodes, shaded
+from pcs_sim.analysis.stc.power import (
+    ROOM_K,
+    AtStc,
+    estimated_cells,
+    temperature_from_voc_c,
+    translate_to_stc,
+)
+
+__all__ = [
+    "ROOM_K",
+    "RS_PER_K",
+    "RS_PER_K_SD",
+    "AtStc",
+    "Diodes",
+    "estimated_cells",
+    "shaded",
+    "temperature_from_voc_c",
+    "translate_to_stc",
+]

@@ -1,0 +1,110 @@
+"""Maximum power at standard test conditions, from whatever is known about the string."""
+
+from dataclasses import dataclass
+
+from pcs_sim.analysis.physics import BOLTZMANN_V_K, SILICON_EPSILON_V, STC_K, ZERO_C_K, epsilon_v
+from pcs_sim.analysis.stc.diodes import Diodes, shaded
+from pcs_sim.values import Array, Measurement, NotMeasurable, StringInfo
+
+SILICON_CELL_V = (0.5, 0.8)  # Voc at STC.
+MOST_POWER_SD = 0.025
+SHALLOW_STEP = 0.2  # Sound modules show steps of up to 15 % when the sun is low.
+ROOM_K = 288.0
+
+
+@dataclass(frozen=True)
+class AtStc:
+    voltage_v: Array
+    current_a: Array
+    notes: tuple[str, ...]
+
+    @property
+    def pmp_w(self) -> float:
+        return float((self.voltage_v * self.current_a).max())
+
+
+def estimated_cells(measurement: Measurement, info: StringInfo) -> float | None:
+    """The count that is given, or one from the diode slope, good to about 10 %."""
+    if info.cells:
+        return info.cells
+    if measurement.diode_voltage_v is None or measurement.profile is None:
+        return None
+    known_c = measurement.temperature_c
+    by_slope = measurement.diode_voltage_v.value / (
+        BOLTZMANN_V_K * (ROOM_K if known_c is None else known_c + ZERO_C_K)
+    )
+    # An ideality above 1 would inflate that, so keep it to what the voltage allows.
+    if info.voc_stc_v:
+        return min(max(by_slope, info.voc_stc_v / 0.74), info.voc_stc_v / 0.6)
+    top_v = measurement.voc_v or measurement.profile.voltage_v[0]
+    return min(max(by_slope, top_v / 0.75), top_v / 0.48)
+
+
+def temperature_from_voc_c(diodes: Diodes, info: StringInfo, cells: float) -> float | None:
+    """The temperature at which a string with the data sheet's Voc would give these voltages."""
+    if not (info.voc_stc_v and info.isc_stc_a):
+        return None
+    warming = diodes.warming_for(info.voc_stc_v, info.isc_stc_a, cells * SILICON_EPSILON_V)
+    return STC_K / (1 + warming) - ZERO_C_K if -0.5 < warming < 0.5 else None
+
+
+def _is_driven(measurement: Measurement) -> bool:
+    profile = measurement.profile
+    return profile is not None and profile.diode_a[-1] > 2 * (measurement.isc_a or 0.0)
+
+
+def translate_to_stc(
+    measurement: Measurement,
+    info: StringInfo,
+    temperature_c: float | None,
+    working_share: float = 1.0,
+    assumed_rs_ohm: float | None = None,
+) -> AtStc:
+    """working_share is the share of the cells that no shorted diode has taken out."""
+    epsilon, isc_stc_a, notes = epsilon_v(info.technology), info.isc_stc_a, []
+    if not isc_stc_a and info.irradiance_w_m2 and info.irradiance_w_m2 >= 400 and measurement.isc_a:
+        isc_stc_a = measurement.isc_a * 1000 / info.irradiance_w_m2
+        notes.append("Isc at STC was scaled from the stated irradiance.")
+    if not isc_stc_a:
+        raise NotMeasurable("Isc at STC is not known (--isc-stc)")
+    lift_a = isc_stc_a - (measurement.isc_a or 0.0)
+    rs_ohm = measurement.rs_ohm.value if measurement.rs_ohm else assumed_rs_ohm
+    if rs_ohm is None and abs(lift_a) < 0.1 * isc_stc_a and measurement.fit:
+        rs_ohm = measurement.fit.rs_ohm or 0.0  # So near full sun it hardly matters.
+    if rs_ohm is None:
+        raise NotMeasurable("it needs Rs")
+    if measurement.step_depth_ratio >= SHALLOW_STEP and not _is_driven(measurement):
+        raise NotMeasurable("deep steps hide the diodes' own curve; sweep again without shade")
+    diodes, cells = Diodes.of(measurement, rs_ohm), estimated_cells(measurement, info)
+    if cells is None:
+        raise NotMeasurable("the number of cells is not known (--cells)")
+    if not info.cells:
+        notes.append(f"The number of cells is not given; about {cells:.0f} fit the curve.")
+    if temperature_c is None:
+        temperature_c = temperature_from_voc_c(diodes, info, cells)
+        notes.append("With no thermometer, the temperature was inferred from Voc at STC.")
+    if temperature_c is None:
+        raise NotMeasurable("the temperature is not known (--temperature or --voc-stc)")
+    from_k = temperature_c + ZERO_C_K
+    diodes = diodes.warmed(STC_K / from_k - 1, working_share * cells * epsilon, from_k)
+    voltage_v, current_a = diodes.lit(isc_stc_a)
+    cell_v = float(diodes.voltage_v(isc_stc_a)) / (cells * working_share)
+    if not SILICON_CELL_V[0] < cell_v < SILICON_CELL_V[1] or len(voltage_v) < 10:
+        raise NotMeasurable(
+            f"{cell_v:.2f} V a cell is not crystalline silicon, and ε is known for no other kind"
+        )
+    if measurement.step_depth_ratio >= SHALLOW_STEP:
+        voltage_v, current_a = shaded(voltage_v, current_a, measurement)
+        notes.append("STC power counts the steps as if the shade stayed in full sun.")
+    elif measurement.steps:
+        notes.append("STC power is for even light; the shallow steps are left out.")
+    result = AtStc(voltage_v, current_a, ())
+    if measurement.rs_ohm:
+        sd_ratio = measurement.rs_ohm.sd * abs(lift_a) * 0.9 * isc_stc_a / result.pmp_w
+        if sd_ratio > MOST_POWER_SD:
+            raise NotMeasurable(f"the uncertainty of Rs alone would put ±{sd_ratio:.0%} on it")
+    if lift_a > 0.3 * isc_stc_a:
+        notes.append(
+            "STC power is extrapolated from dim light; it is not an IEC 60891 measurement."
+        )
+    return AtStc(voltage_v, current_a, tuple(notes))

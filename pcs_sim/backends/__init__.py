@@ -1,0 +1,18 @@
+"""The one place where a configuration becomes a backend, and the only one that imports drivers/.
+
+Neighbours may also import the modules that are named below. Those load only when asked for, so
+that `pcs-sim safe` does not wait for the simulator's SciPy.
+"""
+
+from pcs_sim.backends.clocks import AttentiveClock
+from pcs_sim.backends.hardware import Hardware, open_hardware
+
+__all__ = [
+    "AttentiveClock",
+    "Hardware",
+    "emulated",
+    "open_hardware",
+    "rig",
+    "rig_settings",
+    "simulated",
+]

@@ -1,0 +1,70 @@
+"""The simulated plant that a configuration describes."""
+
+import math
+from datetime import datetime, time, timedelta
+from zoneinfo import ZoneInfo
+
+from drivers.sim.faults import Fault, FaultKind
+from drivers.sim.spec import ChannelSpec, CircuitSpec, ModuleSpec, PlantSpec, SkySpec
+from hal import SourceKind
+from pcs_sim.config import COUNT_KEYS, DAY_S, SIZE_KEYS, Config, FaultTable
+
+
+def plant_spec(config: Config, seed: int) -> PlantSpec:
+    module, sim = config.module, config.sim
+    start = datetime.combine(sim.start, time(0), ZoneInfo(config.site.timezone))
+    standard = (start.utcoffset() or timedelta()) - (start.dst() or timedelta())
+    longitude_deg = standard / timedelta(hours=1) * 15
+    return PlantSpec(
+        module=ModuleSpec(
+            technology=module.technology,
+            cells=module.cells,
+            bypass_diodes=module.bypass_diodes,
+            half_cut=module.half_cut,
+            isc_a=module.isc_a,
+            voc_v=module.voc_v,
+            pmp_w=module.imp_a * module.vmp_v,
+            rs_ohm=sim.module_rs_ohm,
+            shunt_rises_in_dim_light=sim.shunt_law == "rises-in-dim-light",
+        ),
+        channels=tuple(
+            ChannelSpec(s.modules, s.parallel, s.cable_ohm, s.cable_m * sim.cable_h_per_m)
+            for s in config.strings
+        ),
+        circuit=CircuitSpec(
+            **config.circuit.model_dump(),
+            **sim.model_dump(
+                include={"esr_ohm", "leakage_ohm", "settle_s", "source_ohm", "source_rise_s"}
+            ),
+            has_reverse=config.flows.bypass_test,
+            source_kind=SourceKind(config.source.kind),
+            source_max_v=config.source.max_voltage_v,
+            source_max_a=config.source.max_current_a,
+            inverter_min_v=config.inverter.min_voltage_v,
+            inverter_max_v=config.inverter.max_voltage_v,
+        ),
+        sky=SkySpec(
+            start=start,
+            latitude_deg=sim.latitude_deg,
+            longitude_deg=longitude_deg if sim.longitude_deg is None else sim.longitude_deg,
+            cloudiness_ratio=sim.cloudiness_ratio,
+        ),
+        sensor_grade=sim.sensors,
+        thermometer=sim.thermometer,
+        faults=tuple(_fault(config, table) for table in sim.faults),
+        seed=seed,
+    )
+
+
+def _fault(config: Config, table: FaultTable) -> Fault:
+    names = [string.name for string in config.strings]
+    return Fault(
+        kind=FaultKind(table.kind),
+        channel=None if table.string is None else names.index(table.string),
+        size=table.value(SIZE_KEYS) or 0.0,
+        count=int(table.value(COUNT_KEYS) or 1),
+        contact=table.contact or "",
+        start_s=table.start_day * DAY_S,
+        ramp_s=table.ramp_days * DAY_S,
+        end_s=math.inf if table.end_day is None else table.end_day * DAY_S,
+    )

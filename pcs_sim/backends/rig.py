@@ -1,0 +1,87 @@
+"""A rig on a serial port as a backend, with its calibration and its firmware's files."""
+
+from contextlib import suppress
+from dataclasses import asdict
+from importlib import resources
+
+from drivers.firmware.settings import FULL_SCALE_COUNTS
+from drivers.serial.backend import SerialRig
+from drivers.serial.calibration import Calibration, Line, two_points
+from drivers.serial.port import SerialPort
+from hal import HalError
+from pcs_sim.config import Config
+from pcs_sim.errors import InputError
+from pcs_sim.store import Store, keys
+
+__all__ = [
+    "FULL_SCALE_COUNTS",
+    "Calibration",
+    "Line",
+    "RigHardware",
+    "SerialPort",
+    "SerialRig",
+    "firmware_files",
+    "is_emulated",
+    "load_calibration",
+    "port_of",
+    "save_calibration",
+    "two_points",
+]
+
+
+class RigHardware:
+    speed = 1.0
+
+    def __init__(self, config: Config, port: str | None = None) -> None:
+        self.rig = rig = SerialRig(port_of(config, port))
+        self.backend = rig.backend
+        self.identity = rig.link.identity
+        self.simulated = is_emulated(rig)
+        self.rests_generating = rig.facts.rests_generating
+
+    def clear_trip(self) -> None:
+        with suppress(HalError):  # If it will not clear, restoring fails and says why.
+            self.rig.clear_trip()
+
+    def recall(self, store: Store) -> None:
+        load_calibration(store, self.rig)
+
+    def remember(self, store: Store) -> None:
+        pass
+
+    def close(self) -> None:
+        with suppress(HalError):
+            self.rig.go_to_rest()
+        self.rig.close()
+
+
+def firmware_files() -> dict[str, bytes]:
+    sources = resources.files("drivers.firmware").iterdir()
+    return {source.name: source.read_bytes() for source in sources if source.name.endswith(".py")}
+
+
+def port_of(config: Config, port: str | None = None) -> SerialPort:
+    name = port or config.rig.port
+    if not name:
+        raise InputError("no port is named; give --port, or port in the configuration's [rig]")
+    return SerialPort(name, config.rig.baud)
+
+
+def load_calibration(store: Store, rig: SerialRig) -> None:
+    """A calibration belongs to the one rig that it was made on."""
+    saved = (store.get(keys.CALIBRATION) or {}).get(serial_number(rig))
+    if saved:
+        rig.calibration = Calibration(Line(**saved["voltage"]), Line(**saved["current"]))
+
+
+def save_calibration(store: Store, rig: SerialRig, calibration: Calibration) -> None:
+    known = store.get(keys.CALIBRATION) or {}
+    store.put(keys.CALIBRATION, {**known, serial_number(rig): asdict(calibration)})
+
+
+def serial_number(rig: SerialRig) -> str:
+    return rig.link.identity.split(",")[-2]
+
+
+def is_emulated(rig: SerialRig) -> bool:
+    return serial_number(rig) == "EMULATED"

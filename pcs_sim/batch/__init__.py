@@ -1,0 +1,32 @@
+"""Analysis of files, with no store: one by one, on every core or on a cluster.
+
+It also looks a module up by its name or its data-sheet values.
+"""
+
+from pcs_sim.batch.datasheets import string_of
+from pcs_sim.batch.jobs import (
+    Detail,
+    Job,
+    analyse_entries,
+    analyse_file,
+    expand,
+    given_info,
+    load,
+    together,
+    with_baseline,
+)
+from pcs_sim.batch.workers import ordered_map
+
+__all__ = [
+    "Detail",
+    "Job",
+    "analyse_entries",
+    "analyse_file",
+    "expand",
+    "given_info",
+    "load",
+    "ordered_map",
+    "string_of",
+    "together",
+    "with_baseline",
+]

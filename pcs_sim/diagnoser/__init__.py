@@ -1,0 +1,40 @@
+"""Where the store and the analysis meet: it stores each turn and judges each evening.
+
+It also holds what an operator can do to a store.
+"""
+
+from pcs_sim.diagnoser import operations
+from pcs_sim.diagnoser.diagnoser import StoreDiagnoser
+from pcs_sim.diagnoser.evenings import (
+    baseline_for,
+    is_fit_for_baseline,
+    iso_time,
+    judge_evening,
+    measure_safely,
+    public_result,
+)
+from pcs_sim.diagnoser.operations import (
+    DAY_S,
+    allowed_days,
+    known_strings,
+    overdue,
+    reanalyse,
+    site_status,
+)
+
+__all__ = [
+    "DAY_S",
+    "StoreDiagnoser",
+    "allowed_days",
+    "baseline_for",
+    "is_fit_for_baseline",
+    "iso_time",
+    "judge_evening",
+    "known_strings",
+    "measure_safely",
+    "operations",
+    "overdue",
+    "public_result",
+    "reanalyse",
+    "site_status",
+]

@@ -1,0 +1,69 @@
+"""The diagnoser that the controller is handed: it stores each turn, then judges the evening."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from pcs_sim.control import Standing, Turn
+from pcs_sim.diagnoser.evenings import judge_evening, stored_measurement
+from pcs_sim.store import Store, keys
+from pcs_sim.values import Recording, Site, Sweep, Verdict
+
+REPEATED = (None, Verdict.SUSPECT, Verdict.INCONCLUSIVE)
+
+
+class StoreDiagnoser:
+    def __init__(
+        self, store: Store, site: Site, keep_captures: int, alive: Callable[[], None] = lambda: None
+    ) -> None:
+        """alive is called after each string's analysis, since a large array's takes a while."""
+        self._alive = alive
+        self.store = store
+        self._site = site
+        self._keep_captures = keep_captures
+        self._evening: int | None = None
+        self._start_s = 0.0
+
+    def standings(self) -> dict[str, Standing]:
+        asked_after = self.store.get(keys.DIAGNOSE_AFTER) or 0
+        found = {string.name: self.store.standing(string.name) for string in self._site.strings}
+        return {
+            name: Standing(row[0], row[2], repeat=row[3] in REPEATED or row[1] <= asked_after)
+            for name, row in found.items()
+            if row
+        }
+
+    def record(self, turn: Turn) -> None:
+        if self._evening is None:
+            self._start_s = turn.monotonic_s
+        sweeps = tuple(
+            Sweep(
+                segment,
+                capture.voltage_v,
+                capture.current_a,
+                capture.start_s
+                - self._start_s
+                + capture.interval_s * np.arange(len(capture.voltage_v)),
+            )
+            for segment, capture in turn.captures
+        )
+        info = replace(self._site.string(turn.string).info, module_temperature_c=turn.temperature_c)
+        recording = Recording(turn.string, sweeps, info, turn.failure)
+        self._evening = self.store.add_turn(recording, turn.unix_time_s, self._evening).evening
+
+    def conclude(self) -> None:
+        """This also finishes an evening that a power cut left unjudged."""
+        self._evening = None
+        evenings = self.store.unjudged_evenings()
+        for evening in evenings:
+            measured = {}
+            for turn in self.store.turns(evening):
+                measured[turn.id] = stored_measurement(self.store, turn)
+                self._alive()
+            judge_evening(self.store, evening, measured)
+        if evenings:
+            self.store.drop_old_captures(self._keep_captures)
+
+    def alarm(self, unix_time_s: float, text: str) -> None:
+        self.store.add_alarm(unix_time_s, text)

@@ -1,0 +1,125 @@
+"""One evening's raw captures, as a site sends them. docs/centre.md describes the format."""
+
+import base64
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from datetime import date
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
+
+from pcs_sim.batch import given_info
+from pcs_sim.config import DiagnosisTable, Name
+from pcs_sim.control import CLOCK_SET_S
+from pcs_sim.errors import InputError
+from pcs_sim.store import Store, codec
+from pcs_sim.values import Recording, Site, StringInfo
+
+FORMAT = 1
+MOST_BYTES = 16_000_000
+MOST_STRINGS = 1000
+MOST_SAMPLES = 5_000_000
+LATEST_S = 7258118400.0  # The year 2200.
+
+
+class Malformed(Exception):
+    """Why a message is set aside."""
+
+
+@dataclass(frozen=True)
+class SentTurn:
+    recording: Recording
+    unix_time_s: float
+    accepted: bool = False  # By an operator, as the string's baseline.
+
+
+class _Turn(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)  # Unknown keys pass: a newer site may add some.
+
+    string: Name
+    unix_time_s: float
+    info: StringInfo
+    failure: str | None = Field(None, max_length=2000)
+    baseline: Literal["commissioning", "operator"] | None = None
+    sweeps: str
+
+
+class _Evening(BaseModel):
+    site: Site
+    turns: list[_Turn] = Field(max_length=MOST_STRINGS)
+
+
+def message_id(payload: bytes) -> str:
+    """What the centre's receipt holds."""
+    return hashlib.sha256(payload).hexdigest()
+
+
+def encode_evening(store: Store, evening: int) -> tuple[str, bytes]:
+    turns = [
+        {
+            "string": turn.string,
+            "unix_time_s": turn.unix_time_s,
+            "info": json.loads(codec.to_json(turn.info)),
+            "failure": turn.failure and turn.failure[:2000],
+            "baseline": dict(store.baselines(turn.string)).get(turn.id),
+            "sweeps": base64.b64encode(packed).decode(),
+        }
+        for turn in store.turns(evening)
+        if (packed := store.packed(turn))
+    ]
+    payload = json.dumps({"format": FORMAT, "site": store.get("site"), "turns": turns}).encode()
+    return message_id(payload), payload
+
+
+def decode_evening(payload: bytes) -> tuple[Site, list[SentTurn]]:
+    if len(payload) > MOST_BYTES:
+        raise Malformed(f"{len(payload):,} bytes is over the limit of {MOST_BYTES:,}")
+    try:
+        content = json.loads(payload)
+        if not isinstance(content, dict) or "format" not in content:
+            raise Malformed("not an evening: it has no format")
+        if content["format"] != FORMAT:
+            raise Malformed(
+                f"format {content['format']!r:.20} is not this release's {FORMAT}; "
+                "upgrade the centre"
+            )
+        evening = _Evening.model_validate(content)
+        _check_site(evening.site)
+        turns, samples = [], 0
+        for turn in evening.turns:
+            sweeps = codec.unpack(base64.b64decode(turn.sweeps, validate=True))
+            if (samples := samples + sum(len(s.time_s) for s in sweeps)) > MOST_SAMPLES:
+                raise Malformed(f"it unpacks to more than {MOST_SAMPLES:,} samples")
+            recording = Recording(turn.string, sweeps, given_info(asdict(turn.info)), turn.failure)
+            turns.append(SentTurn(recording, turn.unix_time_s, turn.baseline == "operator"))
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise Malformed(f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from None
+    except (ValueError, KeyError, OSError, OverflowError, RecursionError, InputError) as error:
+        raise Malformed(f"{type(error).__name__}: {str(error)[:200]}") from None
+    check_times(turns)
+    return evening.site, turns
+
+
+def check_times(turns: Sequence[SentTurn]) -> None:
+    if not all(CLOCK_SET_S <= turn.unix_time_s < LATEST_S for turn in turns):
+        raise Malformed("the site's clock was not set, so the evening has no place in its history")
+
+
+def _check_site(site: Site) -> None:
+    ZoneInfo(site.timezone)
+    DiagnosisTable(**asdict(site.floors))
+    TypeAdapter(list[Name]).validate_python([site.name, *(string.name for string in site.strings)])
+    if site.installed:
+        date.fromisoformat(site.installed)
+    sound = all(0 <= string.cable_ohm < 1000 for string in site.strings)
+    if not (
+        sound
+        and len(site.strings) <= MOST_STRINGS
+        and site.periods
+        and all(0 < days <= 366 for _, days in site.periods)
+    ):
+        raise Malformed("the site's description is out of range")

@@ -1,0 +1,48 @@
+"""What each kind of finding is called, and what to do about it on site."""
+
+from pcs_sim.values import Kind
+
+TITLES = {
+    Kind.SERIES_RESISTANCE: "Bad connection",
+    Kind.SHUNT: "Leaking cells",
+    Kind.PID: "Degraded modules (PID)",
+    Kind.BYPASS_SHORT: "Shorted bypass diode",
+    Kind.BYPASS_OPEN: "Open bypass diode",
+    Kind.MISMATCH: "Shade or uneven cells",
+    Kind.LOW_CURRENT: "Low current",
+    Kind.OPEN_CIRCUIT: "Open circuit",
+    Kind.REVERSED_POLARITY: "Reversed polarity",
+}
+
+ACTIONS = {
+    Kind.SERIES_RESISTANCE: (
+        "Check the connectors, fuse holders and terminals for corrosion or heat. A bad joint can "
+        "start a fire. Never unplug one under load."
+    ),
+    Kind.SHUNT: (
+        "Look for cracked cells, burn marks and moisture, with a thermal camera if there is one, "
+        "and test the insulation."
+    ),
+    Kind.PID: (
+        "Measure each module's Voc in dim light, starting at the string's ends. Check the "
+        "earthing, and ask the maker about PID recovery."
+    ),
+    Kind.BYPASS_SHORT: (
+        "Find the module whose Voc is about a third low or whose junction box is warm, and "
+        "replace its diode or the module."
+    ),
+    Kind.BYPASS_OPEN: (
+        "Test each module's bypass diodes and replace the open one. Until then, shade on that "
+        "module can overheat a cell."
+    ),
+    Kind.MISMATCH: (
+        "Look for leaves, droppings, new shade or broken glass. A shadow that falls only at dusk "
+        "costs nothing, so look in the daytime."
+    ),
+    Kind.LOW_CURRENT: "Look for dirt, snow or shade over the whole string, and clean it.",
+    Kind.OPEN_CIRCUIT: (
+        "Check the fuse, isolator and connectors; the open ends carry the full voltage. Deep "
+        "snow, a short circuit, optimizers or a blocking diode in the test path look the same."
+    ),
+    Kind.REVERSED_POLARITY: "Isolate the string and swap its plus and minus leads.",
+}

@@ -1,0 +1,174 @@
+"""What analysis returns. None is "not measurable", and the reason is then in the notes."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Literal
+
+
+class Verdict(StrEnum):
+    HEALTHY = "healthy"
+    SUSPECT = "suspect"
+    FAULT = "fault"
+    INTERMITTENT = "intermittent"
+    INCONCLUSIVE = "inconclusive"
+    MEASURED = "measured"
+
+
+class Kind(StrEnum):
+    SERIES_RESISTANCE = "series_resistance"
+    SHUNT = "shunt"
+    PID = "pid"
+    BYPASS_SHORT = "bypass_short"
+    BYPASS_OPEN = "bypass_open"
+    MISMATCH = "mismatch"
+    LOW_CURRENT = "low_current"
+    OPEN_CIRCUIT = "open_circuit"
+    REVERSED_POLARITY = "reversed_polarity"
+
+
+@dataclass(frozen=True)
+class Value:
+    value: float
+    sd: float
+
+
+def resistance_ohm(shunt_s: Value | None) -> Value | None:
+    """Rsh, if its conductance stands clear of the noise."""
+    if shunt_s is None or shunt_s.value <= 2 * shunt_s.sd:
+        return None
+    return Value(1 / shunt_s.value, shunt_s.sd / shunt_s.value**2)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """I = Iph − I0·(exp(Vj/a) − 1) − I02·(exp(Vj/2a) − 1) − Vj/Rsh, with Vj = V + I·Rs."""
+
+    method: str
+    photocurrent_a: float | None = None
+    saturation_current_a: float | None = None
+    diode_voltage_v: float | None = None
+    rs_ohm: float | None = None
+    rsh_ohm: float | None = None
+    rmse_a: float | None = None
+    saturation_current_2_a: float | None = None
+    ideality: float | None = None
+    inductance_h: float | None = None
+    carrier_lifetime_s: float | None = None
+    at_limit: tuple[str, ...] = ()  # Parameters that the fit pushed to a bound, and so are None.
+
+
+@dataclass(frozen=True)
+class Step:
+    voltage_v: float  # Of the corner at its foot.
+    start_v: float  # Where the plateau before it ends.
+    depth_ratio: float  # Of Isc.
+    lit_share: float  # Of the cells: those that make more current than the step's foot.
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The curve's bend in a few points: terminal voltage against the current in the diodes."""
+
+    diode_a: tuple[float, ...]
+    voltage_v: tuple[float, ...]
+    current_a: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Light:
+    """The photocurrent during one string's turn."""
+
+    time_s: float
+    photocurrent_a: float
+    fade_per_s: float  # d ln(Iph)/dt; negative at dusk.
+
+
+@dataclass(frozen=True)
+class Bypass:
+    reverse_v: float  # At the highest current reached.
+    current_a: float
+    conducts: bool
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """Everything that one recording says by itself."""
+
+    problem: str | None = None  # Why no verdict can rest on it.
+    wiring: Kind | None = None  # Open or reversed.
+    isc_a: float | None = None
+    voc_v: float | None = None
+    pmp_w: float | None = None
+    rs_ohm: Value | None = None
+    shunt_s: Value | None = None  # 1/Rsh, which is well behaved where Rsh is lost in the noise.
+    diode_voltage_v: Value | None = None
+    # How an error in the diode voltage moves Rs, since the fit trades one for the other.
+    rs_per_diode_v_ohm: float = 0.0
+    photocurrent_a: float | None = None  # The mean over the cells, which steps put below Isc.
+    steps: tuple[Step, ...] | None = None
+    shaded_cell_rsh_ohm: float | None = None
+    fit: Fit | None = None
+    profile: Profile | None = None
+    light: Light | None = None
+    bypass: Bypass | None = None
+    capacitance_f: float | None = None
+    temperature_c: float | None = None  # From a thermometer.
+    notes: tuple[str, ...] = ()
+
+    @property
+    def step_depth_ratio(self) -> float:
+        return sum(step.depth_ratio for step in self.steps or ())
+
+
+@dataclass(frozen=True)
+class Baseline:
+    measurement: Measurement
+    source: Literal["measured", "datasheet"] = "measured"
+    unix_time_s: float | None = None
+    light_ratio: float | None = None  # This string's current beside its neighbours' that evening.
+
+
+@dataclass(frozen=True)
+class Finding:
+    kind: Kind
+    evidence: str
+    action: str = ""  # Worded when the finding becomes a Result.
+    size: float | None = None
+    size_unit: str | None = None
+    power_loss_ratio: float | None = None  # At STC.
+    power_loss_w: float | None = None
+    confidence: Literal["possible", "likely", "confirmed"] = "likely"
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """One quantity's change from the baseline, beside the change that makes it a finding."""
+
+    change: float
+    sd: float
+    limit: float
+
+    @property
+    def strength(self) -> float:
+        return self.change / self.limit
+
+
+@dataclass(frozen=True)
+class Trend:
+    kind: Kind
+    change_per_year: float  # As a share of the baseline.
+    crosses_limit_on: str  # An ISO date.
+
+
+@dataclass(frozen=True)
+class Judgement:
+    verdict: Verdict
+    findings: tuple[Finding, ...] = ()
+    gauges: dict[Kind, Gauge] = field(default_factory=dict)
+    pmp_stc_w: float | None = None
+    temperature_c: float | None = None  # Measured, or inferred from voltage.
+    warming_k: float | None = None  # Since the baseline.
+    baseline: Literal["measured", "datasheet"] | None = None
+    light_ratio: float | None = None
+    trends: tuple[Trend, ...] = ()
+    notes: tuple[str, ...] = ()

@@ -1,0 +1,225 @@
+import io
+import json
+import re
+import sys
+
+import numpy as np
+import pytest
+
+from drivers.serial.calibration import two_points
+from hal import Position, Sense
+from pcs_sim.backends.rig import load_calibration
+from pcs_sim.cli import calibrate
+from pcs_sim.config.derive import control_settings
+from pcs_sim.control import moves
+from pcs_sim.control.selftest import self_test
+from pcs_sim.errors import InputError
+from pcs_sim.store.store import Store
+from tests.conftest import ROOT
+from tests.support import sites
+from tests.support.processes import PCS_SIM, Process, emulated, wait_for, write_config
+from tests.support.virtual import Virtual
+
+QUICK = {**sites.QUICK, "rig": {"settle_s": 0.01}}
+
+
+@pytest.mark.campaign
+def test_bench_on_the_emulate_command_over_a_poor_cable(cli, tmp_path):
+    path = write_config(tmp_path / "bench.toml", sites.config("bench", **QUICK))
+    with Process(
+        [*PCS_SIM, "emulate", "--config", path, "--corrupt", 2e-5, "--repeat", 0.02]
+    ) as emulator:
+        emulator.wait_to_say("emulated rig")
+        status, out, err = cli(
+            "bench",
+            "--port",
+            emulator.lines[0],
+            "--config",
+            path,
+            "--yes",
+            "--json",
+            "--state",
+            "s",
+        )
+        assert emulator.stop() == 0
+    assert status == 0, err
+    (result,) = json.loads(out)["results"]
+    assert (result["verdict"], result["rs_ohm"]) == ("measured", pytest.approx(0.293, rel=0.05))
+    assert (
+        err.index("Keep clear")
+        < err.index("Self-test  ok      Capacitor")
+        < err.index("voltage flow")
+        < err.index("is discharged")
+    )
+    assert "This site is simulated" in (tmp_path / "s" / "report.html").read_text(encoding="utf-8")
+    assert not emulator.said("abused")
+
+
+@pytest.mark.parametrize("answer", ["no\n", "\n", ""])
+def test_nothing_is_energised_without_a_yes(cli, monkeypatch, answer):
+    monkeypatch.setattr(sys, "stdin", io.StringIO(answer))
+    with emulated(sites.config("bench")) as (emulator, port):
+        emulator.board.plant.move_sw3 = emulator.board.plant.fire = None
+        status, _, err = cli("bench", "--port", port)
+        assert emulator.board.plant.capacitor_v == 0
+    assert status == 2
+    assert "11 V and 7 A" in err
+
+
+def test_no_rig_is_exit_3(cli):
+    status, _, err = cli("bench", "--port", "nowhere", "--yes")
+    assert (status, len(err.splitlines())) == (3, 1)
+
+
+@pytest.mark.slow
+def test_sigterm_during_a_bench_run_leaves_it_isolated_and_discharged(tmp_path):
+    config = sites.config("bench", **QUICK)
+    command = [
+        *PCS_SIM,
+        "bench",
+        "--yes",
+        "--state",
+        tmp_path,
+        "--config",
+        write_config(tmp_path / "b.toml", config),
+    ]
+    with emulated(config) as (emulator, port), Process([*command, "--port", port]) as bench:
+        bench.wait_to_say("voltage flow")
+        assert bench.stop() == 130
+        plant = emulator.board.plant
+        assert (plant.sw3, plant.abuses) == (["c"], [])
+        assert plant.capacitor_v < 2
+
+
+@pytest.mark.parametrize(
+    ("fault", "failed"),
+    [
+        (None, []),
+        ({"kind": "dead_source"}, ["Source"]),
+        ({"kind": "aged_capacitor", "capacitance_ratio": 0.4}, ["Capacitor"]),
+        ({"kind": "dead_current_sensor"}, ["Source"]),
+    ],
+)
+@pytest.mark.parametrize("kind", ["sawtooth", "fixed"])
+@pytest.mark.slow
+def test_the_self_test_names_the_part(fault, failed, kind):
+    virtual = Virtual(faults=[fault] if fault else [], source={"kind": kind})
+    checks = list(self_test(virtual.hardware, control_settings(virtual.config)))
+    assert [check.name for check in checks if check.passed is False] == failed
+    assert len(checks) == 6
+    assert not virtual.plant.abuses
+
+
+@pytest.mark.parametrize(
+    ("rest", "flags", "sw3"),
+    [("isolate", [], "c"), ("generate", [], "o"), ("generate", ["--isolate"], "c")],
+)
+@pytest.mark.slow
+def test_safe_from_the_middle_of_a_test(cli, rest, flags, sw3):
+    import serial
+
+    with emulated(sites.config("bench", rig={"rest": rest})) as (emulator, port):
+        plant = emulator.board.plant
+        with serial.Serial(port, timeout=5) as line:
+            for command, arrived in (
+                (b"SYST:MANUAL ON\nROUT:OPEN FREE\n", ["c"]),
+                (b"MEAS?\nROUT:SW3 1,b1\nROUT:SW", ["b1"]),
+            ):
+                line.write(command + b"*IDN?\n" * (arrived == ["c"]))
+                line.readline()
+                wait_for(lambda: plant.sw3 == arrived and not plant.sw2_on)  # noqa: B023
+        status, _, err = cli("safe", "--port", port, *flags)
+        assert (status, plant.sw3, plant.abuses) == (0, [sw3], [])
+    assert err.startswith("Safe:")
+
+
+@pytest.mark.slow
+def test_safe_says_so_when_it_cannot_be(cli):
+    config = sites.config("bench", [{"kind": "welded_relay", "string": "1", "contact": "b2"}])
+    with emulated(config) as (emulator, port):
+        emulator.board.plant.sw3[0] = Position.CHARGE
+        status, _, err = cli("safe", "--port", port)
+    assert status == 3
+    assert "NOT SAFE" in err
+
+
+def calibrated(monkeypatch, sensor_gain):
+    """The person applies what is asked for and types it, while the sensors read it times a gain."""
+    virtual, store = Virtual(), Store(None)
+    board, applied = virtual.emulator.board, {}
+    convert, settings = board.convert, virtual.emulator.server.rig.settings
+
+    def imperfect():
+        convert()
+        board.voltage = round(
+            sensor_gain * (board.voltage + applied.get("V", 0) / settings.volts_per_count)
+        )
+        board.current = round(
+            sensor_gain * (board.current + applied.get("A", 0) / settings.amps_per_count["b"])
+        )
+        return True
+
+    board.convert = imperfect
+
+    def person(question):
+        asked = re.search(r"about ([\d.]+) (V|A)", question)
+        applied.clear()
+        applied.update({asked[2]: float(asked[1])} if asked else {})
+        virtual.port.sleep(40)
+        return asked[1].replace(".", ",") if asked else ""
+
+    monkeypatch.setattr(calibrate, "ask", person)
+    calibrate.calibrate_sensors(virtual.rig, store)
+    applied.clear()
+    load_calibration(store, virtual.rig)
+    return virtual
+
+
+@pytest.mark.slow
+def test_calibration_corrects_the_readings(monkeypatch):
+    virtual = calibrated(monkeypatch, 1.04)
+    hardware = virtual.hardware
+    hardware.isolate()
+    hardware.set_sw1(Sense.STRING)
+    assert abs(hardware.read().current_a) < 3e-4
+    moves.connect(hardware, 0, Position.DISCHARGE)
+    hardware.set_sw1(Sense.STRING)
+    assert hardware.read().voltage_v == pytest.approx(
+        virtual.plant.channels[0].curve(25, 20, ()).voc_v, rel=1e-3
+    )
+
+
+@pytest.mark.slow
+def test_an_implausible_calibration_is_refused(monkeypatch):
+    with pytest.raises(InputError, match=r"implausible.*Nothing was saved"):
+        calibrated(monkeypatch, 1.11)
+
+
+@pytest.mark.parametrize(
+    ("read", "true", "said"),
+    [
+        ((0, -20), (0, 20), "reversed"),
+        ((0, 1), (0, 1), "apart"),
+        ((5, 25), (0, 20), "offset"),
+        ((0, 0), (0, 20), "wiring"),
+    ],
+)
+def test_two_points_names_the_likely_mistake(read, true, said):
+    with pytest.raises(ValueError, match=said):
+        two_points(read, true, 75)
+
+
+@pytest.mark.slow
+def test_pyvisa_runs_a_capture_from_the_protocol_page(tmp_path):
+    page = (ROOT / "docs" / "protocol.md").read_text(encoding="utf-8")
+    (tmp_path / "capture.py").write_text(re.search(r"```python\n(.*?)```", page, re.S)[1])
+    with (
+        emulated(sites.config("bench")) as (emulator, port),
+        Process([sys.executable, tmp_path / "capture.py", port]) as visa,
+    ):
+        assert visa.popen.wait(60) == 0, visa.lines
+        wait_for(lambda: len(visa.lines) == 501)
+        assert not emulator.board.plant.abuses
+    volts, amps = np.loadtxt(visa.lines[1:]).T
+    assert visa.lines[0] == "pcs-sim,rig,EMULATED,1"
+    assert (amps[0], volts[-1]) == pytest.approx((0.224, 32.3), rel=0.02)

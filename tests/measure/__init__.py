@@ -1,1 +1,0 @@
-"""Programs that measure the product: `make validate` and `make bench`."""

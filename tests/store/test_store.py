@@ -1,0 +1,191 @@
+import gzip
+import json
+import sqlite3
+from contextlib import closing
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pcs_sim.daemon.keeper import Keeper
+from pcs_sim.store import codec, schema
+from pcs_sim.store.schema import StoreRefused
+from pcs_sim.store.store import Store
+from pcs_sim.values.recording import Sweep
+from tests.conftest import ROOT
+from tests.support import sites
+
+STORED = ROOT / "tests" / "stored"
+
+
+@pytest.fixture
+def version_1(tmp_path):
+    """A store as the first release wrote it. Never write this file anew."""
+    (tmp_path / "site.sqlite").write_bytes(
+        gzip.decompress((STORED / "version-1.sqlite.gz").read_bytes())
+    )
+    return tmp_path
+
+
+def history(cli, folder):
+    status, out, err = cli("history", "--state", folder, "--json")
+    assert status == 0, err
+    return json.loads(out)["results"]
+
+
+def test_a_version_1_store_opens_whole(cli, version_1):
+    then = json.loads((STORED / "version-1.json").read_text())["results"]
+    for now, old in zip(history(cli, version_1), then, strict=True):
+        assert {key: now[key] for key in old} == old
+    for command in ("status", "report", "export", "baseline", "reanalyze"):
+        assert cli(command, "--state", version_1)[0] == 0
+    assert [r["verdict"] for r in history(cli, version_1)] == ["healthy", "suspect", "fault"]
+    assert cli("simulate", "--state", version_1, "--days", 1)[0] == 0
+
+
+def test_a_migration_is_all_or_nothing(cli, version_1, monkeypatch):
+    before, first = history(cli, version_1), list(schema.MIGRATIONS)
+
+    def version():
+        with closing(sqlite3.connect(version_1 / "site.sqlite")) as connection:
+            columns = [row[1] for row in connection.execute("PRAGMA table_info(turns)")]
+            return connection.execute("PRAGMA user_version").fetchone()[0], "extra" in columns
+
+    added = "ALTER TABLE turns ADD COLUMN extra"
+    try:
+        schema.MIGRATIONS.append((added, "this is not SQL"))
+        assert cli("status", "--state", version_1)[0] == 2
+        assert version() == (1, False)
+        schema.MIGRATIONS[-1] = (added,)
+        assert history(cli, version_1) == before
+        assert version() == (len(first) + 1, True)
+    finally:
+        schema.MIGRATIONS[:] = first
+
+
+@pytest.mark.parametrize(
+    ("pragma", "said"),
+    [
+        ("user_version = 99", "newer than this release"),
+        ("application_id = 7", "some other program"),
+    ],
+)
+@pytest.mark.parametrize("command", [["status"], ["simulate"], ["run", "--config", "patent-bench"]])
+def test_a_store_that_is_not_ours_to_write_is_refused_untouched(
+    cli, version_1, pragma, said, command
+):
+    path = version_1 / "site.sqlite"
+    with closing(sqlite3.connect(path)) as connection:
+        connection.execute(f"PRAGMA {pragma}")
+    before = path.read_bytes()
+    status, _, err = cli(*command, "--state", version_1)
+    assert (status, path.read_bytes()) == (2, before)
+    assert said in err
+
+
+def test_simulated_and_real_results_are_never_mixed(version_1):
+    from dataclasses import replace
+
+    with Store(version_1) as store, pytest.raises(StoreRefused, match="a simulated site"):
+        store.claim(replace(store.site, simulated=False))
+
+
+@given(st.lists(st.tuples(st.integers(1, 50), st.booleans()), max_size=4), st.integers(0, 99))
+def test_packed_sweeps_come_back(shapes, seed):
+    rng = np.random.default_rng(seed)
+    sweeps = [
+        Sweep(
+            "current",
+            *rng.normal(0, 300, (2, count)),
+            100 + (np.arange(count) * 1e-3 if even else np.sort(rng.random(count))),
+        )
+        for count, even in shapes
+    ]
+    for ours, theirs in zip(codec.unpack(codec.pack(sweeps)), sweeps, strict=True):
+        assert np.array([ours.voltage_v, ours.current_a, ours.time_s]) == pytest.approx(
+            np.array([theirs.voltage_v, theirs.current_a, theirs.time_s]), rel=1e-4
+        )
+
+
+@pytest.mark.slow
+def test_retention_drops_old_captures_but_no_baseline_or_result():
+    simulation = sites.site("patent-bench")
+    simulation.controller._diagnoser._keep_captures = 2
+    store = simulation.store
+    for day in range(5):
+        sites.run_evening(simulation, day)
+    assert [store.packed(r.turn) is not None for r in store.history()] == [
+        True,
+        False,
+        False,
+        True,
+        True,
+    ]
+    assert len(store.packed(store.latest()[0].turn)) < 30_000
+
+
+def kept(folder, **tables):
+    """A simulation whose results go through the daemon's keeper."""
+    from pcs_sim.config.derive import control_settings, site_of
+    from pcs_sim.control.controller import Controller
+
+    config, simulation = (
+        sites.config("patent-bench", **tables),
+        sites.site("patent-bench", **tables),
+    )
+    keeper = Keeper(
+        folder, site_of(config), 100, simulation.hardware.clock.unix_time_s, lambda: None
+    )
+    simulation.controller = Controller(simulation.hardware, control_settings(config), keeper)
+    return simulation, keeper
+
+
+@pytest.mark.parametrize("damage", ["header", "pages", "truncated", "record"])
+@pytest.mark.slow
+def test_a_damaged_store_is_kept_and_the_daemon_goes_on(version_1, damage, caplog):
+    path = version_1 / "site.sqlite"
+    data = bytearray(path.read_bytes())
+    if damage == "record":
+        at = data.rindex(b'{"verdict"')
+        data[at : at + 4] = b"\x01\x02{{"
+    elif damage == "truncated":
+        del data[len(data) // 2 :]
+    else:
+        start = 0 if damage == "header" else len(data) - 3 * 4096
+        data[start : start + 4096] = b"\xa5" * 4096
+    path.write_bytes(data)
+    simulation, keeper = kept(version_1)
+    sites.run_evening(simulation, 10)
+    (aside,) = version_1.glob("*.damaged-1")
+    assert damage == "record" or aside.read_bytes() == data
+    with Store(version_1) as store:
+        store.database.check()
+        assert "site.sqlite.damaged-1" in store.alarms(5)[0][1]
+        assert (
+            store.latest()[0].turn.unix_time_s
+            > simulation.plant.spec.sky.start.timestamp() + 10 * sites.DAY_S
+        )
+        if damage in ("pages", "record"):
+            assert store.baselines("1") == [(1, "commissioning")]
+    assert "is damaged" in caplog.text
+    assert set(simulation.plant.sw3) == {"o"}
+    keeper.close()
+
+
+def test_a_full_disk_is_an_alarm_and_costs_no_generation(tmp_path, caplog):
+    simulation, keeper = kept(tmp_path)
+    sites.run_evening(simulation, 0)
+    keeper.use(lambda store: store.database.rows("PRAGMA max_page_count = 1"))
+    sites.run_evening(simulation, 1)
+    assert "the disk is full" in keeper.trouble
+    assert caplog.text.count("generation goes on") == 1
+    assert (simulation.plant.sw2_on, simulation.plant.sw3) == (True, ["o"])
+    keeper.use(lambda store: store.database.rows("PRAGMA max_page_count = 100000"))
+    sites.run_evening(simulation, 2)
+    assert keeper.trouble is None
+    assert (
+        keeper.use(lambda store: [r.judgement.verdict for r in store.history()]) == ["healthy"] * 2
+    )
+    assert "the disk is full" in keeper.use(lambda store: store.alarms(1))[0][1]
+    keeper.close()

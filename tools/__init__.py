@@ -1,0 +1,1 @@
+"""Programs for developers: `make validate`, `make bench` and `make docs`."""

@@ -1,0 +1,39 @@
+"""make bench. Usage: python -m tools.benchmarks PVFIT_PYTHON [PART...]"""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from tools.benchmarks import peers, scale
+from tools.printing import table
+
+
+def main(pvfit_python, *wanted):
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        parts = {
+            "peers": (
+                ["Task", "pcs-sim", "Peer", "Faster by", "Error: ours, theirs"],
+                peers.rows(folder, pvfit_python),
+            ),
+            "turn": (["Backend", "Longest turn"], scale.turn_rows()),
+            "readers": (["File", "Rows", "Time", "Memory"], scale.reader_rows(folder)),
+            "idle": (["Backend", "State", "Share of a core", "Wrote"], scale.idle_rows(folder)),
+            "batch": (
+                ["Work", "Strings", "Strings a second", "Peak memory", "For each string"],
+                scale.batch_rows(folder),
+            ),
+            "years": (
+                ["Year", "Turns", "False alarms", "Other alarms", "Peak memory", "Store"],
+                scale.years_rows(folder),
+            ),
+        }
+        for part in wanted or parts:
+            table(*parts[part])
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
