@@ -87,7 +87,7 @@ def flat_limit_v(knee_v: float, steps: tuple[Step, ...]) -> float:
 def flat_slope_s(curve: Curve, limit_v: float) -> Value:
     """−dI/dV between 0 V and limit_v: the patent's 1/Rsh [0044]."""
     flat = curve[(curve.voltage_v >= 0) & (curve.voltage_v <= limit_v)]
-    if len(flat) < 3 or np.ptp(flat.voltage_v) <= 0:
+    if len(flat) < 3 or np.ptp(flat.voltage_v) < 1e-9:
         raise NotMeasurable("the sweep has too few points on its flat part")
     weight = flat.current_sd_a**-2
     intercept_a, slope_s, leverage = line(flat.voltage_v, flat.current_a, weight)
