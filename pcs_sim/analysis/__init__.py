@@ -10,11 +10,11 @@ from pcs_sim.analysis.judge import (
     SAME_EVENING_S,
     TREND_EVENINGS,
     Case,
+    baseline_curve,
     datasheet_baseline,
     judge_array,
     light_ratios,
     stc_curve,
-    voltage_change,
     with_history,
 )
 from pcs_sim.analysis.numeric import median
@@ -26,6 +26,7 @@ __all__ = [
     "TREND_EVENINGS",
     "Analysed",
     "Case",
+    "baseline_curve",
     "datasheet_baseline",
     "fitted_current_a",
     "judge_array",
@@ -33,6 +34,5 @@ __all__ = [
     "measure",
     "median",
     "stc_curve",
-    "voltage_change",
     "with_history",
 ]

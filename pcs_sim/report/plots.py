@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pcs_sim.analysis import Case, fitted_current_a, stc_curve, voltage_change
+from pcs_sim.analysis import Case, baseline_curve, fitted_current_a, stc_curve
 from pcs_sim.batch import Detail
 from pcs_sim.control import CLOCK_SET_S
 from pcs_sim.report.chart import Chart, Series, chart
@@ -49,12 +49,8 @@ def _curves(detail: Detail) -> list[Chart | None]:
     if now.fit and (fitted_a := fitted_current_a(now.fit, grid_v)) is not None:
         series.append(Series("Fit", "fit", grid_v, fitted_a))
     with suppress(NotMeasurable):
-        if detail.case.baseline:
-            change = voltage_change(now, detail.case.baseline, detail.case.info)
-            warming = (detail.judgement.warming_k or 0.0) / change.then_k
-            then = change.then.warmed(warming, change.gap_v, change.then_k)
-            volts, amps = then.lit(now.isc_a or 0.0, max(-lowest_a, 0.0))
-            series.append(Series("Baseline, in this light and warmth", "baseline", volts, amps))
+        volts, amps = baseline_curve(detail.case, detail.judgement, max(-lowest_a, 0.0))
+        series.append(Series("Baseline, in this light and warmth", "baseline", volts, amps))
     top_a = max(float(curve.current_a.max()), 0.0)
     whole = chart(
         "I-V curve", IV, series, (min(lowest_a, 0) * 1.05 - 0.01 * top_a, 1.3 * top_a + 0.01)

@@ -4,6 +4,7 @@ import math
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+from pcs_sim.results.urgency import urgency_of
 from pcs_sim.results.wording import ACTIONS
 from pcs_sim.values import (
     Finding,
@@ -12,6 +13,7 @@ from pcs_sim.values import (
     Kind,
     Measurement,
     Trend,
+    Urgency,
     Verdict,
     resistance_ohm,
 )
@@ -41,6 +43,8 @@ class Result:
     temperature_c: float | None
     shaded_cell_rsh_ohm: float | None
     trends: tuple[Trend, ...]
+    pmp_stc_sd_w: float | None = None
+    ageing_per_year: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `--json` prints for this result."""
@@ -67,6 +71,15 @@ class Result:
         return self.verdict in (Verdict.SUSPECT, Verdict.FAULT, Verdict.INTERMITTENT)
 
     @property
+    def urgency(self) -> Urgency | None:
+        """That of the most urgent finding."""
+        return min((f.urgency for f in self.findings), key=list(Urgency).index, default=None)
+
+    @property
+    def needs_visit(self) -> bool:
+        return self.urgency in (Urgency.NOW, Urgency.NEXT_VISIT)
+
+    @property
     def power_loss_w(self) -> float | None:
         known = [f.power_loss_w for f in self.findings if f.power_loss_w is not None]
         return sum(known) if known else None
@@ -86,7 +99,9 @@ def make_result(
         string=string,
         time=time,
         verdict=judgement.verdict,
-        findings=tuple(replace(f, action=ACTIONS[f.kind]) for f in judgement.findings),
+        findings=tuple(
+            replace(f, action=ACTIONS[f.kind], urgency=urgency_of(f)) for f in judgement.findings
+        ),
         rs_ohm=rs.value if rs else None,
         rsh_ohm=rsh.value if rsh else None,
         rs_sd_ohm=rs.sd if rs else None,
@@ -102,6 +117,8 @@ def make_result(
         temperature_c=judgement.temperature_c,
         shaded_cell_rsh_ohm=now.shaded_cell_rsh_ohm,
         trends=judgement.trends,
+        pmp_stc_sd_w=judgement.pmp_stc_sd_w,
+        ageing_per_year=judgement.ageing_per_year,
     )
 
 

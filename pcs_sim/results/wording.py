@@ -7,6 +7,7 @@ TITLES = {
     Kind.SHUNT: "Leaking cells",
     Kind.PID: "Degraded modules (PID)",
     Kind.BYPASS_SHORT: "Shorted bypass diode",
+    Kind.BYPASS_LEAK: "Leaking bypass diode",
     Kind.BYPASS_OPEN: "Open bypass diode",
     Kind.MISMATCH: "Shade or uneven cells",
     Kind.LOW_CURRENT: "Low current",
@@ -30,6 +31,10 @@ ACTIONS = {
     Kind.BYPASS_SHORT: (
         "Find the module whose Voc is about a third low or whose junction box is warm, and "
         "replace its diode or the module."
+    ),
+    Kind.BYPASS_LEAK: (
+        "Find the module whose Voc is a third low in dim light, or whose junction box is warm in "
+        "the sun, and replace its diode or the module. Such a diode tends to get worse."
     ),
     Kind.BYPASS_OPEN: (
         "Test each module's bypass diodes and replace the open one. Until then, shade on that "

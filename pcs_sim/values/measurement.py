@@ -19,11 +19,20 @@ class Kind(StrEnum):
     SHUNT = "shunt"
     PID = "pid"
     BYPASS_SHORT = "bypass_short"
+    BYPASS_LEAK = "bypass_leak"
     BYPASS_OPEN = "bypass_open"
     MISMATCH = "mismatch"
     LOW_CURRENT = "low_current"
     OPEN_CIRCUIT = "open_circuit"
     REVERSED_POLARITY = "reversed_polarity"
+
+
+class Urgency(StrEnum):
+    """Most urgent first."""
+
+    NOW = "now"
+    NEXT_VISIT = "next_visit"
+    WATCH = "watch"
 
 
 @dataclass(frozen=True)
@@ -138,6 +147,10 @@ class Finding:
     power_loss_ratio: float | None = None  # At STC.
     power_loss_w: float | None = None
     confidence: Literal["possible", "likely", "confirmed"] = "likely"
+    urgency: Urgency = Urgency.NEXT_VISIT  # Set with the action.
+    size_range: tuple[float, float] | None = None  # The ranges hold the truth 95 % of the time.
+    power_loss_range_w: tuple[float, float] | None = None
+    runner_up: Kind | None = None  # Another cause that fits nearly as well.
 
 
 @dataclass(frozen=True)
@@ -166,6 +179,8 @@ class Judgement:
     findings: tuple[Finding, ...] = ()
     gauges: dict[Kind, Gauge] = field(default_factory=dict)
     pmp_stc_w: float | None = None
+    pmp_stc_sd_w: float | None = None
+    ageing_per_year: float | None = None  # The share of STC power that normal ageing takes.
     temperature_c: float | None = None  # Measured, or inferred from voltage.
     warming_k: float | None = None  # Since the baseline.
     baseline: Literal["measured", "datasheet"] | None = None

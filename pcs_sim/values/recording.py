@@ -47,6 +47,7 @@ class StringInfo:
     irradiance_w_m2: float | None = None
     capacitance_f: float | None = None
     technology: str | None = None
+    group: str | None = None  # Strings that face the same way, and so see the same light.
 
     def overridden_by(self, other: Self) -> Self:
         given = {f.name: getattr(other, f.name) for f in fields(other)}

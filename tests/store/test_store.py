@@ -37,6 +37,9 @@ def history(cli, folder):
 def test_a_version_1_store_opens_whole(cli, version_1):
     then = json.loads((STORED / "version-1.json").read_text())["results"]
     for now, old in zip(history(cli, version_1), then, strict=True):
+        # Later releases may add keys, to a finding too.
+        pairs = zip(now["findings"], old["findings"], strict=True)
+        now["findings"] = [{key: new[key] for key in was} for new, was in pairs]
         assert {key: now[key] for key in old} == old
     for command in ("status", "report", "export", "baseline", "reanalyze"):
         assert cli(command, "--state", version_1)[0] == 0

@@ -14,6 +14,7 @@ from pcs_sim.analysis.judge.voltage import (
 from pcs_sim.analysis.physics import SILICON_EPSILON_V, STC_K, ZERO_C_K
 from pcs_sim.analysis.stc import AtStc, translate_to_stc
 from pcs_sim.values import (
+    Array,
     Baseline,
     Finding,
     Floors,
@@ -283,3 +284,13 @@ def stc_curve(case: Case, judgement: Judgement) -> AtStc:
         info = replace(info, isc_stc_a=info.isc_stc_a * (1 - lost[Kind.LOW_CURRENT]))
     working_share = 1 - lost.get(Kind.BYPASS_SHORT, 0.0)
     return translate_to_stc(now, info, judgement.temperature_c, working_share, assumed_ohm)
+
+
+def baseline_curve(case: Case, judgement: Judgement, backward_a: float) -> tuple[Array, Array]:
+    """The baseline's voltage and current in tonight's light and warmth. Raises NotMeasurable."""
+    if case.baseline is None:
+        raise NotMeasurable("there is no baseline")
+    change = voltage_change(case.measurement, case.baseline, case.info)
+    warming = (judgement.warming_k or 0.0) / change.then_k
+    then = change.then.warmed(warming, change.gap_v, change.then_k)
+    return then.lit(case.measurement.isc_a or 0.0, backward_a)
