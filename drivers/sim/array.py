@@ -14,6 +14,7 @@ from drivers.sim.cells import BOLTZMANN_V_K, STC_K
 from drivers.sim.channel import Channel, Health
 from drivers.sim.modules import ISC_PER_K
 from drivers.sim.strings import Curve
+from drivers.sim.troubles import Occasion
 
 BLOCKING_DIODE_V = 0.7
 DIMMEST_W_M2 = 8.0
@@ -56,7 +57,7 @@ class ArrayModel:
     def __init__(self, channels: Sequence[Channel], activation_v: float) -> None:
         self._channels = channels
         self._activation_v = activation_v
-        self._strings: dict[tuple[int, int], tuple[Health, Curve]] = {}
+        self._strings: dict[tuple[int, int], tuple[object, Curve]] = {}
         self._sums: dict[int, tuple[object, list[float], float]] = {}
 
     def at(
@@ -64,11 +65,12 @@ class ArrayModel:
     ) -> ArrayCurve:
         level = round(math.log2(max(light_w_m2, DIMMEST_W_M2) / DIMMEST_W_M2))
         healths = tuple(self._channels[k].health(time_s, HEALTH_STEPS) for k in connected)
+        years = round(self._channels[0].age_years(time_s))
         known = self._sums.get(level)
-        if known is None or known[0] != (connected, healths):
+        if known is None or known[0] != (connected, healths, years):
             known = self._sums[level] = (
-                (connected, healths),
-                *self._sum(connected, healths, level),
+                (connected, healths, years),
+                *self._sum(connected, healths, years, level),
             )
         _, currents_a, voc_v = known
         gain = max(light_w_m2, 1e-12) / (DIMMEST_W_M2 * 2**level)
@@ -81,13 +83,15 @@ class ArrayModel:
         return ArrayCurve(currents_a, gain * (1 + ISC_PER_K * (temperature_c - 25)), voc_v)
 
     def _sum(
-        self, connected: tuple[int, ...], healths: tuple[Health, ...], level: int
+        self, connected: tuple[int, ...], healths: tuple[Health, ...], years: int, level: int
     ) -> tuple[list[float], float]:
         curves = []
         for k, health in zip(connected, healths, strict=True):
-            if (k, level) not in self._strings or self._strings[k, level][0] != health:
-                curve = self._channels[k].curve(DIMMEST_W_M2 * 2**level, 25.0, health)
-                self._strings[k, level] = (health, curve)
+            if (k, level) not in self._strings or self._strings[k, level][0] != (health, years):
+                curve = self._channels[k].curve(
+                    DIMMEST_W_M2 * 2**level, 25.0, health, Occasion(years)
+                )
+                self._strings[k, level] = ((health, years), curve)
             curves.append(self._strings[k, level][1])
         voc_v = max(0.0, max(c.voc_v for c in curves) - BLOCKING_DIODE_V)
         grid_v = np.linspace(0, voc_v, POINTS) + BLOCKING_DIODE_V

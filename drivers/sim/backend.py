@@ -24,7 +24,7 @@ from hal import (
 
 MAX_SAMPLES = 4096
 TRAVEL_SHARE = 0.8  # Of the rated settle time.
-THERMOMETER_SD_K = 0.7
+THERMOMETER_SD_K, UNTIDY_THERMOMETER_SD_K = 0.7, 1.5
 
 
 class SimClock:
@@ -115,14 +115,14 @@ class SimSampler:
         self._plant = plant
         self._clock = clock
         spec = plant.spec
-        self._grade = grade = GRADES[spec.sensor_grade]
+        self._grade = GRADES[spec.sensor_grade]
         rng = np.random.default_rng([spec.seed, 3])
-        self._voltage = Sensor(grade, spec.circuit.max_voltage_v, rng)
+        self._voltage = Sensor(spec, "voltage", spec.circuit.max_voltage_v, rng)
         # The test bus has a range of its own: the array's would drown a dim string.
         ratings_a = [channel.rated_a for channel in plant.channels]
         self._current = {
-            Sense.STRING: Sensor(grade, 2 * max(ratings_a), rng),
-            Sense.CAPACITOR: Sensor(grade, 2 * sum(ratings_a), rng),
+            Sense.STRING: Sensor(spec, "current", 2 * max(ratings_a), rng),
+            Sense.CAPACITOR: Sensor(spec, "current", 2 * sum(ratings_a), rng),
         }
         self._rng = np.random.default_rng([spec.seed, 4, int(plant.time_s)])
         self._request: CaptureRequest | None = None
@@ -131,11 +131,11 @@ class SimSampler:
         half_s = AVERAGED_CONVERSIONS / self._grade.rate_hz / 2
         self._clock.sleep(half_s)
         voltage_v, current_a = self._plant.sensed()
-        alive_v, alive_a = self._alive()
+        (alive_v, alive_a), time_s = self._alive(), self._plant.time_s
         self._clock.sleep(half_s)
         return Reading(
-            self._voltage.average(alive_v * voltage_v, self._rng),
-            self._current[self._plant.sw1].average(alive_a * current_a, self._rng),
+            self._voltage.average(alive_v * voltage_v, time_s, self._rng),
+            self._current[self._plant.sw1].average(alive_a * current_a, time_s, self._rng),
         )
 
     def arm(self, request: CaptureRequest) -> None:
@@ -166,8 +166,8 @@ class SimSampler:
         return Capture(
             start_s=recording.time_s[0],
             interval_s=request.interval_s,
-            voltage_v=self._voltage.convert(voltage_v, self._rng),
-            current_a=self._current[self._plant.sw1].convert(current_a, self._rng),
+            voltage_v=self._voltage.convert(voltage_v, time_s, self._rng),
+            current_a=self._current[self._plant.sw1].convert(current_a, time_s, self._rng),
         )
 
     def read_temperature_c(self) -> float | None:
@@ -177,11 +177,13 @@ class SimSampler:
         # Its error is the roof's unevenness, which lasts all evening; noise would average out.
         day = int(self._plant.time_s // 86400)
         error = np.random.default_rng([self._plant.spec.seed, 5, day]).standard_normal()
-        return round(true_c + THERMOMETER_SD_K * float(error), 1)
+        extra_k = UNTIDY_THERMOMETER_SD_K - THERMOMETER_SD_K
+        sd_k = THERMOMETER_SD_K + self._plant.spec.troubles.thermometer_error * extra_k
+        return round(true_c + sd_k * float(error), 1)
 
-    def resistance_gain(self, sense: Sense) -> float:
+    def resistance_gain(self, sense: Sense, time_s: float = 0.0) -> float:
         """What the two sensors' gain errors multiply every resistance by. For validation."""
-        return self._voltage.gain / self._current[sense].gain
+        return self._voltage.gain(time_s) / self._current[sense].gain(time_s)
 
     def _alive(self) -> tuple[bool, bool]:
         return (

@@ -1,6 +1,7 @@
 """One channel's strings as the circuit sees them, at any time."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +9,9 @@ import numpy as np
 from drivers.sim.cells import Array
 from drivers.sim.faults import HARDWARE_FAULTS, Fault, FaultKind
 from drivers.sim.modules import TECHNOLOGIES, StringModel
-from drivers.sim.spec import PlantSpec
+from drivers.sim.spec import DAY_S, PlantSpec, Troubles
 from drivers.sim.strings import Curve, in_parallel, string_curve
+from drivers.sim.troubles import FLASH_TEST, Occasion, StringTroubles
 
 DEPLETION_F_PER_A = 1.5e-6  # A cell's junction capacitance goes with its area, as Isc does.
 OPEN_OHM = 1e9
@@ -35,6 +37,7 @@ class Table:
     irradiance_w_m2: float
     temperature_c: float
     health: Health
+    day: int
 
 
 class Channel:
@@ -43,26 +46,52 @@ class Channel:
         self.rated_a = spec.module.isc_a * self.spec.parallel
         self.cells_in_series = spec.module.cells * self.spec.modules
         self._lifetime_s = TECHNOLOGIES[spec.module.technology].lifetime_s
-        self._faults = [
-            f for f in spec.faults if f.channel == index and f.kind not in HARDWARE_FAULTS
-        ]
+        self._index, self._sky = index, spec.sky
+        self._ages = spec.troubles.ageing > 0
+        self._changes_daily = spec.troubles != Troubles()
+        self.set_faults(spec.faults)
         rng = np.random.default_rng([spec.seed, 2, index])
         self.strings = [
-            StringModel(spec.module, self.spec.modules, self.spec.cable_ohm, rng)
-            for _ in range(self.spec.parallel)
+            StringModel(
+                spec.module,
+                self.spec.modules,
+                self.spec.cable_ohm,
+                StringTroubles(spec, index, branch),
+                rng,
+            )
+            for branch in range(self.spec.parallel)
         ]
         self._table: Table | None = None
+
+    def set_faults(self, faults: Sequence[Fault]) -> None:
+        self._faults = [
+            f for f in faults if f.channel == self._index and f.kind not in HARDWARE_FAULTS
+        ]
+
+    def age_years(self, time_s: float) -> float:
+        return max(time_s // DAY_S, 0) / 365.25 if self._ages else 0.0
+
+    def occasion(self, time_s: float) -> Occasion:
+        return Occasion(self.age_years(time_s), self._sky.day(time_s))
 
     def health(self, time_s: float, steps: int = 200) -> Health:
         """The active faults with their progress, which moves in steps so that curves last."""
         grown = ((f, math.ceil(f.progress(time_s) * steps) / steps) for f in self._faults)
         return tuple(pair for pair in grown if pair[1] > 0)
 
-    def curve(self, irradiance_w_m2: float, temperature_c: float, health: Health) -> Curve:
+    def curve(
+        self,
+        irradiance_w_m2: float,
+        temperature_c: float,
+        health: Health,
+        occasion: Occasion = FLASH_TEST,
+    ) -> Curve:
         """In a group the faults are those of its first string."""
         kinds = {fault.kind for fault, _ in health}
         curves = [
-            string_curve(s.circuit(irradiance_w_m2, temperature_c, health if k == 0 else ()))
+            string_curve(
+                s.circuit(irradiance_w_m2, temperature_c, health if k == 0 else (), occasion)
+            )
             for k, s in enumerate(self.strings)
         ]
         if FaultKind.OPEN_CIRCUIT in kinds:
@@ -75,11 +104,13 @@ class Channel:
             return Curve(-curve.voltage_v[::-1], -curve.current_a[::-1])
         return curve
 
-    def rs_ohm(self, temperature_c: float, health: Health) -> float:
+    def rs_ohm(
+        self, temperature_c: float, health: Health, occasion: Occasion = FLASH_TEST
+    ) -> float:
         """The true series resistance: cells and cable."""
         conductance_s = 0.0
         for k, string in enumerate(self.strings):
-            circuit = string.circuit(0.0, temperature_c, health if k == 0 else ())
+            circuit = string.circuit(0.0, temperature_c, health if k == 0 else (), occasion)
             clusters_ohm = 1 / (1 / circuit.cells.rs_ohm.sum(axis=2)).sum(axis=1)
             working = np.delete(clusters_ohm, list(circuit.shorted_diodes))
             conductance_s += 1 / (float(working.sum()) + circuit.cable_ohm)
@@ -90,18 +121,22 @@ class Channel:
         if (
             table is None
             or table.health != health
+            or (self._changes_daily and table.day != self._sky.day(time_s))
             or abs(table.temperature_c - temperature_c) > STALE_K
             or not DIMMER <= light / table.irradiance_w_m2 <= BRIGHTER
         ):
-            table = self._table = self._make_table(light, temperature_c, health)
+            table = self._table = self._make_table(time_s, light, temperature_c, health)
         return table
 
-    def _make_table(self, light_w_m2: float, temperature_c: float, health: Health) -> Table:
-        now = self.curve(light_w_m2, temperature_c, health)
-        later = self.curve(0.9 * light_w_m2, temperature_c, health)
+    def _make_table(
+        self, time_s: float, light_w_m2: float, temperature_c: float, health: Health
+    ) -> Table:
+        occasion = self.occasion(time_s)
+        now = self.curve(light_w_m2, temperature_c, health, occasion)
+        later = self.curve(0.9 * light_w_m2, temperature_c, health, occasion)
         voltage_v = _thinned(now.voltage_v, now.voc_v)
         current_a = now.current_at(voltage_v)
-        rs_ohm = self.rs_ohm(temperature_c, health)
+        rs_ohm = self.rs_ohm(temperature_c, health, occasion)
         diode_a = np.maximum(float(now.current_at(np.zeros(1))[0]) - current_a, 0)
         junction_v = np.maximum.accumulate(voltage_v + rs_ohm * np.minimum(current_a, 0))
         depletion_f = DEPLETION_F_PER_A * self.rated_a / self.cells_in_series
@@ -114,6 +149,7 @@ class Channel:
             irradiance_w_m2=light_w_m2,
             temperature_c=temperature_c,
             health=health,
+            day=self._sky.day(time_s),
         )
 
 

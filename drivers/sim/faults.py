@@ -12,6 +12,7 @@ class FaultKind(StrEnum):
     SHUNT = "shunt"  # size: every cell's Rsh is multiplied by this.
     PID = "pid"  # count: modules at the string's end; size: their cells' typical Rsh in ohms.
     BYPASS_SHORT = "bypass_short"  # count: diodes.
+    BYPASS_LEAK = "bypass_leak"  # size: ohms across one cluster.
     BYPASS_OPEN = "bypass_open"  # count: diodes.
     MISMATCH = "mismatch"  # count: clusters; size: the share of the light that they get.
     SHADED_CELL = "shaded_cell"  # count: which cell, from 1; size: its share of the light.

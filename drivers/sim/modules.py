@@ -11,10 +11,10 @@ from drivers.sim.cells import BOLTZMANN_V_K, STC_K, STC_W_M2, Array, Cells
 from drivers.sim.faults import Fault, FaultKind
 from drivers.sim.spec import ModuleSpec
 from drivers.sim.strings import StringCircuit
+from drivers.sim.troubles import FLASH_TEST, Occasion, StringTroubles
 
 ISC_PER_K = 0.0005
 COPPER_PER_K = 0.0039
-MODULE_RS_PER_K = 0.0025  # Ribbons and fingers follow copper; the silicon does not.
 BREAKDOWN_RATIO = 2e-3
 BREAKDOWN_EXPONENT = 3.3
 
@@ -76,8 +76,14 @@ class StringModel:
     """One string's cells, drawn once, and their state in any light, temperature and health."""
 
     def __init__(
-        self, module: ModuleSpec, modules: int, cable_ohm: float, rng: np.random.Generator
+        self,
+        module: ModuleSpec,
+        modules: int,
+        cable_ohm: float,
+        troubles: StringTroubles,
+        rng: np.random.Generator,
     ) -> None:
+        self._troubles = troubles
         self._module = module
         self._cable_ohm = cable_ohm
         self._technology = technology = TECHNOLOGIES[module.technology]
@@ -103,28 +109,45 @@ class StringModel:
         self._pid_spread = branches * spread(0.7)
 
     def circuit(
-        self, irradiance_w_m2: float, temperature_c: float, faults: Sequence[tuple[Fault, float]]
+        self,
+        irradiance_w_m2: float,
+        temperature_c: float,
+        faults: Sequence[tuple[Fault, float]],
+        occasion: Occasion = FLASH_TEST,
     ) -> StringCircuit:
         """faults pairs each fault with its progress."""
-        stc, temperature_k = self._stc, temperature_c + 273.15
+        stc, troubles = self._stc, self._troubles
+        exposure = troubles.exposure(occasion.day, irradiance_w_m2, stc.i01_a.shape)
+        temperature_k = temperature_c + exposure.string_k + 273.15
         warming_k, suns = temperature_k - STC_K, irradiance_w_m2 / STC_W_M2
         gap_v = self._technology.activation_v - 3 * BOLTZMANN_V_K * STC_K
         carriers = (temperature_k / STC_K) ** 3 * np.exp(
             gap_v / BOLTZMANN_V_K * (1 / STC_K - 1 / temperature_k)
         )
+        # The solver has one thermal voltage, so a module's own warmth moves I0 by the net effect.
+        cell_v = self._module.voc_v / self._module.cells
+        carriers = carriers * np.exp(
+            (self._technology.activation_v - cell_v)
+            * exposure.modules_k
+            / (BOLTZMANN_V_K * temperature_k**2)
+        )
+        iph, i01, i02, rs, rsh = troubles.aged(occasion.age_years)
         # De Soto's law, Rsh ∝ 1/G, scaled to meet the constant law at 3 % of full sun.
         dimness = 0.03 / min(max(suns, 0.005), 0.2) if self._module.shunt_rises_in_dim_light else 1
         cells = replace(
             stc,
-            photocurrent_a=stc.photocurrent_a * suns * (1 + ISC_PER_K * warming_k),
-            i01_a=stc.i01_a * carriers,
-            i02_a=stc.i02_a * np.sqrt(carriers),
-            rs_ohm=stc.rs_ohm * (1 + MODULE_RS_PER_K * warming_k),
-            rsh_ohm=stc.rsh_ohm * dimness,
+            photocurrent_a=stc.photocurrent_a
+            * suns
+            * (1 + ISC_PER_K * warming_k)
+            * (iph * exposure.light_ratio),
+            i01_a=stc.i01_a * (i01 * carriers),
+            i02_a=stc.i02_a * (i02 * np.sqrt(carriers)),
+            rs_ohm=stc.rs_ohm * (rs * (1 + troubles.rs_per_k * warming_k)),
+            rsh_ohm=stc.rsh_ohm * (rsh * dimness * np.exp(-troubles.leakage_per_k * warming_k)),
             temperature_k=temperature_k,
         )
         cable_ohm = self._cable_ohm * (1 + COPPER_PER_K * (temperature_c - 20))
-        circuit = StringCircuit(cells, self._module.isc_a, cable_ohm)
+        circuit = StringCircuit(cells, self._module.isc_a, cable_ohm, light_sd=exposure.cell_sd)
         for fault, progress in faults:
             circuit = self._damage(circuit, fault, progress)
         return circuit
@@ -141,6 +164,8 @@ class StringModel:
             case FaultKind.BYPASS_SHORT:
                 shorted = circuit.shorted_diodes.union(range(middle, middle + fault.count))
                 return replace(circuit, shorted_diodes=shorted)
+            case FaultKind.BYPASS_LEAK:
+                return replace(circuit, leak_s=circuit.leak_s + progress / fault.size)
             case FaultKind.BYPASS_OPEN:
                 return replace(circuit, open_diodes=circuit.open_diodes.union(range(fault.count)))
             case FaultKind.SHUNT:

@@ -3,6 +3,7 @@ every abuse instead.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,10 +11,11 @@ import numpy as np
 from drivers.sim.array import BLOCKING_DIODE_V, ArrayCurve, ArrayModel
 from drivers.sim.cells import Array
 from drivers.sim.channel import Channel
-from drivers.sim.faults import FaultKind
+from drivers.sim.faults import Fault, FaultKind
 from drivers.sim.modules import TECHNOLOGIES
 from drivers.sim.spec import PlantSpec
 from drivers.sim.transient import Loop, LoopState, integrate, open_circuit
+from drivers.sim.troubles import light_wander
 from drivers.sim.weather import SteadyWeather, Weather
 from hal import Position, Ramp, Sense, SourceKind
 
@@ -51,6 +53,7 @@ class Plant:
         self.spec = spec
         self.time_s = time_s
         self.weather: Weather | SteadyWeather = Weather(spec.sky, spec.seed)
+        self._wander = light_wander(spec)
         self.channels = [Channel(spec, k) for k in range(len(spec.channels))]
         self._array = ArrayModel(self.channels, TECHNOLOGIES[spec.module.technology].activation_v)
         self.sw1 = Sense.CAPACITOR
@@ -67,6 +70,17 @@ class Plant:
         self._terminal_v = 0.0
         self._current_a = 0.0
         self._resistor_heat_j = 0.0
+
+    def set_faults(self, faults: Sequence[Fault]) -> None:
+        """Replace the site's faults, past and future. It may be called at any instant."""
+        self.spec = replace(self.spec, faults=tuple(faults))
+        for channel in self.channels:
+            channel.set_faults(faults)
+
+    def conditions(self, channel: int, time_s: float) -> tuple[float, float]:
+        """Return the irradiance in W/m² and the temperature in °C of that channel's roof."""
+        light_w_m2, temperature_c = self.weather.at(time_s)
+        return light_w_m2 * (1 + self._wander.at(time_s)), temperature_c
 
     def fault_progress(self, kind: FaultKind) -> float:
         found = (f.progress(self.time_s) for f in self.spec.faults if f.kind is kind)
@@ -207,7 +221,7 @@ class Plant:
         capacitor_v = (start_v * np.exp(-span_s / (load_ohm * capacitance_f))).tolist()
         self.capacitor_v = capacitor_v[-1]
         self._resistor_heat_j += capacitance_f * (start_v**2 - self.capacitor_v**2) / 2
-        light_w_m2, temperature_c = self.weather.at(end_s)
+        light_w_m2, temperature_c = self.conditions(channel, end_s)
         table = self.channels[channel].table(end_s, light_w_m2, temperature_c)
         self._terminal_v, self._current_a = open_circuit(table, light_w_m2)[1], 0.0
         count = len(capacitor_v)
@@ -224,8 +238,8 @@ class Plant:
             step_s = self.spec.circuit.source_rise_s / STEPS_PER_EDGE
         count = min(MOST_STEPS, max(2, math.ceil(span_s / step_s - 1e-3)))
         share = np.arange(1, count + 1) / count
-        light_w_m2, temperature_c = self.weather.at(self.time_s)
-        lights = light_w_m2 + (self.weather.at(end_s)[0] - light_w_m2) * share
+        light_w_m2, temperature_c = self.conditions(channel, self.time_s)
+        lights = light_w_m2 + (self.conditions(channel, end_s)[0] - light_w_m2) * share
         drive_v = self._source_v(span_s * share)
         if position is Position.GENERATE:
             drive_v = np.full(count, BLOCKING_DIODE_V)

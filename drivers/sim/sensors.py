@@ -1,13 +1,25 @@
-"""Sensors and their converter: gain error, offset, noise, quantisation and clipping."""
+"""Sensors and their converter: gain error, offset, noise, quantisation and clipping, and
+the mains hum and drift that a site adds.
+"""
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal
 
 import numpy as np
 
 from drivers.sim.cells import Array
+from drivers.sim.spec import PlantSpec
+from drivers.sim.troubles import Wander
 
 AVERAGED_CONVERSIONS = 100
+# A long string's cable picks up more, so below this rating of the bus the hum shrinks with it.
+HUM_V, HUM_BUS_V = 0.3, 400.0
+HUM_OVER_NOISE = 2.0  # In the current.
+MAINS_SD_HZ = 0.05
+CREEP_OVER_NOISE = 0.2  # Of the zero, in ten seconds.
+CREEP_PERIODS_S = (45.0, 120.0)
 
 
 @dataclass(frozen=True)
@@ -16,32 +28,105 @@ class Grade:
     noise_steps: float
     offset_steps: float
     gain_error: float
+    gain_drift: float  # The standard deviation between evenings.
     rate_hz: float
 
 
 GRADES = {
-    "bench": Grade(bits=16, noise_steps=1.8, offset_steps=3.0, gain_error=0.001, rate_hz=32000),
-    "inverter": Grade(bits=12, noise_steps=0.7, offset_steps=1.5, gain_error=0.01, rate_hz=16000),
+    "bench": Grade(
+        bits=16,
+        noise_steps=1.8,
+        offset_steps=3.0,
+        gain_error=0.001,
+        gain_drift=0.0005,
+        rate_hz=32000,
+    ),
+    "inverter": Grade(
+        bits=12, noise_steps=0.7, offset_steps=1.5, gain_error=0.01, gain_drift=0.005, rate_hz=16000
+    ),
 }
+
+
+class Disturbance:
+    """Mains hum, a gain that moves from day to day and a zero that creeps, at one sensor."""
+
+    def __init__(
+        self, spec: PlantSpec, quantity: Literal["voltage", "current"], noise: float
+    ) -> None:
+        """noise is the standard deviation of one conversion, in volts or amps."""
+        self._sky, self._seed, sizes = spec.sky, spec.seed, spec.troubles
+        self._stream = [spec.seed, 13, int(quantity == "voltage")]
+        hum_v = HUM_V * min(1.0, spec.circuit.max_voltage_v / HUM_BUS_V)
+        self._hum = sizes.hum * (hum_v if quantity == "voltage" else HUM_OVER_NOISE * noise)
+        self._gain_sd = sizes.sensor_drift * GRADES[spec.sensor_grade].gain_drift
+        creep = sizes.sensor_drift * CREEP_OVER_NOISE * noise
+        self._creep = Wander(creep, CREEP_PERIODS_S, np.random.default_rng(self._stream))
+        self._nominal_hz = float(np.random.default_rng([spec.seed, 14]).choice([50, 60]))
+        self._day = lru_cache(maxsize=2)(self._make_day)
+
+    def _make_day(self, day: int) -> tuple[float, float, float]:
+        """Return the gain, and the hum's angular frequency and phase."""
+        grid = np.random.default_rng([self._seed, 14, 1, day % 2**32])
+        own = np.random.default_rng([*self._stream, 1, day % 2**32])
+        return (
+            1 + self._gain_sd * min(max(own.standard_normal(), -3), 3),
+            2 * math.pi * (self._nominal_hz + MAINS_SD_HZ * grid.standard_normal()),
+            own.uniform(0, 2 * math.pi),
+        )
+
+    def gain(self, time_s: float) -> float:
+        return self._day(self._sky.day(time_s))[0]
+
+    def sampled(self, values: Array, time_s: Array) -> Array:
+        """Return what the sensor's input makes of the true values at those rising times."""
+        if not (self._hum or self._gain_sd):
+            return values
+        gain, rate, phase = self._day(self._sky.day(float(time_s[0])))
+        knots_s = np.linspace(time_s[0], time_s[-1], 2 + int(time_s[-1] - time_s[0]))
+        creep = np.interp(time_s, knots_s, [self._creep.at(t) for t in knots_s])
+        return np.asarray(gain * values + creep + self._hum * np.sin(rate * time_s + phase))
+
+    def averaged(self, value: float, time_s: float, span_s: float) -> float:
+        """The same for the mean over span_s, centred on time_s."""
+        if not (self._hum or self._gain_sd):
+            return value
+        gain, rate, phase = self._day(self._sky.day(time_s))
+        passed = math.sin(rate * span_s / 2) / (rate * span_s / 2)
+        hum = self._hum * passed * math.sin(rate * time_s + phase)
+        return gain * value + self._creep.at(time_s) + hum
 
 
 class Sensor:
     """Reads from −full_scale to +full_scale. Its gain and offset are drawn once."""
 
-    def __init__(self, grade: Grade, full_scale: float, rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        spec: PlantSpec,
+        quantity: Literal["voltage", "current"],
+        full_scale: float,
+        rng: np.random.Generator,
+    ) -> None:
+        grade = GRADES[spec.sensor_grade]
         self.full_scale = full_scale
         self._step = 2 * full_scale / 2**grade.bits
         self._noise = grade.noise_steps * self._step
         self._offset = grade.offset_steps * self._step * rng.uniform(-1, 1)
-        self.gain = 1 + grade.gain_error * rng.uniform(-1, 1)
+        self._gain = 1 + grade.gain_error * rng.uniform(-1, 1)
+        self._disturbance = Disturbance(spec, quantity, self._noise)
+        self._reading_s = AVERAGED_CONVERSIONS / grade.rate_hz
+        self._reading_sd = math.sqrt((self._noise**2 + self._step**2 / 12) / AVERAGED_CONVERSIONS)
 
-    def convert(self, values: Array, rng: np.random.Generator) -> Array:
-        noisy = self.gain * values + self._offset + self._noise * rng.standard_normal(values.shape)
+    def gain(self, time_s: float) -> float:
+        return self._gain * self._disturbance.gain(time_s)
+
+    def convert(self, values: Array, time_s: Array, rng: np.random.Generator) -> Array:
+        values = self._disturbance.sampled(values, time_s)
+        noisy = self._gain * values + self._offset + self._noise * rng.standard_normal(values.shape)
         steps = np.round(noisy / self._step) * self._step
         return np.asarray(np.clip(steps, -self.full_scale, self.full_scale - self._step))
 
-    def average(self, value: float, rng: np.random.Generator) -> float:
+    def average(self, value: float, time_s: float, rng: np.random.Generator) -> float:
         """The mean of many conversions, in which the noise has smoothed the steps away."""
-        sd = math.sqrt((self._noise**2 + self._step**2 / 12) / AVERAGED_CONVERSIONS)
-        noisy = self.gain * value + self._offset + sd * rng.standard_normal()
+        value = self._disturbance.averaged(value, time_s, self._reading_s)
+        noisy = self._gain * value + self._offset + self._reading_sd * rng.standard_normal()
         return min(max(noisy, -self.full_scale), self.full_scale - self._step)

@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 
 from drivers.sim.faults import Fault
 from hal import SourceKind
+
+DAY_S = 86400.0
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,30 @@ class SkySpec:
     longitude_deg: float
     cloudiness_ratio: float
 
+    @cached_property
+    def solar_start_s(self) -> float:
+        """The start as a Unix time, on a clock that the sun keeps."""
+        return self.start.timestamp() + self.longitude_deg / 360 * DAY_S
+
+    def day(self, time_s: float) -> int:
+        """Days are cut at solar midnight, where the jump from one to the next is in the dark."""
+        return int((self.solar_start_s + time_s) // DAY_S)
+
+
+@dataclass(frozen=True)
+class Troubles:
+    """How much of each ordinary trouble the site has: 0 is none, and 1 a typical roof's."""
+
+    uneven_light: float = 0.0
+    uneven_warmth: float = 0.0
+    thermometer_error: float = 0.0
+    temperature_laws: float = 0.0
+    wandering_light: float = 0.0
+    hum: float = 0.0
+    sensor_drift: float = 0.0
+    ageing: float = 0.0
+    flat_slope: float = 0.0
+
 
 @dataclass(frozen=True)
 class PlantSpec:
@@ -70,3 +97,4 @@ class PlantSpec:
     thermometer: bool
     faults: tuple[Fault, ...]
     seed: int
+    troubles: Troubles = Troubles()

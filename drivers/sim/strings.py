@@ -33,6 +33,10 @@ class Curve:
     def voc_v(self) -> float:
         return float(np.interp(0.0, -self.current_a, self.voltage_v))
 
+    @property
+    def pmp_w(self) -> float:
+        return float((self.voltage_v * self.current_a).max())
+
 
 @dataclass(frozen=True)
 class StringCircuit:
@@ -43,17 +47,20 @@ class StringCircuit:
     cable_ohm: float
     open_diodes: frozenset[int] = frozenset()
     shorted_diodes: frozenset[int] = frozenset()
+    leak_s: float = 0.0  # The conductance of a leaking bypass diode.
+    light_sd: float = 0.0  # A spread of the cells' light that is smooth, unlike shade.
 
 
 def string_curve(string: StringCircuit) -> Curve:
     branch_v, branch_a = _branch_curves(string)
     bypass_v, bypass_a = _bypass_curve(string)
     span_a = 3 * string.rated_a
+    even_share = EVEN_SHARE * (1 - 6 * string.light_sd)
     clusters = []
     for index, (volts, amps) in enumerate(zip(branch_v, branch_a, strict=True)):
         has_diode = index not in string.open_diodes | string.shorted_diodes
         light_a = string.cells.photocurrent_a[index]
-        if index in string.open_diodes or light_a.min() < EVEN_SHARE * light_a.max():
+        if index in string.open_diodes or light_a.min() < even_share * light_a.max():
             volts, amps = _uneven_branches(string, index)
         grid_v = volts[0] if len(volts) == 1 else np.sort(volts.ravel())
         if has_diode:
@@ -63,6 +70,8 @@ def string_curve(string: StringCircuit) -> Curve:
             total_a = total_a + np.interp(grid_v, bypass_v, bypass_a)
         if index in string.shorted_diodes:
             total_a = total_a - grid_v / SHORTED_DIODE_OHM
+        if index == len(branch_v) * 2 // 3 and string.leak_s:
+            total_a = total_a - grid_v * string.leak_s
         clusters.append((grid_v, np.asarray(total_a)))
 
     # Every cluster bends somewhere else, so each lends the common grid some of its points.

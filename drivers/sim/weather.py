@@ -7,9 +7,8 @@ from functools import lru_cache
 import numpy as np
 
 from drivers.sim.cells import Array
-from drivers.sim.spec import SkySpec
+from drivers.sim.spec import DAY_S, SkySpec
 
-DAY_S = 86400.0
 STEP_S = 4.0
 STEPS_PER_DAY = int(DAY_S / STEP_S)
 HEATING_K_PER_W_M2 = 0.028
@@ -23,8 +22,7 @@ class Weather:
     def __init__(self, sky: SkySpec, seed: int) -> None:
         self._sky = sky
         self._seed = seed
-        # Days are cut at solar midnight, where the jump from one to the next is in the dark.
-        self._solar_start_s = sky.start.timestamp() + sky.longitude_deg / 360 * DAY_S
+        self._solar_start_s = sky.solar_start_s
         self._day = lru_cache(maxsize=3)(self._make_day)
 
     def at(self, time_s: float) -> tuple[float, float]:

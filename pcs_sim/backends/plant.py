@@ -1,11 +1,12 @@
 """The simulated plant that a configuration describes."""
 
 import math
+from dataclasses import fields
 from datetime import datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 from drivers.sim.faults import Fault, FaultKind
-from drivers.sim.spec import ChannelSpec, CircuitSpec, ModuleSpec, PlantSpec, SkySpec
+from drivers.sim.spec import ChannelSpec, CircuitSpec, ModuleSpec, PlantSpec, SkySpec, Troubles
 from hal import SourceKind
 from pcs_sim.config import COUNT_KEYS, DAY_S, SIZE_KEYS, Config, FaultTable
 
@@ -51,12 +52,18 @@ def plant_spec(config: Config, seed: int) -> PlantSpec:
         ),
         sensor_grade=sim.sensors,
         thermometer=sim.thermometer,
-        faults=tuple(_fault(config, table) for table in sim.faults),
+        faults=tuple(fault_of(config, table) for table in sim.faults),
         seed=seed,
+        troubles=Troubles(
+            **{
+                f.name: sim.untidiness_ratio * getattr(sim, f"{f.name}_ratio")
+                for f in fields(Troubles)
+            }
+        ),
     )
 
 
-def _fault(config: Config, table: FaultTable) -> Fault:
+def fault_of(config: Config, table: FaultTable) -> Fault:
     names = [string.name for string in config.strings]
     return Fault(
         kind=FaultKind(table.kind),
@@ -64,7 +71,12 @@ def _fault(config: Config, table: FaultTable) -> Fault:
         size=table.value(SIZE_KEYS) or 0.0,
         count=int(table.value(COUNT_KEYS) or 1),
         contact=table.contact or "",
-        start_s=table.start_day * DAY_S,
+        start_s=_seconds(table.start_day),
         ramp_s=table.ramp_days * DAY_S,
-        end_s=math.inf if table.end_day is None else table.end_day * DAY_S,
+        end_s=math.inf if table.end_day is None else _seconds(table.end_day),
     )
+
+
+def _seconds(day: float) -> float:
+    """Never late by rounding, so that a fault which starts or ends "now" already has."""
+    return day * DAY_S * (1 - 1e-15)

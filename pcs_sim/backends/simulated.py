@@ -1,6 +1,7 @@
 """The simulated plant as a backend."""
 
 import time
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Self
 
@@ -8,8 +9,8 @@ from drivers.sim.backend import make_backend
 from drivers.sim.faults import FaultKind
 from drivers.sim.plant import Plant
 from pcs_sim.backends.clocks import PacedClock
-from pcs_sim.backends.plant import plant_spec
-from pcs_sim.config import Config
+from pcs_sim.backends.plant import fault_of, plant_spec
+from pcs_sim.config import DAY_S, Config, FaultTable, fault_conflict
 from pcs_sim.errors import InputError
 from pcs_sim.store import Store, keys
 
@@ -31,24 +32,70 @@ class SimulatedHardware:
 
     def __init__(self, config: Config, seed: int, unix_time_s: float | None) -> None:
         self.seed = seed
+        self._config = config
         self.plant = make_plant(config, seed, unix_time_s)
         self.backend = make_backend(self.plant)
+        self.faults = list(config.sim.faults)  # As they now stand.
+        self._interventions: list[dict[str, Any]] = []
+
+    @classmethod
+    def resumed(cls, config: Config, seed: int, saved: dict[str, Any] | None) -> Self:
+        """Go on from what remember() saved, if anything, with the same array.
+
+        It stays as untidy as it was unless the configuration says how untidy. A store that does
+        not say was simulated on a tidy roof.
+        """
+        if not saved:
+            return cls(config, seed, None)
+        if "untidiness_ratio" not in config.sim.model_fields_set:
+            kept = {"untidiness_ratio": saved.get("untidiness_ratio", 0.0)}
+            config = config.model_copy(update={"sim": config.sim.model_copy(update=kept)})
+        made = cls(config, seed, saved["unix_time_s"])
+        for intervention in saved.get("interventions", []):
+            with suppress(InputError):  # Its string has since left the configuration.
+                made._intervene(intervention)
+        return made
 
     @classmethod
     def paced(cls, config: Config, saved: dict[str, Any] | None) -> Self:
         """At real speed it lives in the present. Faster, it goes on from where it had got to."""
-        saved, speed = saved or {}, config.sim.speed_ratio
-        start_s = saved.get("unix_time_s")
+        speed, seed = config.sim.speed_ratio, (saved or {}).get("seed", config.sim.seed)
         if speed == 1:
-            start_s = max(start_s or 0.0, time.time())
-        made = cls(config, saved.get("seed", config.sim.seed), start_s)
+            saved = saved or {"untidiness_ratio": config.sim.untidiness_ratio}
+            saved = {**saved, "unix_time_s": max(saved.get("unix_time_s", 0.0), time.time())}
+        made = cls.resumed(config, seed, saved)
         made.speed = speed
         made.backend = replace(made.backend, clock=PacedClock(made.backend.clock, speed))
         return made
 
+    def inject(self, fault: FaultTable) -> None:
+        """Add a fault at any instant. Its days count from the first, as in the configuration."""
+        self._intervene({"inject": fault.model_dump(mode="json", exclude_none=True)})
+
+    def repair(self, string: str | None = None, kind: str | None = None) -> int:
+        """End the faults that match, and cancel those still to come. None matches any.
+
+        Return how many there were.
+        """
+        return self._intervene({"string": string, "kind": kind, "day": self.plant.time_s / DAY_S})
+
+    def _intervene(self, intervention: dict[str, Any]) -> int:
+        if "inject" in intervention:
+            fault = FaultTable.model_validate(intervention["inject"])
+            if problem := fault_conflict(self._config, fault):
+                raise InputError(problem)
+            faults = [*self.faults, fault]
+            count = 1
+        else:
+            faults, count = _repaired(self.faults, **intervention)
+        self.faults = faults
+        self.plant.set_faults([fault_of(self._config, fault) for fault in faults])
+        self._interventions.append(intervention)
+        return count
+
     def injected(self, channel: int, unix_time_s: float) -> list[str]:
         """The string's true faults at that time, as the kinds of finding that should name them."""
-        time_s = unix_time_s - self.plant.spec.sky.start.timestamp()
+        time_s = unix_time_s - self.plant.spec.sky.start.timestamp() + 1e-6  # For its rounding.
         health = self.plant.channels[channel].health(time_s)
         kinds = (
             FaultKind.MISMATCH if f.kind is FaultKind.SHADED_CELL else f.kind for f, _ in health
@@ -62,8 +109,29 @@ class SimulatedHardware:
         pass
 
     def remember(self, store: Store) -> None:
-        unix_time_s = self.backend.clock.unix_time_s()
-        store.put(keys.SIMULATION, {"seed": self.seed, "unix_time_s": unix_time_s})
+        saved = {
+            "seed": self.seed,
+            "unix_time_s": self.backend.clock.unix_time_s(),
+            "untidiness_ratio": self._config.sim.untidiness_ratio,
+            "interventions": self._interventions,
+        }
+        store.put(keys.SIMULATION, saved)
 
     def close(self) -> None:
         pass
+
+
+def _repaired(
+    faults: list[FaultTable], string: str | None, kind: str | None, day: float
+) -> tuple[list[FaultTable], int]:
+    """A fault that has begun stays on the list with an end, since past turns saw it."""
+    left, count = [], 0
+    for fault in faults:
+        over = fault.end_day is not None and fault.end_day <= day
+        if over or string not in (None, fault.string) or kind not in (None, fault.kind):
+            left.append(fault)
+            continue
+        count += 1
+        if fault.start_day < day:
+            left.append(fault.model_copy(update={"end_day": day}))
+    return left, count

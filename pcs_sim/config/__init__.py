@@ -4,6 +4,7 @@ shipped/ holds the files that `pcs-sim init` prints.
 """
 
 from pcs_sim.config.base import Name
+from pcs_sim.config.checks import fault_conflict
 from pcs_sim.config.derive import DAY_S, control_settings, safety_limits, site_of
 from pcs_sim.config.load import config_text, load_config, parse_config, shipped_files, shipped_text
 from pcs_sim.config.outside import SITE_ID, BrokerTable, MqttTable, WebTable
@@ -24,6 +25,7 @@ __all__ = [
     "WebTable",
     "config_text",
     "control_settings",
+    "fault_conflict",
     "load_config",
     "parse_config",
     "safety_limits",

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from pcs_sim.config.derive import safety_limits
 from pcs_sim.config.schema import Config
-from pcs_sim.config.sim import COUNT_KEYS
+from pcs_sim.config.sim import COUNT_KEYS, FaultTable
 
 COLD_VOC_RATIO = 1.12  # Voc at −15 °C over Voc at STC.
 
@@ -86,20 +86,25 @@ def _flow_conflicts(config: Config) -> Iterator[str]:
 
 
 def _name_conflicts(config: Config) -> Iterator[str]:
-    strings = {string.name: string for string in config.strings}
     names = [string.name for string in config.strings]
     for name in sorted({name for name in names if names.count(name) > 1}):
         yield f'strings: two strings are named "{name}"'
     for index, fault in enumerate(config.sim.faults, 1):
-        if fault.string is None:
-            continue
-        if fault.string not in strings:
-            yield f'sim.faults[{index}].string = "{fault.string}": no string has that name'
-            continue
-        modules, module = strings[fault.string].modules, config.module
-        diodes = modules * module.bypass_diodes
-        most = {"modules": modules, "diodes": diodes, "clusters": diodes}
-        for key in COUNT_KEYS:
-            limit = most.get(key, modules * module.cells)
-            if (getattr(fault, key) or 0) > limit:
-                yield f"sim.faults[{index}].{key}: must be from 1 to {limit} for that string"
+        if problem := fault_conflict(config, fault):
+            yield f"sim.faults[{index}].{problem}"
+
+
+def fault_conflict(config: Config, fault: FaultTable) -> str | None:
+    """Say why the site cannot have this fault, if it cannot."""
+    if fault.string is None:
+        return None
+    string = next((s for s in config.strings if s.name == fault.string), None)
+    if string is None:
+        return f'string = "{fault.string}": no string has that name'
+    diodes = string.modules * config.module.bypass_diodes
+    most = {"modules": string.modules, "diodes": diodes, "clusters": diodes}
+    for key in COUNT_KEYS:
+        limit = most.get(key, string.modules * config.module.cells)
+        if (getattr(fault, key) or 0) > limit:
+            return f"{key}: must be from 1 to {limit} for that string"
+    return None

@@ -16,6 +16,7 @@ class FaultKind(StrEnum):
     SHUNT = "shunt"
     PID = "pid"
     BYPASS_SHORT = "bypass_short"
+    BYPASS_LEAK = "bypass_leak"
     BYPASS_OPEN = "bypass_open"
     MISMATCH = "mismatch"
     SHADED_CELL = "shaded_cell"
@@ -36,6 +37,7 @@ FAULT_KEYS: dict[FaultKind, dict[str, float]] = {
     FaultKind.SHUNT: {"rsh_ratio": 0.25},
     FaultKind.PID: {"cell_rsh_ohm": 1.0, "modules": 1},
     FaultKind.BYPASS_SHORT: {"diodes": 1},
+    FaultKind.BYPASS_LEAK: {"leak_ohm": 8.0},
     FaultKind.BYPASS_OPEN: {"diodes": 1},
     FaultKind.MISMATCH: {"light_ratio": 0.5, "clusters": 1},
     FaultKind.SHADED_CELL: {"light_ratio": 0.35, "cell": 1},
@@ -43,7 +45,14 @@ FAULT_KEYS: dict[FaultKind, dict[str, float]] = {
     FaultKind.AGED_CAPACITOR: {"capacitance_ratio": 0.6},
 }
 COUNT_KEYS = ("modules", "diodes", "clusters", "cell")
-SIZE_KEYS = ("added_ohm", "rsh_ratio", "cell_rsh_ohm", "light_ratio", "capacitance_ratio")
+SIZE_KEYS = (
+    "added_ohm",
+    "leak_ohm",
+    "rsh_ratio",
+    "cell_rsh_ohm",
+    "light_ratio",
+    "capacitance_ratio",
+)
 RELAY_FAULTS = (FaultKind.WELDED_RELAY, FaultKind.STUCK_RELAY)
 SITE_FAULTS = (
     FaultKind.DEAD_VOLTAGE_SENSOR,
@@ -60,6 +69,9 @@ class FaultTable(Table):
     ramp_days: float = Field(0, ge=0, le=36525, description="How long it takes to grow; 0: sudden.")
     end_day: float | None = Field(None, gt=0, le=36525, description="When it goes away.")
     added_ohm: float | None = Field(None, gt=0, le=1000, description="series_resistance.")
+    leak_ohm: float | None = Field(
+        None, ge=0.1, le=1e4, description="bypass_leak: across one cluster; typically 2 to 30."
+    )
     rsh_ratio: float | None = Field(None, ge=0.001, lt=1, description="shunt: Rsh that is left.")
     cell_rsh_ohm: float | None = Field(None, ge=0.05, le=1000, description="pid: a cell's Rsh.")
     light_ratio: float | None = Field(
@@ -117,6 +129,35 @@ class SimTable(Table):
     cloudiness_ratio: float = Field(0.35, ge=0, le=1, description="The average cloud cover.")
     sensors: Literal["bench", "inverter"] = Field("bench", description="16 bits or 12 bits.")
     thermometer: bool = Field(True, description="Whether a module carries one.")
+    untidiness_ratio: float = Field(
+        0,
+        ge=0,
+        le=1,
+        description="Scales the nine keys below at once: 1 is an ordinary roof, and 0 a tidy one.",
+    )
+    uneven_light_ratio: float = Field(
+        1, ge=0, le=3, description="Light that differs between modules and strings, anew each day."
+    )
+    uneven_warmth_ratio: float = Field(1, ge=0, le=3, description="The same for temperature.")
+    thermometer_error_ratio: float = Field(
+        1, ge=0, le=3, description="The thermometer's error beyond a tidy site's."
+    )
+    temperature_laws_ratio: float = Field(
+        1, ge=0, le=1, description="The site's own laws for Rs and leakage against temperature."
+    )
+    wandering_light_ratio: float = Field(
+        1, ge=0, le=10, description="Light that wanders within a turn."
+    )
+    hum_ratio: float = Field(1, ge=0, le=10, description="Mains hum on both sensors.")
+    sensor_drift_ratio: float = Field(
+        1, ge=0, le=3, description="Gains that move between days, and zeros that creep."
+    )
+    ageing_ratio: float = Field(
+        1, ge=0, le=10, description="The pace of ageing, from the first simulated day."
+    )
+    flat_slope_ratio: float = Field(
+        1, ge=0, le=2, description="Unequal cells, which tilt the flat part in step with the light."
+    )
     module_rs_ohm: float | None = Field(
         None,
         gt=0,

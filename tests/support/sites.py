@@ -11,12 +11,17 @@ from pcs_sim.simulation.simulation import Simulation
 from pcs_sim.store.store import Store
 
 DAY_S = 86400.0
+UNTIDY = {"untidiness_ratio": 1}
 
 
 def config(name="demo", faults=(), **tables):
-    """A shipped configuration without its faults, and with these keys changed."""
+    """A shipped configuration without its faults, and with these keys changed.
+
+    It is tidy unless the test passes sim=UNTIDY, or an untidiness_ratio of its own.
+    """
     raw = tomllib.loads(shipped_text(name))
     raw.setdefault("sim", {})["faults"] = list(faults)
+    raw["sim"]["untidiness_ratio"] = 0
     for table, values in tables.items():
         raw[table] = {**raw.get(table, {}), **values} if isinstance(values, dict) else values
     made = Config.model_validate(raw)
