@@ -52,6 +52,8 @@ def is_array(field: FieldInfo) -> bool:
 def allowed(key: str, field: FieldInfo) -> str:
     if table_of(field):
         return f"one or more [[{key}]] tables" if is_array(field) else f"a [{key}] table"
+    if get_origin(field.annotation) is dict:
+        return f"[{key}.NAME] tables"
     types = _types(field.annotation)
     for kind in types:
         if get_origin(kind) is Literal or (isinstance(kind, type) and issubclass(kind, Enum)):

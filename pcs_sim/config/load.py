@@ -5,6 +5,7 @@ from difflib import get_close_matches
 from importlib import resources
 from importlib.resources.abc import Traversable
 from pathlib import Path
+from typing import get_origin
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
@@ -78,6 +79,8 @@ def _explain(detail: ErrorDetails) -> str:
         if isinstance(part, int):
             path += f"[{part + 1}]"
             continue
+        if field and get_origin(field.annotation) is dict:
+            break  # Its keys are not ours.
         table = (table_of(field) if field else None) or table
         path, key, field = f"{path}.{part}".lstrip("."), part, table.model_fields.get(part)
     if field is None:

@@ -1,7 +1,7 @@
 """The tables of the configuration. docs/configuration.md is generated from them."""
 
 from datetime import date, time
-from typing import Literal, Self
+from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, field_validator, model_validator
@@ -191,7 +191,12 @@ class StoreTable(Table):
 
 class Config(Table):
     format: Literal[1] = Field(1, description="The version of this file's format.")
-    backend: Literal["sim", "serial"] = Field("sim", description="What is behind the HAL.")
+    backend: Name = Field(
+        "sim", description='What is behind the HAL: "sim", "serial" or an installed backend.'
+    )
+    backends: dict[str, dict[str, Any]] = Field(
+        {}, description="Each installed backend's own keys, which that backend checks."
+    )
     site: SiteTable = SiteTable()
     module: ModuleTable
     strings: list[StringTable] = Field(min_length=1, max_length=256)
