@@ -57,6 +57,9 @@ class Keeper:
     def conclude(self) -> None:
         self._guarded(self._conclude)
 
+    def missed(self, why: str) -> None:
+        self._guarded(lambda diagnoser: diagnoser.missed(why))
+
     def alarm(self, unix_time_s: float, text: str) -> None:
         self._guarded(lambda diagnoser: diagnoser.alarm(unix_time_s, text))
 

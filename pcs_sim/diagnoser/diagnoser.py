@@ -37,6 +37,8 @@ class StoreDiagnoser:
     def record(self, turn: Turn) -> None:
         if self._evening is None:
             self._start_s = turn.monotonic_s
+            if self.store.get(keys.MISSED):
+                self.store.put(keys.MISSED, None)
         sweeps = tuple(
             Sweep(
                 segment,
@@ -64,6 +66,9 @@ class StoreDiagnoser:
             judge_evening(self.store, evening, measured)
         if evenings:
             self.store.drop_old_captures(self._keep_captures)
+
+    def missed(self, why: str) -> None:
+        self.store.put(keys.MISSED, why)
 
     def alarm(self, unix_time_s: float, text: str) -> None:
         self.store.add_alarm(unix_time_s, text)

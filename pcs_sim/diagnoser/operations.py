@@ -12,7 +12,7 @@ from pcs_sim.control import CLOCK_SET_S, period_days
 from pcs_sim.diagnoser.evenings import is_fit_for_baseline, iso_time, judge_evening, measure_safely
 from pcs_sim.errors import InputError
 from pcs_sim.files import write_evening
-from pcs_sim.store import Store, StoredResult, StoredTurn, keys
+from pcs_sim.store import Event, EventKind, Store, StoredResult, StoredTurn, keys
 from pcs_sim.values import Measurement, Recording, Site
 
 DAY_S = 86400.0
@@ -80,6 +80,7 @@ def accept_baseline(store: Store, string: str) -> StoredResult:
     turn = latest[0].turn
     with store.transaction():
         store.add_baseline(turn.id, "operator")
+        store.add_event(Event(EventKind.ACCEPTED, string, turn.id, turn.unix_time_s))
         judge_evening(store, turn.evening, {})
         store.put(keys.SENT_EVENING, min(store.get(keys.SENT_EVENING) or 0, turn.evening - 1))
     return latest[0]

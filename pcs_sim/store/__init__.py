@@ -1,6 +1,7 @@
 """Captures, baselines and results in SQLite. docs/daemon.md describes the format."""
 
 from pcs_sim.store import codec, keys
+from pcs_sim.store.events import Event, EventKind
 from pcs_sim.store.lock import exclusive, is_held
 from pcs_sim.store.salvage import set_aside
 from pcs_sim.store.schema import StoreDamaged, StoreError, StoreRefused
@@ -8,6 +9,8 @@ from pcs_sim.store.store import FILE_NAME, Store, StoredResult, StoredTurn, make
 
 __all__ = [
     "FILE_NAME",
+    "Event",
+    "EventKind",
     "Store",
     "StoreDamaged",
     "StoreError",

@@ -14,7 +14,7 @@ from pcs_sim.values import Segment, Sweep
 
 T = TypeVar("T")
 
-SEGMENTS: tuple[Segment, ...] = ("zero", "voltage", "current", "bypass")
+SEGMENTS: tuple[Segment, ...] = ("zero", "voltage", "current", "bypass", "curve")
 MOST_SAMPLES = 500_000  # In one turn; a hundred times the usual.
 _HEAD = struct.Struct("<BIdd")  # Segment, samples, first time, interval (0: times follow).
 
@@ -39,7 +39,9 @@ def pack(sweeps: Sequence[Sweep]) -> bytes:
     """
     parts = []
     for sweep in sweeps:
-        count, time_s = len(sweep.time_s), sweep.time_s
+        count = len(sweep.voltage_v)
+        # A curve has no times. Even ones stand in for them, since those take no room.
+        time_s = np.arange(count, dtype=float) if sweep.segment == "curve" else sweep.time_s
         interval_s = float(time_s[-1] - time_s[0]) / max(count - 1, 1)
         even = np.abs(time_s[0] + interval_s * np.arange(count) - time_s).max() < 0.01 * interval_s
         parts.append(
@@ -67,6 +69,7 @@ def unpack(blob: bytes) -> tuple[Sweep, ...]:
                 time_s = start_s + (interval_s * np.arange(count) if interval_s else values[2])
             if not (count and np.isfinite(values).all() and np.isfinite(time_s).all()):
                 raise ValueError("a sweep is empty or holds something that is not a number")
+            time_s = time_s[:0] if SEGMENTS[segment] == "curve" else time_s
             sweeps.append(Sweep(SEGMENTS[segment], values[0], values[1], time_s))
             at += _HEAD.size + len(raw)
     except (zlib.error, struct.error, IndexError) as error:

@@ -2,13 +2,19 @@
 
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 from pcs_sim.store.schema import MIGRATIONS, StoreDamaged, StoreError, migrate, version_of
 
 BUSY_TIMEOUT_S = 10.0
+UNWRITABLE = {
+    sqlite3.SQLITE_FULL: "the disk is full",
+    sqlite3.SQLITE_IOERR: "the disk is full or failing",
+    sqlite3.SQLITE_READONLY: "no permission to write",
+    sqlite3.SQLITE_CANTOPEN: "it cannot be opened; check the folder's permissions",
+}
 
 
 class Database:
@@ -16,6 +22,7 @@ class Database:
         """path None keeps it in memory."""
         self.path = path
         self._name = str(path or "the store")
+        self._unwritable: StoreError | None = None
         with self._explained():
             self._connection = sqlite3.connect(
                 path or ":memory:", timeout=BUSY_TIMEOUT_S, isolation_level=None
@@ -28,11 +35,26 @@ class Database:
                 self._connection.execute("PRAGMA synchronous = EXTRA")
                 self._connection.execute("PRAGMA foreign_keys = ON")
             if version < len(MIGRATIONS):
-                with self.transaction():
-                    migrate(self._connection, self._name)
+                self._migrate()
         except BaseException:
             self.close()
             raise
+
+    def _migrate(self) -> None:
+        self.check()  # A damaged file is left as it is, for salvage.
+        try:
+            with self.transaction():
+                migrate(self._connection, self._name)
+        except StoreError as error:
+            if _code(error.__cause__) not in UNWRITABLE:
+                raise
+            # An old store on a full or read-only disk can still be read, from a copy in memory.
+            with self._explained(), closing(self._connection) as file:
+                self._connection = sqlite3.connect(":memory:", isolation_level=None)
+                file.backup(self._connection)
+                migrate(self._connection, self._name)
+                self._connection.execute("PRAGMA query_only = ON")
+            self._unwritable = error
 
     def close(self) -> None:
         self._connection.close()
@@ -70,16 +92,16 @@ class Database:
         try:
             yield
         except (sqlite3.Error, UnicodeDecodeError) as error:
-            # With no code it is the module's own complaint; of those, only bad text is damage.
-            unknown = sqlite3.SQLITE_CORRUPT if "decode" in str(error) else sqlite3.SQLITE_ERROR
-            code = getattr(error, "sqlite_errorcode", unknown) & 0xFF
+            code = _code(error)
             if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
                 raise StoreDamaged(f"{self._name} is damaged: {error}") from error
-            cause = {
-                sqlite3.SQLITE_FULL: "the disk is full",
-                sqlite3.SQLITE_IOERR: "the disk is full or failing",
-                sqlite3.SQLITE_READONLY: "no permission to write",
-                sqlite3.SQLITE_CANTOPEN: "it cannot be opened; check the folder's permissions",
-                sqlite3.SQLITE_BUSY: "another program keeps it locked",
-            }.get(code, str(error))
-            raise StoreError(f"{self._name}: {cause}") from error
+            if code == sqlite3.SQLITE_READONLY and self._unwritable:
+                raise StoreError(*self._unwritable.args) from error
+            causes = {**UNWRITABLE, sqlite3.SQLITE_BUSY: "another program keeps it locked"}
+            raise StoreError(f"{self._name}: {causes.get(code, error)}") from error
+
+
+def _code(error: BaseException | None) -> int:
+    # With no code it is the module's own complaint; of those, only bad text is damage.
+    unknown = sqlite3.SQLITE_CORRUPT if "decode" in str(error) else sqlite3.SQLITE_ERROR
+    return getattr(error, "sqlite_errorcode", unknown) & 0xFF

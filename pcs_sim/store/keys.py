@@ -1,11 +1,16 @@
 """The keys of the meta table, beside "site". They are part of the store's format."""
 
+AT_CENTRE = "at_centre"  # True in a centre's copy of a site.
 CALIBRATION = "calibration"  # By the rig's serial number.
+DAEMON = "daemon"  # Whether one has run here, and when it was told to stop.
 DIAGNOSE_AFTER = "diagnose_after_turn"  # Strings whose last turn is not above this are due.
 FAULT = "fault"  # The cause of a latched fault, until an operator clears it.
 FIRST_RUN = "first_run_s"
+MISSED = "missed"  # Why the last chance of a diagnosis went by.
+REPORTED = "reported"  # At a centre: the troubles that the site has told of.
 SENT_EVENING = "sent_evening"  # The last that a centre has confirmed.
 SENT_RESULT = "sent_result"  # The last that the broker has confirmed.
+SETUP = "setup"  # With ":TURN" after it: the instrument and leads that took that turn.
 SIMULATION = "simulation"  # Its seed, and how far it has come.
 SIMULATION_CONFIG = "simulation_config"
 STATE = "state"  # The controller's, as of its last lasting change.

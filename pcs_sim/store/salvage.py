@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from pcs_sim.store import codec
+from pcs_sim.store.events import EventKind
 from pcs_sim.store.schema import StoreError
 from pcs_sim.store.store import FILE_NAME, Store
 from pcs_sim.values import Judgement, Measurement, StringInfo
 
 # Parents first, so that a row whose turn is lost is refused.
-TABLES = ("meta", "turns", "captures", "results", "baselines", "alarms")
+TABLES = ("meta", "turns", "captures", "results", "baselines", "alarms", "events")
 MOST_MISSES = 5000
 
 
@@ -51,7 +52,10 @@ def _copy(old: sqlite3.Connection, store: Store, table: str) -> None:
             else f"SELECT rowid, * FROM {table} WHERE rowid > {after}"
         )
         try:
-            for row_id, *row in old.execute(query):
+            rows = old.execute(query)
+            width = len(store.database.rows(f"PRAGMA table_info({table})"))
+            for row_id, *row in rows:
+                row += [None] * (width - len(row))  # An older schema has fewer columns.
                 after, misses = max(after, row_id), 0
                 with suppress(StoreError):
                     store.database.rows(
@@ -69,6 +73,8 @@ def _drop_unreadable(store: Store) -> None:
     checks: tuple[tuple[str, str, str, Callable[[Any], object]], ...] = (
         ("meta", "key", "value", json.loads),
         ("turns", "id", "info", partial(codec.from_json, StringInfo)),
+        ("turns", "id", "coalesce(notes, '[]')", json.loads),
+        ("events", "id", "kind", EventKind),
         ("captures", "turn_id", "sweeps", codec.unpack),
         ("results", "id", "measurement", partial(codec.from_json, Measurement)),
         ("results", "id", "judgement", partial(codec.from_json, Judgement)),

@@ -43,6 +43,22 @@ MIGRATIONS: list[tuple[str, ...]] = [
             text TEXT NOT NULL
         )""",
     ),
+    (
+        "ALTER TABLE turns ADD COLUMN notes TEXT",
+        """CREATE TABLE events (
+            id INTEGER PRIMARY KEY,
+            kind TEXT NOT NULL,
+            string TEXT NOT NULL,
+            after_turn INTEGER NOT NULL,
+            unix_time_s REAL NOT NULL,
+            detail TEXT NOT NULL
+        )""",
+        # Version 1 did not note when a baseline was accepted, so its turn's time stands in.
+        """INSERT INTO events SELECT NULL, 'accepted', string, id, unix_time_s, ''
+            FROM baselines JOIN turns ON id = turn_id WHERE accepted_by = 'operator' ORDER BY id""",
+        # Only a centre makes its turns' ids from the time, which puts them this high.
+        "INSERT INTO meta SELECT 'at_centre', 'true' FROM turns WHERE id > 9e11 LIMIT 1",
+    ),
 ]
 
 

@@ -3,12 +3,13 @@
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from pcs_sim.store import codec
 from pcs_sim.store.database import Database
+from pcs_sim.store.events import Event, EventKind, baselines_from, history_from
 from pcs_sim.store.schema import StoreDamaged, StoreError, StoreRefused
 from pcs_sim.values import Judgement, Measurement, Recording, Site, StringInfo
 
@@ -17,7 +18,8 @@ T = TypeVar("T")
 FILE_NAME = "site.sqlite"
 MOST_ALARMS = 1000
 PAGE = 200
-_TURN = "turns.id, evening, string, unix_time_s, info, failure"
+AFTER_ALL = 2**63 - 1  # As a turn's id.
+_TURN = "turns.id, evening, string, unix_time_s, info, failure, notes"
 _CURRENT = (
     f"SELECT {_TURN}, results.id, measurement, judgement FROM turns JOIN results "
     "ON results.id = (SELECT max(id) FROM results WHERE turn_id = turns.id)"
@@ -32,6 +34,7 @@ class StoredTurn:
     unix_time_s: float
     info: StringInfo
     failure: str | None
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -110,9 +113,10 @@ class Store:
                 unix_time_s,
                 recording.info,
                 recording.failure,
+                recording.notes,
             )
             self.database.rows(
-                "INSERT INTO turns VALUES (?, ?, ?, ?, ?, ?)",
+                "INSERT INTO turns VALUES (?, ?, ?, ?, ?, ?, ?)",
                 *(
                     turn.id,
                     turn.evening,
@@ -120,6 +124,7 @@ class Store:
                     unix_time_s,
                     codec.to_json(turn.info),
                     turn.failure,
+                    json.dumps(turn.notes) if turn.notes else None,
                 ),
             )
             self.database.rows(
@@ -160,7 +165,7 @@ class Store:
             return (
                 None
                 if blob is None
-                else Recording(turn.string, codec.unpack(blob), turn.info, turn.failure)
+                else Recording(turn.string, codec.unpack(blob), turn.info, turn.failure, turn.notes)
             )
         except ValueError as error:
             raise StoreDamaged(f"{self.database.path} is damaged: {error}") from error
@@ -196,7 +201,7 @@ class Store:
         return next(iter(self._results("WHERE turns.id = ?", turn_id)), None)
 
     def recent(
-        self, string: str, most: int, since: int = 0, before: int = 2**63 - 1
+        self, string: str, most: int, since: int = 0, before: int = AFTER_ALL
     ) -> list[StoredResult]:
         """A string's last results with turn ids from since up to before, oldest first."""
         clause = (
@@ -277,6 +282,41 @@ class Store:
         )
         return [(row[0], row[1]) for row in self.database.rows(sql, string)]
 
+    def baseline_ids(self, string: str, before: int = AFTER_ALL) -> list[int]:
+        """The turns that make the string's baseline, oldest first. An operator's starts anew."""
+        first = baselines_from(self.events(string, before))
+        found: list[int] = []
+        for turn_id, accepted_by in self.baselines(string):
+            if first <= turn_id < before:
+                found = [turn_id] if accepted_by == "operator" else [*found, turn_id]
+        return found
+
+    def baselines_in_force(self, turn: StoredTurn) -> list[int]:
+        """Those that this turn is judged against."""
+        return self.baseline_ids(turn.string, turn.id)
+
+    def awaits_baseline(self, string: str, before: int = AFTER_ALL) -> bool:
+        """Whether it has been changed, and no operator has vouched for it since."""
+        changed = baselines_from(self.events(string, before)) > 0
+        return changed and not self.baseline_ids(string, before)
+
+    def history_from(self, turn: StoredTurn) -> int:
+        """The first turn that counts in this one's history: none before a repair or a change."""
+        return history_from(self.events(turn.string, turn.id))
+
+    def add_event(self, event: Event) -> None:
+        self.database.rows("INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?)", *astuple(event))
+
+    def events(self, string: str | None = None, before: int = AFTER_ALL) -> list[Event]:
+        """Those of one string or of all that came before that turn, oldest first."""
+        rows = self.database.rows(
+            "SELECT kind, string, after_turn, unix_time_s, detail FROM events "
+            "WHERE string = coalesce(?, string) AND after_turn < ? ORDER BY after_turn, id",
+            string,
+            before,
+        )
+        return [Event(self._decoded(EventKind, json.dumps(row[0])), *row[1:]) for row in rows]
+
     def add_alarm(self, unix_time_s: float, text: str) -> None:
         with self.transaction():
             self.database.rows("INSERT INTO alarms VALUES (NULL, ?, ?)", unix_time_s, text)
@@ -296,13 +336,15 @@ class Store:
     def _result(self, row: Sequence[Any]) -> StoredResult:
         return StoredResult(
             self._turn(row),
-            row[6],
-            self._decoded(Measurement, row[7]),
-            self._decoded(Judgement, row[8]),
+            row[7],
+            self._decoded(Measurement, row[8]),
+            self._decoded(Judgement, row[9]),
         )
 
     def _turn(self, row: Sequence[Any]) -> StoredTurn:
-        return StoredTurn(row[0], row[1], row[2], row[3], self._decoded(StringInfo, row[4]), row[5])
+        info = self._decoded(StringInfo, row[4])
+        notes = self._decoded(tuple[str, ...], row[6]) if row[6] else ()
+        return StoredTurn(row[0], row[1], row[2], row[3], info, row[5], notes)
 
     def _decoded(self, kind: type[T], text: str) -> T:
         try:

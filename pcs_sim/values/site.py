@@ -10,6 +10,8 @@ class SiteString:
     name: str
     info: StringInfo = StringInfo()
     cable_ohm: float = 0.0
+    modules: int | None = None  # In series. Known even where the data sheet is not trusted.
+    parallel: int | None = None
 
 
 @dataclass(frozen=True)
@@ -21,9 +23,8 @@ class Site:
     commission: bool = True  # Whether a string's first sound evening becomes its baseline.
     simulated: bool = False
     installed: str | None = None  # An ISO date.
-    periods: tuple[tuple[float, int], ...] = (
-        (0.0, 30),
-    )  # (From this age in years, every so many days).
+    # (From this age in years, every so many days). Empty: measured by hand, so never due.
+    periods: tuple[tuple[float, int], ...] = ((0.0, 30),)
 
     def string(self, name: str) -> SiteString:
         return next((s for s in self.strings if s.name == name), SiteString(name))

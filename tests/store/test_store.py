@@ -59,7 +59,7 @@ def test_a_migration_is_all_or_nothing(cli, version_1, monkeypatch):
     try:
         schema.MIGRATIONS.append((added, "this is not SQL"))
         assert cli("status", "--state", version_1)[0] == 2
-        assert version() == (1, False)
+        assert version() == (len(first), False)
         schema.MIGRATIONS[-1] = (added,)
         assert history(cli, version_1) == before
         assert version() == (len(first) + 1, True)
