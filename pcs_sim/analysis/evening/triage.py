@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pcs_sim.analysis.curve import LOAD_SIGN_NOTE
+from pcs_sim.analysis.evening.hum import remove_hum
 from pcs_sim.analysis.numeric import median, resolution, robust_sd
 from pcs_sim.values import Array, Bypass, Kind, Recording, Sweep
 
@@ -21,6 +22,7 @@ class Zeroed:
 
 
 def remove_zero(recording: Recording) -> Zeroed:
+    recording = replace(recording, sweeps=remove_hum(recording.sweeps))
     live = [sweep for sweep in recording.sweeps if sweep.segment != "zero"]
     zeros, zero_v, zero_a = recording.of("zero"), 0.0, 0.0
     notes = recording.notes
