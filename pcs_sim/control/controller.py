@@ -39,8 +39,12 @@ class Controller:
         settings: ControlSettings,
         diagnoser: Diagnoser,
         reconnect: bool = True,
+        on_state: Callable[[str, str | None, str | None], None] = lambda *_: None,
     ) -> None:
-        """reconnect False leaves the array isolated between diagnoses, as on a bench."""
+        """reconnect False leaves the array isolated between diagnoses, as on a bench.
+
+        on_state hears of each state, of the string whose turn it is, and of any failure's cause.
+        """
         if len(settings.channels) != hardware.backend_limits.channels:
             raise HalError(
                 f"the configuration has {len(settings.channels)} strings, "
@@ -53,6 +57,7 @@ class Controller:
         self._diagnoser = diagnoser
         flows = settings.flows
         self._machine = StateMachine(flows.order == "voltage-first", flows.bypass_test)
+        self._machine.entered, self._on_state = self._announce, on_state
         self._tracker = Tracker(hardware, settings)
         self._recovery = Recovery(hardware, settings, reconnect)
         self._controls_inverter = hardware.backend_limits.controls_inverter
@@ -78,10 +83,24 @@ class Controller:
         self._evening_ends_s = self._next_plan_s = 0.0
         self._finished_on: date | None = None
         self._backoff_s = 0.0
+        self._announce()
 
     @property
     def state(self) -> State:
         return self._machine.state
+
+    def _announce(self) -> None:
+        state, failure = self.state, self._failure
+        cause = str(failure) if isinstance(failure, Exception) else self._hardware.latched
+        string = self._whose_turn() if state in TURN_STATES else None
+        try:
+            self._on_state(state.value, string, cause)
+        except Exception:  # A listener must never stand between a failure and the way out.
+            log.exception("a listener failed")
+
+    def _whose_turn(self) -> str:
+        visit = None if self.state is State.PREPARE else self._visit
+        return visit.turn.string if visit else self._settings.channels[self._queue[0]].name
 
     def run(self, keep_going: Callable[[], bool]) -> None:
         """However this ends, the source is off and the array generating or isolated."""
@@ -126,9 +145,7 @@ class Controller:
             if self.state in (State.NIGHT, State.MONITOR):
                 self._do(self._begin_at_once)
             while self.state in TURN_STATES:
-                visit = None if self.state is State.PREPARE else self._visit
-                name = visit.turn.string if visit else self._settings.channels[self._queue[0]].name
-                yield self.state, name
+                yield self.state, self._whose_turn()
                 self.step()
         finally:
             self.stop()

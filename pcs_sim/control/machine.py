@@ -1,5 +1,6 @@
 """The controller's states and the events that move it between them."""
 
+from collections.abc import Callable
 from enum import StrEnum
 from typing import Any
 
@@ -78,6 +79,7 @@ class StateMachine:
 
     def __init__(self, voltage_first: bool, bypass_test: bool) -> None:
         self.machine = Machine(**machine_arguments(voltage_first, bypass_test))
+        self.entered: Callable[[], None] = lambda: None
 
     @property
     def state(self) -> State:
@@ -85,3 +87,4 @@ class StateMachine:
 
     def fire(self, event: Event) -> None:
         self.machine.dispatch(event.value)
+        self.entered()
