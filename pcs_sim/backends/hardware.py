@@ -1,13 +1,27 @@
-"""Either backend, as its user needs it: opened, handed over, and left safe."""
+"""Opening the backend that a configuration names, through its entry point."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib.metadata import EntryPoint, entry_points
 from typing import Any, Protocol
 
-from hal import Backend
-from pcs_sim.config import Config
+from hal import Backend, Device, HalError, Setup
+from pcs_sim.config import Config, safety_limits
+from pcs_sim.errors import InputError
 from pcs_sim.store import Store
+
+GROUP = "pcs_sim.backends"
+# As in pyproject.toml. Stale metadata must not stop a site, nor another package take these names.
+BUILT_IN = {
+    "sim": "pcs_sim.backends.hardware:open_sim",
+    "serial": "pcs_sim.backends.hardware:open_serial",
+}
+PARTS = ("switches", "source", "sampler", "inverter", "clock")
 
 
 class Hardware(Protocol):
+    """A Device, and what our own backends do besides."""
+
     backend: Backend
     speed: float  # Of its clock against the real one.
     identity: str
@@ -25,12 +39,112 @@ class Hardware(Protocol):
     def close(self) -> None: ...
 
 
-def open_hardware(config: Config, simulation: dict[str, Any] | None) -> Hardware:
-    """simulation is where the store's simulated plant has got to. Raises LinkLost."""
-    if config.backend == "sim":
-        from pcs_sim.backends.simulated import SimulatedHardware
+@dataclass(frozen=True, kw_only=True)
+class SiteSetup(Setup):
+    """Our own backends are older than [backends.NAME], and read [sim] and [rig] instead."""
 
-        return SimulatedHardware.paced(config, simulation)
+    config: Config
+    simulation: dict[str, Any] | None
+
+
+def open_sim(setup: SiteSetup) -> Hardware:
+    from pcs_sim.backends.simulated import SimulatedHardware
+
+    return SimulatedHardware.paced(setup.config, setup.simulation)
+
+
+def open_serial(setup: SiteSetup) -> Hardware:
     from pcs_sim.backends.rig import RigHardware
 
-    return RigHardware(config)
+    return RigHardware(setup.config, setup.port)
+
+
+class OutsideHardware:
+    """Another package's Device. It runs in real time and keeps nothing in the store."""
+
+    speed = 1.0
+
+    def __init__(self, device: Device) -> None:
+        self.backend, self.identity = device.backend, str(device.identity)
+        self.simulated, self.rests_generating = device.simulated, device.rests_generating
+        self.keep_alive, self.clear_trip = device.keep_alive, device.clear_trip
+        self.close = device.close
+
+    def recall(self, store: Store) -> None:
+        pass
+
+    def remember(self, store: Store) -> None:
+        pass
+
+
+def find_backend(name: str) -> EntryPoint:
+    if name in BUILT_IN:
+        return EntryPoint(name, BUILT_IN[name], GROUP)
+    installed = entry_points(group=GROUP)
+    found = {point.value: point for point in installed if point.name == name}
+    if len(found) > 1:
+        raise InputError(
+            f'backend "{name}" is offered twice, as {" and ".join(sorted(found))}; uninstall one'
+        )
+    if not found:
+        known = ", ".join(f'"{other}"' for other in sorted({*BUILT_IN, *installed.names}))
+        raise InputError(f'backend "{name}" is not installed; there are {known}')
+    return next(iter(found.values()))
+
+
+def open_hardware(
+    config: Config, simulation: dict[str, Any] | None = None, port: str | None = None
+) -> Hardware:
+    """simulation is where the store's simulated plant has got to. Raises LinkLost."""
+    point = find_backend(config.backend)
+    setup = SiteSetup(
+        options=config.backends.get(point.name, {}),
+        strings=tuple(string.name for string in config.strings),
+        limits=safety_limits(config),
+        port=port,
+        config=config,
+        simulation=simulation,
+    )
+    if point.name in BUILT_IN:
+        hardware: Hardware = point.load()(setup)
+        return hardware
+    return OutsideHardware(_open_device(point, setup))
+
+
+def _open_device(point: EntryPoint, setup: Setup) -> Device:
+    def broken(how: str) -> InputError:
+        return InputError(f'backend "{point.name}" ({point.value}) is broken: {how}')
+
+    try:
+        opener: Callable[[Setup], object] = point.load()
+    except (Exception, SystemExit) as error:
+        raise broken(f"it cannot be loaded: {type(error).__name__}: {error}") from error
+    try:
+        device = opener(setup)
+    except HalError:
+        raise
+    except ValueError as error:
+        raise InputError(f"backends.{point.name}: {error}") from error
+    except (Exception, SystemExit) as error:
+        raise broken(f"it did not open: {type(error).__name__}: {error}") from error
+    if not isinstance(device, Device):
+        raise broken(f"it gave a {type(device).__name__}, not a hal.Device")
+    if lack := _lack(device):
+        device.close()
+        raise broken(lack)
+    return device
+
+
+def _lack(device: Device) -> str | None:
+    """Found now, and not when the way to safety first needs the missing method."""
+    backend = getattr(device, "backend", None)
+    if not isinstance(backend, Backend):
+        return "its backend is not a hal.Backend"
+    missing = [
+        f"{part}.{method}()"
+        for part in PARTS
+        for method in vars(Backend.__annotations__[part])
+        if not method.startswith("_")
+        and not callable(getattr(getattr(backend, part), method, None))
+    ]
+    return f"it lacks {', '.join(missing)}" if missing else None
