@@ -1,6 +1,6 @@
 """pcs-sim simulate"""
 
-from contextlib import nullcontext
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +8,7 @@ from typer import Exit, Option
 
 from pcs_sim.cli.messages import say
 from pcs_sim.cli.options import EXIT_FOUND, EXIT_HARDWARE, Check, ConfigFile, Json
+from pcs_sim.cli.tracing import TraceFile, Watch, tracing
 from pcs_sim.store import keys
 
 
@@ -20,27 +21,34 @@ def simulate(
     ] = None,
     as_json: Json = False,
     check: Check = False,
+    trace: TraceFile = None,
+    watch: Watch = False,
 ) -> None:
     """Run the controller on a simulated site, print the verdicts and write report.html."""
     from pcs_sim.cli import output
-    from pcs_sim.config import config_text, parse_config, shipped_text
     from pcs_sim.diagnoser import public_result
     from pcs_sim.report import store_report
-    from pcs_sim.simulation import Simulation
-    from pcs_sim.store import Store, exclusive
+    from pcs_sim.results import phrases
+    from pcs_sim.simulation import SimulatedSite, site_store, story
     from pcs_sim.system import write_text
 
-    text = config_text(config) if config else None
-    if text is not None:
-        parse_config(text, str(config))  # Before any folder is made.
-    with exclusive(state) if state else nullcontext(), Store(state, create=True) as store:
-        text = text or store.get(keys.SIMULATION_CONFIG) or shipped_text("demo")
-        settings = parse_config(text, config or "the stored configuration")
-        simulation = Simulation(settings, seed, store)
+    with ExitStack() as stack:
+        settings, store, text = stack.enter_context(site_store(config, state))
+        simulation = SimulatedSite(settings, seed, store)
         store.put(keys.SIMULATION_CONFIG, text)
-        with output.progress() as bar:
-            task = bar.add_task("Simulating days", total=days or settings.sim.days)
-            simulation.run(days or settings.sim.days, lambda: bar.advance(task))
+        plant, days = simulation.plant, days or settings.sim.days
+        file = tracing(stack, trace, settings)
+        if watch:
+            from pcs_sim.cli.watch import watching
+
+            with watching(settings, store, lambda: plant.weather.at(plant.time_s)[0]) as view:
+                simulation.start_controller([*file, view])
+                simulation.run(days)
+        else:
+            simulation.start_controller(file)
+            with output.progress() as bar:
+                task = bar.add_task("Simulating days", total=days)
+                simulation.run(days, lambda: bar.advance(task))
         latest, site = store.latest(), store.site
         results = [public_result(site, stored) for stored in latest]
         if as_json:
@@ -49,6 +57,8 @@ def simulate(
                 for result, stored in zip(results, latest, strict=True)
             )
         else:
+            for line in story(simulation):
+                print(phrases.printable(line))
             output.print_results(results)
         report = (state or Path()) / "report.html"
         write_text(report, store_report(store))

@@ -1,0 +1,95 @@
+"""What happened to a simulated site: its true faults, set against what the controller found."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+from pcs_sim.config import DAY_S, FaultTable
+from pcs_sim.results import TITLES
+from pcs_sim.simulation.site import SimulatedSite
+from pcs_sim.store import StoredResult
+from pcs_sim.values import Verdict
+
+MOST_LINES = 20
+MOST_ALARMS = 1000
+Line = tuple[float, str]  # The Unix time, and what happened then.
+
+
+def story(site: SimulatedSite) -> list[str]:
+    start_s, now_s = site.plant.spec.sky.start.timestamp(), site.hardware.clock.unix_time_s()
+    lines = [*_commissioning(site), *_alarms(site)]
+    for fault in site.simulated.faults:
+        begin_s = start_s + fault.start_day * DAY_S
+        end_s = now_s if fault.end_day is None else min(now_s, start_s + fault.end_day * DAY_S)
+        if begin_s < end_s:
+            lines += _fault(site, fault, begin_s, end_s)
+            if end_s < now_s:
+                lines.append((end_s, f"{_name(fault)} ends."))
+    zone = ZoneInfo(site.config.site.timezone)
+    told = [
+        f"Day {(time_s - start_s) // DAY_S:<3.0f} "
+        f"{datetime.fromtimestamp(time_s, zone):%Y-%m-%d}  {text}"
+        for time_s, text in sorted(lines, key=lambda line: line[0])
+    ]
+    if len(told) > MOST_LINES:
+        told[MOST_LINES - 1 :] = [f"... and {len(told) - MOST_LINES + 1} more."]
+    return told
+
+
+def _name(fault: FaultTable) -> str:
+    contact = f" in {fault.contact}" if fault.contact else ""
+    return (
+        f"{f'String {fault.string}' if fault.string else 'Hardware'}: "
+        f"{fault.kind.replace('_', ' ')}{contact}"
+    )
+
+
+def _commissioning(site: SimulatedSite) -> Iterator[Line]:
+    store, names = site.store, [string.name for string in site.config.strings]
+    turns = [
+        [turn_id for turn_id, by in store.baselines(name) if by == "commissioning"]
+        for name in names
+    ]
+    having = [own for own in turns if own]
+    if having and (last := store.result(max(map(max, having)))):
+        who = "every string" if all(turns) else f"{len(having)} of {len(names)} strings"
+        evenings = max(map(len, having))
+        yield (
+            last.turn.unix_time_s,
+            f"Commissioned: {who} has a baseline, from {evenings} evening{'s' * (evenings > 1)}.",
+        )
+
+
+def _alarms(site: SimulatedSite) -> Iterator[Line]:
+    first_s: dict[str, float] = {}
+    for time_s, text in site.store.alarms(MOST_ALARMS):
+        first_s.setdefault(text, time_s)
+    return ((time_s, f"Alarm: {text}.") for text, time_s in first_s.items())
+
+
+def _fault(site: SimulatedSite, fault: FaultTable, begin_s: float, end_s: float) -> Iterator[Line]:
+    growth = f", growing over {fault.ramp_days:g} days" if fault.ramp_days else ""
+    yield begin_s, f"{_name(fault)} begins{growth}."
+    if fault.string is None or fault.contact:
+        return  # The hardware's faults show as alarms.
+    kind = "mismatch" if fault.kind == "shaded_cell" else str(fault.kind)
+    seen = [
+        stored
+        for stored in site.store.history()
+        if stored.turn.string == fault.string and begin_s <= stored.turn.unix_time_s < end_s
+    ]
+    naming = [s for s in seen if any(f.kind == kind for f in s.judgement.findings)]
+    if not naming:
+        why = "no turn has named it" if seen else "the string has had no turn since"
+        yield end_s, f"{_name(fault)} has not been found: {why}."
+        return
+    first = naming[0]
+    title = next(TITLES[f.kind] for f in first.judgement.findings if f.kind == kind)
+    yield first.turn.unix_time_s, f'{_name(fault)} is found, as "{title}" ({_verdict(first)}).'
+    sure = next((stored for stored in naming if _verdict(stored) is Verdict.FAULT), first)
+    if sure is not first:
+        yield sure.turn.unix_time_s, f"{_name(fault)} is confirmed ({_verdict(sure)})."
+
+
+def _verdict(stored: StoredResult) -> Verdict:
+    return stored.judgement.verdict
