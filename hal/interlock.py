@@ -58,6 +58,10 @@ class Interlock:
         return self._state
 
     @property
+    def is_confirmed(self) -> bool:
+        return self._state is not None
+
+    @property
     def is_ready(self) -> bool:
         """False while everything but isolate() would be refused."""
         return self._state is not None and self.latched is None
@@ -84,6 +88,24 @@ class Interlock:
     def latch(self, cause: str) -> None:
         """Refuse everything but isolate() from now on. The first cause is kept."""
         self.latched = self.latched or cause
+
+    def is_still_isolated(self) -> bool:
+        """Whether isolate() succeeded, and the hardware has stayed as that left it."""
+        backend = self._backend
+        return (
+            self._state is not None
+            and backend.switches.read().is_isolated
+            and not backend.source.is_live()
+        )
+
+    def idle(self, duration_s: float) -> None:
+        """Wait, but raise SwitchFault as soon as the hardware is seen to have moved by itself."""
+        every_s = self.backend_limits.watch_every_s
+        while duration_s > every_s:
+            self.clock.sleep(every_s)
+            self._confirm(self.state)
+            duration_s -= every_s
+        self.clock.sleep(duration_s)
 
     def set_sw1(self, sense: Sense) -> None:
         state = self._ready()

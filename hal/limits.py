@@ -30,6 +30,8 @@ class BackendLimits:
     max_voltage_v: float = math.inf
     # False where the inverter is someone else's: run_at() lets it run, but sets no voltage.
     controls_inverter: bool = True
+    # Hardware that can trip or reset by itself has its switches read this often in a long wait.
+    watch_every_s: float = math.inf
 
 
 @dataclass(frozen=True)

@@ -198,3 +198,4 @@ class _Clock:
         while (left_s := until_s - self._port.monotonic_s()) > 0:
             self._port.sleep(min(left_s, PING_AFTER_S / 2 + 0.01))
             self._link.keep_alive()
+            self._link.raise_interruption()

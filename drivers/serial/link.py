@@ -33,17 +33,20 @@ class Link:
         self.port.close()
 
     def ask(self, command: str) -> str:
-        if self._interruption is not None:
-            error, self._interruption = self._interruption, None
-            raise error
+        self.raise_interruption()
         if self._session is None:
             self._connect()
         elif self.port.monotonic_s() - self._heard_s > PING_AFTER_S and "?" not in command:
             self._request("SYST:PING?")
         return self._request(command)
 
+    def raise_interruption(self) -> None:
+        if self._interruption is not None:
+            error, self._interruption = self._interruption, None
+            raise error
+
     def keep_alive(self) -> None:
-        """Never raises: if this finds the link broken, the next request says so."""
+        """Never raises: if this finds the link broken, the next request or wait says so."""
         now_s = self.port.monotonic_s()
         if (
             self._session is not None

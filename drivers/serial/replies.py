@@ -12,6 +12,8 @@ from hal import BackendLimits, HalError, Position, Sense, SourceKind, SwitchStat
 
 T = TypeVar("T")
 
+WATCH_EVERY_S = 1.0
+
 
 @dataclass(frozen=True)
 class RigFacts:
@@ -66,6 +68,7 @@ def facts(reply: str) -> RigFacts:
         max_pulse_s=_positive(told["pulse_max_s"]),
         max_voltage_v=_positive(told["max_voltage_v"]),
         controls_inverter=False,
+        watch_every_s=WATCH_EVERY_S,
     )
     return RigFacts(
         limits,

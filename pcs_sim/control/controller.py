@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from datetime import date
 
-from hal import HalError, Interlock
+from hal import HalError, Interlock, LinkLost
 from pcs_sim.control import schedule
 from pcs_sim.control.generation import close_sw2_if_ready, disconnect_array
 from pcs_sim.control.machine import TURN_STATES, Event, State, StateMachine
@@ -24,7 +24,7 @@ HYSTERESIS = 1.25
 WAKE_SHARE, DARK_SHARE = 0.7, 0.45  # Of the least light that a diagnosis can use.
 TOO_BRIGHT = 3.0  # Times the threshold.
 FADE_PER_TURN = 0.85  # So one weak string does not end the evening, but real darkness does.
-FIRST_BACKOFF_S, LONGEST_BACKOFF_S = 1.0, 60.0
+FIRST_BACKOFF_S, LONGEST_BACKOFF_S = 1.0, 4.0
 MOST_FAILURES_A_DAY = 3
 REPLAN_S = 240.0  # An operator may ask for a diagnosis while the dusk is under way.
 BLIND_S = 30 * 3600.0
@@ -72,7 +72,7 @@ class Controller:
             State.SECOND_LOOK: lambda: self._flow(Visit.look),
             State.BYPASS_FLOW: lambda: self._flow(Visit.bypass_flow),
             State.DIAGNOSE: self._diagnose,
-            State.FAULT: lambda: self._clock.sleep(self._schedule.poll_s),
+            State.FAULT: self._stay_isolated,
         }
         self._queue: list[int] = []
         self._visit: Visit | None = None
@@ -83,6 +83,7 @@ class Controller:
         self._evening_ends_s = self._next_plan_s = 0.0
         self._finished_on: date | None = None
         self._backoff_s = 0.0
+        self.rig_lost: str | None = None  # The cause, for as long as it cannot be reached.
         self._announce()
 
     @property
@@ -155,12 +156,10 @@ class Controller:
         self._tracker.zero_a = self._recovery.zero_a
         self._close_evening()
         if outcome is Outcome.UNREACHABLE:
-            if not self._backoff_s:
-                self._alarm(f"the rig is lost, and will be tried again: {self._recovery.trouble}")
+            self._note_link(self._recovery.trouble)
             self._backoff_s = min(2 * self._backoff_s or FIRST_BACKOFF_S, LONGEST_BACKOFF_S)
             return
-        if self._backoff_s:
-            log.info("the rig is back")
+        self._note_link(None)
         self._backoff_s = 0.0
         self._machine.fire(Event.LATCH if outcome is Outcome.LATCHED else Event.RESTORED)
         if outcome is Outcome.LATCHED:
@@ -170,6 +169,34 @@ class Controller:
         if self._backoff_s:
             self._clock.sleep(self._backoff_s)
         self._restore()
+
+    def _stay_isolated(self) -> None:
+        """A rig that is reset may forget its hold and connect the array by itself."""
+        hardware = self._hardware
+        was_isolated = hardware.is_confirmed
+        try:
+            with suppress(HalError):  # Isolating finds out what is wrong.
+                self._clock.sleep(min(self._schedule.poll_s, hardware.backend_limits.watch_every_s))
+                if hardware.is_still_isolated():
+                    return
+            hardware.isolate()
+        except LinkLost as error:
+            self._note_link(str(error))
+        except HalError as error:
+            self._note_link(None)
+            if was_isolated:
+                self._alarm(f"the fault is latched, but the array will not stay isolated: {error}")
+        else:
+            self._note_link(None)
+            if was_isolated:
+                self._alarm("the hardware moved or was reset in a fault, and is isolated again")
+
+    def _note_link(self, trouble: str | None) -> None:
+        if trouble and not self.rig_lost:
+            self._alarm(f"the rig is lost, and will be tried again: {trouble}")
+        elif self.rig_lost and not trouble:
+            log.info("the rig is back")
+        self.rig_lost = trouble
 
     def _close_evening(self) -> None:
         failure, visit = self._failure, self._visit
@@ -203,7 +230,7 @@ class Controller:
         ):
             return Event.DUE
         soon = voltage_v is not None and self._schedule.at == "dawn"
-        self._clock.sleep(min(self._schedule.poll_s, TWILIGHT_POLL_S if soon else math.inf))
+        hardware.idle(min(self._schedule.poll_s, TWILIGHT_POLL_S if soon else math.inf))
         return None
 
     def _generate(self) -> Event | None:
@@ -212,7 +239,7 @@ class Controller:
             self._dim_since_s = self._clock.monotonic_s()
             return Event.DIM
         # Dusk can halve the light in a few minutes, so look more often as it nears.
-        self._clock.sleep(min(self._schedule.poll_s, TWILIGHT_POLL_S * light**2))
+        self._hardware.idle(min(self._schedule.poll_s, TWILIGHT_POLL_S * light**2))
         return None
 
     def _monitor(self) -> Event | None:
@@ -235,7 +262,7 @@ class Controller:
         dwelt = self._clock.monotonic_s() - self._dim_since_s >= settings.dwell_s
         if hopeful and dwelt and usable and self._begin_evening():
             return Event.DUE
-        self._clock.sleep(min(settings.poll_s, TWILIGHT_POLL_S if hopeful else math.inf))
+        self._hardware.idle(min(settings.poll_s, TWILIGHT_POLL_S if hopeful else math.inf))
         return None
 
     def _rest_inverter(self) -> None:

@@ -243,10 +243,11 @@ def test_a_sweep_that_was_interrupted_is_discarded(mishap):
         virtual.emulator.reset()
     else:
         virtual.port.unplugged_until_s = clock.monotonic_s() + 0.5
+    with pytest.raises(HalError, match=r"reset|unplugged"):
+        clock.sleep(1)
     clock.sleep(1)
-    for said in ("reset|unplugged", "discarded"):
-        with pytest.raises(HalError, match=said):
-            sampler.fetch()
+    with pytest.raises(HalError, match="discarded"):
+        sampler.fetch()
     assert abs(sampler.read().current_a) < 0.01
 
 
@@ -255,11 +256,11 @@ def test_a_lost_rig_is_tried_again_with_back_off_and_never_latches():
     virtual, tries_s = Virtual(**sites.QUICK), []
     controller = virtual.controller()
     controller.step()
-    virtual.port.unplugged_until_s = virtual.port.monotonic_s() + 200
+    virtual.port.unplugged_until_s = virtual.port.monotonic_s() + 16
     while not tries_s or controller.state is State.RESTORING:
         controller.step()
         tries_s.append(virtual.port.monotonic_s())
-    assert np.diff(tries_s)[:8] == pytest.approx([1, 2, 4, 8, 16, 32, 60, 60], abs=0.5)
+    assert np.diff(tries_s)[:4] == pytest.approx([1, 2, 4, 4], abs=0.5)
     assert controller.state is State.NIGHT
     assert sum("rig is lost" in text for _, text in virtual.store.alarms(20)) == 1
 

@@ -1,0 +1,70 @@
+"""A rig that trips, resets or is lost while the controller waits."""
+
+import pytest
+
+from pcs_sim.control.machine import State
+from tests.support import sites
+from tests.support.virtual import Virtual
+
+
+def generating():
+    virtual = Virtual(light_w_m2=150, **{**sites.QUICK, "schedule": {"poll_s": 300}})
+    controller = virtual.controller()
+    while controller.state is not State.GENERATING:
+        controller.step()
+    return virtual, controller
+
+
+def after(virtual, wait_s, action):
+    """Do it in the middle of whatever the controller is waiting for."""
+    due_s = virtual.port.monotonic_s() + wait_s
+
+    def on_write(_):
+        if virtual.port.monotonic_s() > due_s:
+            virtual.port.on_write = lambda _: None
+            action()
+
+    virtual.port.on_write = on_write
+    return due_s
+
+
+def latched():
+    virtual, controller = generating()
+    board = virtual.emulator.board
+    due_s = after(virtual, 1, lambda: setattr(board, "emergency_stop", True))
+    controller.step()
+    assert controller.state is State.FAULT
+    assert "emergency stop" in virtual.hardware.latched
+    assert virtual.port.monotonic_s() - due_s < 5
+    board.emergency_stop = False
+    return virtual, controller
+
+
+@pytest.mark.slow
+def test_a_rig_that_forgets_its_hold_is_isolated_again():
+    virtual, controller = latched()
+    virtual.emulator.board.flash = ""
+    virtual.emulator.reset()
+    virtual.port.sleep(1)
+    assert virtual.plant.sw3 == ["o"]
+    controller.step()
+    assert (virtual.plant.sw2_on, virtual.plant.sw3) == (False, ["c"])
+    virtual.port.sleep(35)
+    assert (virtual.plant.sw2_on, virtual.plant.sw3) == (False, ["c"])
+    assert controller.state is State.FAULT
+    assert sum("isolated again" in text for _, text in virtual.store.alarms(20)) == 1
+
+
+@pytest.mark.parametrize("start", [generating, latched])
+@pytest.mark.slow
+def test_a_lost_rig_is_noticed_in_the_longest_wait(start):
+    virtual, controller = start()
+    port = virtual.port
+    due_s = after(virtual, 0.5, lambda: setattr(port, "unplugged_until_s", due_s + 5))
+    while not controller.rig_lost:
+        controller.step()
+    assert "unplugged" in controller.rig_lost
+    assert port.monotonic_s() - due_s < 3
+    while controller.rig_lost:
+        controller.step()
+    assert port.monotonic_s() - due_s < 12
