@@ -5,12 +5,13 @@ that `pcs-sim safe` does not wait for the simulator's SciPy.
 """
 
 from pcs_sim.backends.clocks import AttentiveClock
-from pcs_sim.backends.hardware import Hardware, open_hardware
+from pcs_sim.backends.hardware import Hardware, find_backend, open_hardware
 
 __all__ = [
     "AttentiveClock",
     "Hardware",
     "emulated",
+    "find_backend",
     "open_hardware",
     "rig",
     "rig_settings",

@@ -11,7 +11,7 @@ from hal import Sense
 from pcs_sim.backends.plant import plant_spec
 from pcs_sim.backends.simulated import make_plant
 from pcs_sim.diagnoser.evenings import public_result
-from pcs_sim.simulation.simulation import Simulation
+from pcs_sim.simulation import SimulatedSite
 from pcs_sim.store.store import Store
 from pcs_sim.values.measurement import resistance_ohm
 from tests.support import sites
@@ -156,7 +156,7 @@ def run_site(seed, reference=False):
     chosen = [k for k in range(count) if rng.random() < FAULTY_SHARE][: max(1, count // 2)]
     faults = {k: fault for k in chosen if (fault := random_fault(rng, tables, plant, k))}
     config = sites.config(faults=[{**f[2], "start_day": 10} for f in faults.values()], **tables)
-    simulation = Simulation(config, seed, Store(None))
+    simulation = SimulatedSite(config, seed, Store(None))
     for evening in range(COMMISSIONING_DAYS):
         if not all(simulation.store.baselines(str(k + 1)) for k in range(count)):
             sites.run_evening(simulation, evening)
