@@ -24,9 +24,6 @@ class Device:
     simulated = False  # Simulated results are marked, and never share a store with real ones.
     rests_generating = False  # Whether the array goes on generating once the host has gone.
 
-    def keep_alive(self) -> None:
-        """Feed any watchdog. Called while the analysis keeps the host from other calls."""
-
     def clear_trip(self) -> None:
         """An operator has cleared a latched fault, so reset any protection that has tripped."""
 

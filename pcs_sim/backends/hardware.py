@@ -67,8 +67,7 @@ class OutsideHardware:
     def __init__(self, device: Device) -> None:
         self.backend, self.identity = device.backend, str(device.identity)
         self.simulated, self.rests_generating = device.simulated, device.rests_generating
-        self.keep_alive, self.clear_trip = device.keep_alive, device.clear_trip
-        self.close = device.close
+        self.clear_trip, self.close = device.clear_trip, device.close
 
     def recall(self, store: Store) -> None:
         pass

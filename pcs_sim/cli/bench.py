@@ -1,21 +1,23 @@
 """pcs-sim bench"""
 
 import logging
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
-from hal import HalError, Interlock, Sense
+from hal import HalError, Sense
+from hal.events import Listener
 from pcs_sim.cli.messages import ask, say
 from pcs_sim.cli.options import EXIT_FOUND, Check, ConfigFile, Json, Port
+from pcs_sim.cli.tracing import TraceFile, Watch, tracing
 from pcs_sim.errors import InputError
 from pcs_sim.system import StopFlag, stop_on_signals
 
 if TYPE_CHECKING:
-    from pcs_sim.backends.rig import SerialRig
+    from pcs_sim.backends import Hardware
     from pcs_sim.config import Config
     from pcs_sim.store import Store
 
@@ -33,8 +35,11 @@ def bench(
     ] = False,
     as_json: Json = False,
     check: Check = False,
+    trace: TraceFile = None,
+    watch: Watch = False,
 ) -> None:
     """Self-test a rig, then diagnose every string now."""
+    from pcs_sim.backends import open_hardware
     from pcs_sim.backends.rig import RigHardware
     from pcs_sim.cli import output
     from pcs_sim.config import load_config, site_of
@@ -46,35 +51,44 @@ def bench(
     settings = load_config(config or "bench")
     if calibrate and state is None:
         raise InputError("--calibrate needs --state, where the calibration is kept")
+    if settings.backend == "sim":  # A site's file serves for its simulation and for its rig.
+        settings = settings.model_copy(update={"backend": "serial"})
+    if calibrate and settings.backend != "serial":
+        raise InputError(f'--calibrate is for the serial rig, not backend "{settings.backend}"')
     with ExitStack() as stack:
-        hardware = RigHardware(settings, port)
-        rig = stack.enter_context(closing(hardware.rig))
+        hardware = open_hardware(settings, port=port)
+        rig = hardware.rig if isinstance(hardware, RigHardware) else None
+        stack.enter_context(closing(rig or hardware))
         if state:
             stack.enter_context(exclusive(state))
         store = stack.enter_context(Store(state, create=True))
         store.claim(replace(site_of(settings), simulated=hardware.simulated))
         if cause := store.get(keys.FAULT):
             raise HalError(f"a fault is latched: {cause}\nMend it, then run `pcs-sim clear-fault`.")
-        if trip := rig.trip():
+        if rig and (trip := rig.trip()):
             raise HalError(
                 f"the rig has tripped: {trip}\nMend it, then run `pcs-sim safe --clear-trip`."
             )
-        if calibrate:
+        if rig and calibrate:
             from pcs_sim.cli.calibrate import calibrate_sensors
 
             calibrate_sensors(rig, store)
             return
         hardware.recall(store)
-        _show_plan(settings, rig)
+        _show_plan(settings, hardware, f" on {rig.link.port.name}" if rig else "")
         if not yes and ask("Energise? Type yes: ").lower() not in ("y", "yes"):
             raise InputError("nothing was energised; answer yes, or give --yes")
         before = store.last_result_id()
-        rig.link.close()  # However long the answer took, start a fresh session.
-        try:
-            _diagnose(settings, rig, store, stack.enter_context(stop_on_signals()))
-        finally:
-            with suppress(HalError):
-                rig.go_to_rest()
+        listeners, stop = tracing(stack, trace, settings), stack.enter_context(stop_on_signals())
+        with ExitStack() as energised:
+            if watch:
+                from pcs_sim.cli.watch import watching
+
+                listeners.append(energised.enter_context(watching(settings, store, None)))
+            if rig:
+                rig.link.close()  # However long the answer took, start a fresh session.
+                energised.callback(hardware.close)
+            _diagnose(settings, hardware, store, stop, listeners, tells_steps=not watch)
         site, found = store.site, store.results_after(before, 10_000)
         results = [public_result(site, stored) for stored in found]
         if as_json:
@@ -95,13 +109,13 @@ def bench(
         raise Exit(EXIT_FOUND)
 
 
-def _show_plan(config: "Config", rig: "SerialRig") -> None:
-    limits, circuit = rig.facts.limits, config.circuit
+def _show_plan(config: "Config", hardware: "Hardware", where: str) -> None:
+    limits, circuit = hardware.backend.limits, config.circuit
     voc_v = config.module.voc_v * max(string.modules for string in config.strings)
     source_v = min(config.source.max_voltage_v, limits.source_max_v)
     source_a = min(config.source.max_current_a, limits.source_max_a)
     for line in (
-        f"Rig:       {rig.link.identity} on {rig.link.port.name}",
+        f"Rig:       {hardware.identity}{where}",
         f"Strings:   {', '.join(string.name for string in config.strings)}; "
         f"Voc about {voc_v:.0f} V",
         f"Capacitor: {1e3 * circuit.capacitance_f:g} mF, "
@@ -114,23 +128,38 @@ def _show_plan(config: "Config", rig: "SerialRig") -> None:
         say(line)
 
 
-def _diagnose(config: "Config", rig: "SerialRig", store: "Store", stop: StopFlag) -> None:
+def _diagnose(
+    config: "Config",
+    device: "Hardware",
+    store: "Store",
+    stop: StopFlag,
+    listeners: list[Listener],
+    tells_steps: bool,
+) -> None:
+    from hal.tracing import TracedInterlock
     from pcs_sim.backends import AttentiveClock
+    from pcs_sim.backends.rig import RigHardware
     from pcs_sim.config import control_settings, safety_limits
     from pcs_sim.control import Controller, empty, self_test
     from pcs_sim.diagnoser import StoreDiagnoser
+    from pcs_sim.trace import TurnKeeper
 
     def attend() -> None:
         if stop.is_set:
             stop.is_set = False  # The way out sleeps too.
             raise KeyboardInterrupt
 
-    backend = replace(rig.backend, clock=AttentiveClock(rig.backend.clock, attend, 0.2))
-    hardware, settings = Interlock(backend, safety_limits(config)), control_settings(config)
-    diagnoser = StoreDiagnoser(store, store.site, config.store.keep_captures, rig.link.keep_alive)
-    controller = Controller(hardware, settings, diagnoser, reconnect=False)
+    backend = replace(device.backend, clock=AttentiveClock(device.backend.clock, attend, 0.2))
+    hardware = TracedInterlock(backend, safety_limits(config))
+    settings, turns = control_settings(config), TurnKeeper(hardware)
+    alive = device.rig.link.keep_alive if isinstance(device, RigHardware) else lambda: None
+    diagnoser = StoreDiagnoser(store, store.site, config.store.keep_captures, alive)
+    controller = Controller(hardware, settings, diagnoser, reconnect=False, on_state=turns.on_state)
     logging.getLogger("pcs_sim.control.controller").setLevel(logging.INFO)
+    for listener in listeners:
+        hardware.listen(listener)
     try:
+        hardware.note_state("self_test", None, None)
         failed = []
         for found in self_test(hardware, settings):
             word = {True: "ok", False: "FAILED", None: "skipped"}[found.passed]
@@ -138,8 +167,10 @@ def _diagnose(config: "Config", rig: "SerialRig", store: "Store", stop: StopFlag
             failed += [found.name] * (found.passed is False)
         if failed:
             raise HalError(f"the self-test failed: {', '.join(failed)}")
+        hardware.note_state(controller.state.value, None, None)
         for step, name in controller.diagnose_now():
-            say(f"String {name}: {step.replace('_', ' ')}")
+            if tells_steps:
+                say(f"String {name}: {step.replace('_', ' ')}")
         if hardware.latched:
             raise HalError(hardware.latched)
     finally:
@@ -150,3 +181,4 @@ def _diagnose(config: "Config", rig: "SerialRig", store: "Store", stop: StopFlag
             say(f"The capacitor is discharged, to {hardware.read().voltage_v:.1f} V.")
         except HalError:
             say("The capacitor may still be charged.")
+    turns.save(store)

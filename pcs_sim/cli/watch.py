@@ -141,7 +141,7 @@ class View:
         grid = Table.grid(padding=(0, 2))
         grid.add_column(style="dim", no_wrap=True)
         grid.add_column(no_wrap=True)
-        state = Text(self.state.replace("_", " ") or "self-test", "bold reverse")
+        state = Text(self.state.replace("_", " "), "bold reverse")
         state.append(f"  string {self._string}" if self._string else "", "not reverse")
         source = "off" if self.source_v is None else f"pulse, {self.source_v:.0f} V"
         for name, shown in (

@@ -1,6 +1,7 @@
 """The states and the switches' positions, for a reader who does not know the circuit."""
 
 STATES = {
+    "self_test": "Each relay, the sensors, the capacitor and the source are tried.",
     "restoring": "The switches are checked and the array is put back on the inverter.",
     "night": "There is too little light to run the inverter.",
     "monitor": "The light is dim. If it stays so and a diagnosis is due, the turns begin.",
