@@ -7,7 +7,7 @@ from pcs_sim.config.checks import conflicts
 from pcs_sim.config.load import shipped_text
 from pcs_sim.config.schema import Config
 from pcs_sim.control.machine import TURN_STATES, State
-from pcs_sim.simulation.simulation import Simulation
+from pcs_sim.simulation import SimulatedSite
 from pcs_sim.store.store import Store
 
 DAY_S = 86400.0
@@ -34,7 +34,7 @@ def strings(count, modules=10):
 
 
 def site(name="demo", faults=(), seed=0, store=None, **tables):
-    return Simulation(config(name, faults, **tables), seed, store or Store(None))
+    return SimulatedSite(config(name, faults, **tables), seed, store or Store(None))
 
 
 def time_of_light(plant, day, light_w_m2):
