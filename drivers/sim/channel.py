@@ -56,7 +56,7 @@ class Channel:
                 spec.module,
                 self.spec.modules,
                 self.spec.cable_ohm,
-                StringTroubles(spec, index, branch),
+                StringTroubles(spec.troubles, spec.seed, index, branch),
                 rng,
             )
             for branch in range(self.spec.parallel)

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 from drivers.sim.cells import BOLTZMANN_V_K, STC_K, STC_W_M2, Array, Cells
 from drivers.sim.faults import Fault, FaultKind
-from drivers.sim.spec import ModuleSpec
+from drivers.sim.spec import ModuleSpec, Troubles
 from drivers.sim.strings import StringCircuit
 from drivers.sim.troubles import FLASH_TEST, Occasion, StringTroubles
 
@@ -80,10 +80,12 @@ class StringModel:
         module: ModuleSpec,
         modules: int,
         cable_ohm: float,
-        troubles: StringTroubles,
+        troubles: StringTroubles | None,
         rng: np.random.Generator,
     ) -> None:
-        self._troubles = troubles
+        """With no troubles the string is tidy."""
+        self._troubles = troubles or StringTroubles(Troubles(), 0, 0, 0)
+        self._modules = modules
         self._module = module
         self._cable_ohm = cable_ohm
         self._technology = technology = TECHNOLOGIES[module.technology]
@@ -117,7 +119,7 @@ class StringModel:
     ) -> StringCircuit:
         """faults pairs each fault with its progress."""
         stc, troubles = self._stc, self._troubles
-        exposure = troubles.exposure(occasion.day, irradiance_w_m2, stc.i01_a.shape)
+        exposure = troubles.exposure(occasion.day, irradiance_w_m2, self._modules, stc.i01_a.shape)
         temperature_k = temperature_c + exposure.string_k + 273.15
         warming_k, suns = temperature_k - STC_K, irradiance_w_m2 / STC_W_M2
         gap_v = self._technology.activation_v - 3 * BOLTZMANN_V_K * STC_K

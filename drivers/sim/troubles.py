@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from drivers.sim.cells import Array
-from drivers.sim.spec import PlantSpec
+from drivers.sim.spec import PlantSpec, Troubles
 
 MODULE_LIGHT_SD, STRING_LIGHT_SD = 0.02, 0.05
 MODULE_WARMTH_SD_K, STRING_WARMTH_SD_K = 1.0, 1.5
@@ -49,11 +49,10 @@ class Exposure:
 class StringTroubles:
     """One string's own pace of ageing and unevenness, and its site's temperature laws."""
 
-    def __init__(self, spec: PlantSpec, channel: int, branch: int) -> None:
-        self._sizes = sizes = spec.troubles
-        self._stream = [spec.seed, 11, channel, branch]
-        self._modules = spec.channels[channel].modules
-        site = np.random.default_rng([spec.seed, 10])
+    def __init__(self, sizes: Troubles, seed: int, channel: int, branch: int) -> None:
+        self._sizes = sizes
+        self._stream = [seed, 11, channel, branch]
+        site = np.random.default_rng([seed, 10])
         self.rs_per_k = TIDY_RS_PER_K + sizes.temperature_laws * (
             site.uniform(*RS_PER_K) - TIDY_RS_PER_K
         )
@@ -66,12 +65,14 @@ class StringTroubles:
         """Return what age has multiplied Iph, I01, I02, Rs and Rsh by."""
         return np.asarray(np.exp(self._ageing_per_year * years))
 
-    def exposure(self, day: int | None, irradiance_w_m2: float, shape: tuple[int, ...]) -> Exposure:
+    def exposure(
+        self, day: int | None, irradiance_w_m2: float, modules: int, shape: tuple[int, ...]
+    ) -> Exposure:
         if day is None:
             return Exposure()
         sizes, rng = self._sizes, np.random.default_rng([*self._stream, 2, day % 2**32])
         string_light, string_warmth = _normal(rng, 2)
-        light, warmth = np.repeat(_normal(rng, (2, self._modules)), shape[0] // self._modules, 1)
+        light, warmth = np.repeat(_normal(rng, (2, modules)), shape[0] // modules, 1)
         light = sizes.uneven_light * (STRING_LIGHT_SD * string_light + MODULE_LIGHT_SD * light)
         warmth_k = sizes.uneven_warmth * (
             STRING_WARMTH_SD_K * string_warmth + MODULE_WARMTH_SD_K * warmth
