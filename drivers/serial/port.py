@@ -35,9 +35,11 @@ class Port(Protocol):
 class SerialPort:
     """name is a device, such as /dev/serial/by-id/..., or a pyserial URL."""
 
-    def __init__(self, name: str, baud: int) -> None:
+    def __init__(self, name: str, baud: int, stop_bits: int = 1, device: str = "rig") -> None:
         self.name = name
         self._baud = baud
+        self._stop_bits = stop_bits
+        self._device = device
         self._serial: serial.Serial | None = None
 
     def open(self) -> None:
@@ -46,6 +48,7 @@ class SerialPort:
             self._serial = serial.serial_for_url(
                 self.name,
                 self._baud,
+                stopbits=self._stop_bits,
                 timeout=READ_SLICE_S,
                 write_timeout=WRITE_TIMEOUT_S,
                 exclusive=True,
@@ -88,7 +91,7 @@ class SerialPort:
         return self._serial
 
     def _gone(self, error: OSError) -> LinkLost:
-        return LinkLost(f"{self.name}: the rig was unplugged or has reset ({error})")
+        return LinkLost(f"{self.name}: the {self._device} was unplugged or has reset ({error})")
 
 
 def _open_error(name: str, error: OSError) -> HalError:
