@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime, time, timedelta, tzinfo
 from typing import Literal
 
 import numpy as np
@@ -13,6 +13,10 @@ from pcs_sim.values import Array
 WIDTH, HEIGHT = 340, 220
 LEFT, RIGHT, TOP, BOTTOM = 48, 330, 8, 184
 MOST_POINTS = 160
+MOST_DATES = 4
+DAY_STEPS, MONTH_STEPS = (1, 2, 3, 7, 14), (1, 2, 3, 6, 12, 24, 60, 120, 600)
+# The widest that a tick's character is, and what the axis's title takes beside the ticks.
+CHARACTER, TITLE = 7, 20
 Style = Literal["charge", "drive", "fit", "baseline", "limit", "line", "error"]
 DOTTED: tuple[Style, ...] = ("charge", "drive")
 
@@ -35,13 +39,28 @@ class Chart:
     y_ticks: list[tuple[float, str]]
     paths: list[tuple[Style, str]]
     legend: list[tuple[Style, str]]
+    left: int  # Where the plot begins, which leaves room for the longest tick.
 
 
-def _ticks(low: float, high: float, is_time: bool) -> list[tuple[float, str]]:
-    if is_time:
-        form = "%Y-%m-%d" if high - low > 3 * 86400 else "%d %b %H:%M"
-        times = (low + share * (high - low) for share in (0.15, 0.5, 0.85))
-        return [(t, datetime.fromtimestamp(t, UTC).strftime(form)) for t in times]
+def _date_ticks(low: float, high: float, zone: tzinfo) -> list[tuple[float, str]]:
+    """Local midnights: of every few days, or of the first of every few months."""
+    first, last = (datetime.fromtimestamp(time_s, zone).date() for time_s in (low, high))
+    days = [first + timedelta(k + 1) for k in range((last - first).days)]
+    choices = [
+        *(([d for d in days if d.toordinal() % n == 1 % n], "{0.day} {0:%b}") for n in DAY_STEPS),
+        *(
+            (
+                [d for d in days if d.day == 1 and (12 * d.year + d.month - 1) % n == 0],
+                "{0:%b %Y}" if n < 12 else "{0:%Y}",
+            )
+            for n in MONTH_STEPS
+        ),
+    ]
+    dates, form = next((c for c in choices if len(c[0]) <= MOST_DATES), choices[-1])
+    return [(datetime.combine(day, time(0), zone).timestamp(), form.format(day)) for day in dates]
+
+
+def _ticks(low: float, high: float) -> list[tuple[float, str]]:
     rough = (high - low) / 5
     power = 10.0 ** math.floor(math.log10(rough))
     step = power * next(m for m in (1, 2, 5, 10) if m * power >= rough)
@@ -60,8 +79,9 @@ def chart(
     labels: tuple[str, str],
     series: Sequence[Series],
     y_range: tuple[float, float] | None = None,
-    is_time: bool = False,
+    zone: tzinfo | None = None,
 ) -> Chart | None:
+    """With a zone, x is Unix time and is shown as that zone's dates."""
     shown = []
     for one in series:
         keep = np.isfinite(one.x) & np.isfinite(one.y)
@@ -73,13 +93,16 @@ def chart(
     if not shown:
         return None
     x_low, x_high = _span(np.concatenate([s.x for s in shown]))
-    if is_time and np.ptp(np.concatenate([s.x for s in shown])) < 60:  # One evening alone.
-        x_low, x_high = float(shown[0].x[0]) - 2 * 86400, float(shown[0].x[0]) + 2 * 86400
+    if zone:  # Each evening's own midnight, and so its date, is on the axis.
+        x_low, x_high = x_low - 86400, x_high + 86400 / 2
     reach = [s.y + k * 2 * (0 if s.sd is None else s.sd) for s in shown for k in (-1, 1)]
     y_low, y_high = _span(np.concatenate(reach))
+    x_ticks = _date_ticks(x_low, x_high, zone) if zone else _ticks(x_low, x_high)
+    y_ticks = _ticks(y_low, y_high)
+    left = max(LEFT, TITLE + CHARACTER * max((len(text) for _, text in y_ticks), default=0))
 
     def across(x: Array) -> Array:
-        return LEFT + (x - x_low) / (x_high - x_low) * (RIGHT - LEFT)
+        return left + (x - x_low) / (x_high - x_low) * (RIGHT - left)
 
     def up(y: Array) -> Array:
         return BOTTOM - (y - y_low) / (y_high - y_low) * (BOTTOM - TOP)
@@ -90,13 +113,15 @@ def chart(
             ends = zip(across(one.x), up(one.y - 2 * one.sd), up(one.y + 2 * one.sd), strict=True)
             paths.append(("error", "".join(f"M{x:.0f} {a:.0f}V{b:.0f}" for x, a, b in ends)))
         paths.append((one.style, _path(across(one.x), up(one.y), one.style in DOTTED)))
+    places = [(round(float(across(np.array(v))), 1), text) for v, text in x_ticks]
     return Chart(
         title,
         *labels,
-        [(round(float(across(np.array(v))), 1), t) for v, t in _ticks(x_low, x_high, is_time)],
-        [(round(float(up(np.array(v))), 1), t) for v, t in _ticks(y_low, y_high, False)],
+        [(x, text) for x, text in places if x + CHARACTER * len(text) / 2 <= WIDTH + 1],
+        [(round(float(up(np.array(v))), 1), t) for v, t in y_ticks],
         paths,
         [(s.style, s.label) for s in shown if s.label],
+        left,
     )
 
 

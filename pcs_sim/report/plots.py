@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -24,8 +25,8 @@ from pcs_sim.values import (
 IV = ("Voltage (V)", "Current (A)")
 
 
-def charts(detail: Detail, history: Sequence[StoredResult]) -> list[Chart]:
-    found = [*_curves(detail), _power(detail), *_over_time(history)]
+def charts(detail: Detail, history: Sequence[StoredResult], timezone: str = "UTC") -> list[Chart]:
+    found = [*_curves(detail), _power(detail), *_over_time(history, timezone)]
     if detail.recording:
         found += _transients(detail.recording)
     return [one for one in found if one]
@@ -82,7 +83,7 @@ def _power(detail: Detail) -> Chart | None:
     return chart("Power at STC (extrapolated)", ("Voltage (V)", "Power (W)"), series, (0, np.inf))
 
 
-def _over_time(history: Sequence[StoredResult]) -> list[Chart | None]:
+def _over_time(history: Sequence[StoredResult], timezone: str) -> list[Chart | None]:
     found = []
     for name, kind, sign in (("Rs", Kind.SERIES_RESISTANCE, 1), ("Rsh", Kind.SHUNT, -1)):
         rows = []
@@ -104,9 +105,9 @@ def _over_time(history: Sequence[StoredResult]) -> list[Chart | None]:
             found.append(
                 chart(
                     f"{name} over time",
-                    ("Date (UTC)", f"{name} (Ω)"),
+                    (f"Date ({timezone})", f"{name} (Ω)"),
                     [measured, limits],
-                    is_time=True,
+                    zone=ZoneInfo(timezone),
                 )
             )
     return found
