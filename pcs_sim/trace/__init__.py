@@ -3,17 +3,14 @@
 from pcs_sim.trace.files import check_trace_name, open_trace, write_trace
 from pcs_sim.trace.recorder import FlightRecorder
 from pcs_sim.trace.ring import Ring
-from pcs_sim.trace.signals import Change, Signals
 from pcs_sim.trace.turns import TurnKeeper, stored_turn
 from pcs_sim.trace.words import POSITIONS, STATES
 
 __all__ = [
     "POSITIONS",
     "STATES",
-    "Change",
     "FlightRecorder",
     "Ring",
-    "Signals",
     "TurnKeeper",
     "check_trace_name",
     "open_trace",

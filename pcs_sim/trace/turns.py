@@ -1,17 +1,17 @@
 """One whole turn of each evening, kept in the store for the report's timing diagram."""
 
-from collections.abc import Iterator
 from typing import Any
 
 from hal.events import Event
 from hal.tracing import TracedInterlock
 from pcs_sim.control import TURN_STATES, State
 from pcs_sim.store import Store
-from pcs_sim.trace.signals import Change, Signals
+from pcs_sim.trace.signals import Signals
 
-KEY = "timing"  # In the store's meta table: {"string", "unix_time_s", "changes"}.
-CAPTURE_POINTS = 80
-DRAWN = ("state", "sw1", "sw2", "sw3", "source_v", "voltage_v", "current_a")
+KEY = "timing"  # In the store's meta table: {"string", "unix_time_s", "signals"}.
+CAPTURE_POINTS = 50
+DRAWN = ("state", "sw1", "sw2", "sw3", "source", "source_v", "voltage_v", "current_a")
+Point = tuple[float, float | str | None]
 
 
 class TurnKeeper:
@@ -44,7 +44,7 @@ class TurnKeeper:
         if events:
             first = next(event.data for event in events if event.kind == "state")
             turn = {"string": first["string"], "unix_time_s": first["unix_time_s"]}
-            store.put(KEY, {**turn, "changes": list(_drawn(events))})
+            store.put(KEY, {**turn, "signals": _drawn(events)})
 
 
 def stored_turn(store: Store) -> dict[str, Any] | None:
@@ -52,18 +52,22 @@ def stored_turn(store: Store) -> dict[str, Any] | None:
     return turn
 
 
-def _drawn(events: list[Event]) -> Iterator[Change]:
+def _drawn(events: list[Event]) -> dict[str, list[Point]]:
     """From the turn's start. Only one SW3 moves in a turn, and here it is called sw3."""
     signals, changes = Signals(), []
     for event in events:
         changes += signals.feed(_thinned(event) if event.kind == "capture" else event)
-    commanded = (e.data["switch"] for e in events if e.kind == "command")
+    commanded = (event.data["switch"] for event in events if event.kind == "command")
     sw3 = next(switch for switch in commanded if switch.startswith("sw3"))
+    drawn: dict[str, list[Point]] = {name: [] for name in DRAWN}
     for time_s, name, value in changes + signals.drain():
-        name = "sw3" if name == sw3 else name
-        if name in DRAWN:
-            shown = float(f"{value:.4g}") if isinstance(value, float) else value
-            yield round(time_s - events[0].time_s, 5), name, shown
+        if (points := drawn.get("sw3" if name == sw3 else name)) is not None:
+            shown = float(f"{value:.3g}") if isinstance(value, float) else value
+            point = (round(time_s - events[0].time_s, 4), shown)
+            if len(points) > 1 and points[-2][1] == points[-1][1] == shown:
+                points.pop()  # A level stretch needs only its ends.
+            points.append(point)
+    return drawn
 
 
 def _thinned(capture: Event) -> Event:
