@@ -1,0 +1,1 @@
+"""Drivers for bought instruments, each an hal.instrument.Instrument, and their emulators."""

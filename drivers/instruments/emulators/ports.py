@@ -1,0 +1,84 @@
+"""Two ways to reach an emulated instrument: in simulated time, or on a pseudo-terminal."""
+
+import os
+import select
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from drivers.instruments.emulators.device import Device
+
+WAKE_S = 0.005
+READ_SLICE_S = 0.01
+
+
+class VirtualPort:
+    """A drivers.serial.port.Port on which a minute takes no time."""
+
+    name = "emulator"
+
+    def __init__(self, device: Device) -> None:
+        self.device = device
+
+    def open(self) -> None:
+        self.device.opened()
+
+    def close(self) -> None:
+        """There is nothing to give back."""
+
+    def write(self, data: bytes) -> None:
+        self.device.write(data)
+
+    def read(self) -> bytes:
+        self.sleep(READ_SLICE_S)
+        return self.device.read()
+
+    def monotonic_s(self) -> float:
+        return self.device.time_s
+
+    def sleep(self, duration_s: float) -> None:
+        self.device.run_until(self.device.time_s + duration_s)
+
+
+class Terminal:
+    """The port is a link of the given name. Raises ImportError where there are no terminals."""
+
+    def __init__(self, device: Device, name: str) -> None:
+        import tty
+
+        self._device = device
+        self._end, far_end = os.openpty()
+        tty.setraw(far_end)
+        os.set_blocking(self._end, False)
+        self._folder = tempfile.TemporaryDirectory(prefix="pcs-sim-")
+        self.port = Path(self._folder.name) / name
+        self.port.symlink_to(os.ttyname(far_end))
+        # A terminal carries no DTR. With its far end shut, reading fails until a host opens it.
+        os.close(far_end)
+
+    def close(self) -> None:
+        os.close(self._end)
+        self._folder.cleanup()
+
+    def serve(self, keep_going: Callable[[], bool]) -> None:
+        device, is_open, looked_s = self._device, False, time.monotonic()
+        offset_s = looked_s - device.time_s
+        while keep_going():
+            select.select([self._end] * is_open, [], [], WAKE_S)
+            before_s, looked_s, was_open = looked_s, time.monotonic(), is_open
+            try:
+                data = os.read(self._end, 4096)
+                is_open = bool(data)
+            except OSError as error:
+                data, is_open = b"", isinstance(error, BlockingIOError)
+            now_s = time.monotonic()
+            device.run_until(now_s - offset_s)
+            if is_open and not was_open:
+                device.opened()
+            if data:
+                device.write(data, now_s - before_s)
+            if (data := device.read()) and is_open:
+                with suppress(OSError):  # Like a serial line, drop what nobody is reading.
+                    os.write(self._end, data)

@@ -1,0 +1,112 @@
+"""Rigol's and Keysight's supplies, which differ only by the table here."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+
+from drivers.instruments.link import Link
+from drivers.instruments.scpi import Scpi
+from drivers.instruments.supply import Supply
+from hal import HalError
+from hal.instrument import Corner, InstrumentKind, Model
+
+
+@dataclass(frozen=True)
+class Row:
+    maker: str
+    corners: tuple[Corner, ...]  # With two, the ranges are named after their voltages.
+    step_v: float = 0.001
+    step_a: float = 0.001
+    has_channels: bool = False
+
+
+def _keysight(low: tuple[float, float], high: tuple[float, float]) -> Row:
+    return Row("Keysight", (Corner(*low), Corner(*high)))
+
+
+MODELS = {
+    "DP711": Row("Rigol", (Corner(30, 5),), 0.01, 0.01),
+    "DP712": Row("Rigol", (Corner(50, 3),), 0.01, 0.01),
+    "DP832": Row("Rigol", (Corner(30, 3),), 0.01, has_channels=True),
+    "DP832A": Row("Rigol", (Corner(30, 3),), has_channels=True),
+    "E3632A": _keysight((15, 7), (30, 4)),
+    "E3633A": _keysight((8, 20), (20, 10)),
+    "E3634A": _keysight((25, 7), (50, 4)),
+    "E3640A": _keysight((8, 3), (20, 1.5)),
+    "E3641A": _keysight((35, 0.8), (60, 0.5)),
+    "E3642A": _keysight((8, 5), (20, 2.5)),
+    "E3643A": _keysight((35, 1.4), (60, 0.8)),
+    "E3644A": _keysight((8, 8), (20, 4)),
+    "E3645A": _keysight((35, 2.2), (60, 1.3)),
+}
+
+
+class ScpiSupply(Supply):
+    _row: Row | None = None
+
+    def __init__(self, link: Link) -> None:
+        super().__init__(link)
+        self._scpi = Scpi(link, "\n")
+
+    def connect(self) -> Model:
+        self._link.port.open()
+        heard = b""
+        for ending in ("\n", "\r\n", "\n"):  # A DP700 takes the first, and a DP800 the second.
+            self._scpi.ending = ending
+            self._scpi.send("", "SYST:REM")  # A Keysight answers nothing before this.
+            self._link.sleep(0.1)
+            heard = self._scpi.identity() or heard
+            fields = [field.strip() for field in heard.decode("latin-1").split(",")]
+            if len(fields) >= 3 and (row := MODELS.get(fields[1].upper())):
+                self._row = row
+                self._model = Model(
+                    f"{row.maker} {fields[1]}",
+                    InstrumentKind.SUPPLY,
+                    row.corners,
+                    row.step_v,
+                    row.step_a,
+                    re.sub(r"\W|^0$", "", fields[2]),
+                    "Channel 1 is used." * row.has_channels,
+                )
+                return self._model
+        raise self._link.stranger("scpi-supply", heard)
+
+    def prepare(self, limits: Corner) -> None:
+        self._scpi.forget_errors()
+        super().prepare(limits)
+        if len(self._model.corners) > 1:
+            corner = next(c for c in self._model.corners if c.voltage_v >= limits.voltage_v)
+            name = f"P{corner.voltage_v:g}V"
+            self._scpi.send(f":VOLT:RANG {name}")
+            if (found := self._scpi.ask(":VOLT:RANG?").strip('"')) != name:
+                raise self._link.not_taken("range", name, found)
+        self._scpi.check("its settings")
+
+    def close(self) -> None:
+        if self._row:
+            with suppress(HalError):
+                self._scpi.send("SYST:LOC")  # Give the panel back.
+                self._link.port.sleep(0.05)
+        super().close()
+
+    def _set_voltage(self, voltage_v: float) -> float:
+        self._scpi.send(f":SOUR:VOLT {voltage_v:.3f}")
+        return self._scpi.number(":SOUR:VOLT?")
+
+    def _set_current(self, current_a: float) -> float:
+        self._scpi.send(f":SOUR:CURR {current_a:.3f}")
+        return self._scpi.number(":SOUR:CURR?")
+
+    def _switch(self, on: bool) -> bool:
+        self._scpi.send("")  # Ends whatever half of a command got through.
+        if self._row and self._row.has_channels:
+            self._scpi.send(":INST:NSEL 1")
+            if not on:  # Off must not wait for an answer, but on must not reach another channel.
+                self._scpi.send(":OUTP OFF")
+            if (found := self._scpi.number(":INST:NSEL?")) != 1:
+                raise self._link.not_taken("channel", 1, f"{found:g}")
+        self._scpi.send(f":OUTP {'ON' if on else 'OFF'}")
+        return self._scpi.is_on(":OUTP?")
+
+    def _read(self) -> tuple[float, float]:
+        return self._scpi.number(":MEAS:VOLT?"), self._scpi.number(":MEAS:CURR?")

@@ -1,0 +1,85 @@
+"""An emulated instrument on the module that a data sheet describes."""
+
+from drivers.instruments.emulators.device import Device
+from drivers.instruments.emulators.iv_swinger import IvSwingerDevice
+from drivers.instruments.emulators.keithley import KeithleyDevice
+from drivers.instruments.emulators.korad import KoradDevice
+from drivers.instruments.emulators.module import BenchModule, Wiring
+from drivers.instruments.emulators.ports import Terminal
+from drivers.instruments.emulators.riden import RidenDevice
+from drivers.instruments.emulators.scpi_supply import ScpiSupplyDevice
+from drivers.sim.spec import ModuleSpec
+from pcs_sim.backends.instruments import EMULATED, InstrumentName
+from pcs_sim.errors import InputError
+from pcs_sim.values import StringInfo
+
+DEVICES: dict[InstrumentName, type[Device]] = {
+    InstrumentName.KEITHLEY_2400: KeithleyDevice,
+    InstrumentName.RIDEN: RidenDevice,
+    InstrumentName.KORAD: KoradDevice,
+    InstrumentName.SCPI_SUPPLY: ScpiSupplyDevice,
+    InstrumentName.IV_SWINGER: IvSwingerDevice,
+}
+SUNNY_W_M2 = 800.0
+MOST_CLUSTER_CELLS = 24
+
+
+def make_device(
+    name: InstrumentName,
+    info: StringInfo,
+    *,
+    model: str | None = None,
+    light_w_m2: float | None = None,
+    added_ohm: float = 0.0,
+    lead_ohm: float = 0.0,
+    wiring: str = Wiring.NORMAL,
+    seed: int = 0,
+) -> Device:
+    """Without a light, the module is dark; for a tracer it is in the sun."""
+    kind = DEVICES[name]
+    model = (model or kind.MODELS[0]).upper()
+    if model not in kind.MODELS:
+        raise InputError(f"--model: the {name} emulator knows {', '.join(kind.MODELS)}")
+    if wiring not in list(Wiring):
+        raise InputError(f"--wiring is one of {', '.join(Wiring)}")
+    if light_w_m2 is None:
+        light_w_m2 = SUNNY_W_M2 if kind is IvSwingerDevice else 0.0
+    try:
+        module = BenchModule(
+            _module_spec(info),
+            light_w_m2=light_w_m2,
+            added_ohm=added_ohm,
+            lead_ohm=lead_ohm,
+            wiring=Wiring(wiring),
+            seed=seed,
+        )
+    except ValueError as error:
+        raise InputError(f"--module: {error}") from None
+    return kind(module, model, seed)
+
+
+def open_terminal(device: Device, name: InstrumentName) -> Terminal:
+    try:
+        return Terminal(device, f"{EMULATED}{name}")
+    except ImportError:
+        raise InputError("the emulator needs a pseudo-terminal, which this system lacks") from None
+
+
+def _module_spec(info: StringInfo) -> ModuleSpec:
+    cells, diodes = info.cells, info.bypass_diodes
+    if not (cells and info.isc_stc_a and info.voc_stc_v and info.imp_stc_a and info.vmp_stc_v):
+        raise ValueError("isc, voc, imp, vmp and cells are all needed")
+    if diodes is None:
+        even = (n for n in range(1, cells + 1) if not cells % n and cells <= n * MOST_CLUSTER_CELLS)
+        diodes = next(even) if cells > 1 else 0
+    if diodes and cells % diodes:
+        raise ValueError(f"{diodes} bypass diodes cannot share {cells} cells evenly")
+    return ModuleSpec(
+        technology="multi" if "multi" in (info.technology or "").lower() else "mono",
+        cells=cells,
+        bypass_diodes=diodes,
+        half_cut=False,
+        isc_a=info.isc_stc_a,
+        voc_v=info.voc_stc_v,
+        pmp_w=info.imp_stc_a * info.vmp_stc_v,
+    )

@@ -1,0 +1,15 @@
+"""One curve through a bought instrument: the procedure, the corrections and the record of it."""
+
+from pcs_sim.sweep.corrections import corrected
+from pcs_sim.sweep.procedure import Progress, measure_leads, take_points
+from pcs_sim.sweep.record import Setup, judge_sweep, open_bench
+
+__all__ = [
+    "Progress",
+    "Setup",
+    "corrected",
+    "judge_sweep",
+    "measure_leads",
+    "open_bench",
+    "take_points",
+]

@@ -1,0 +1,187 @@
+"""The sweep: check the terminals, climb the curve, and come back down the same way.
+
+The way down meets the same currents with a warmer module, which is how its warming shows.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hal import Denied, HalError
+from hal.instrument import InstrumentKind, Point
+from hal.instrument_gate import LEAST_ISC_RATIO, InstrumentGate
+
+Progress = Callable[[str, float], None]  # What is being done, and the share that is done.
+
+PROBE_ISC_RATIO = 0.02
+# A reversed module's bypass diodes hold the probe's current below this share of Voc.
+REVERSED_VOC_RATIO = 0.12
+SHORTED_V = 0.15
+# A supply takes a second or two a point. Its flat part is in shares of Voc, and the rest in
+# shares of the highest current. Going down it only ever lowers its current, which the module then
+# drains from its capacitor at once.
+FLAT = (0.04, 0.14, 0.24, 0.34, 0.43)
+UP = (0.01, 0.05, 0.09, 0.15, 0.23, 0.33, 0.45, 0.58, 0.72, 0.86, 1.0)
+DOWN = (0.72, 0.45, 0.23, 0.09)
+# A source meter takes lists, of up to 100 voltages.
+SCOUTING_POINTS, EVEN_VOLTAGES, EVEN_CURRENTS = 24, 22, 28
+TOP_RATIO = 0.96  # Warming raises the current, which should stay off its limit.
+LEADS_V = 3.0
+LEADS = (0.2, 0.6, 1.0)
+
+
+@dataclass(frozen=True)
+class Legs:
+    """The points in the order of their taking."""
+
+    up: tuple[Point, ...]
+    down: tuple[Point, ...] = ()
+    before: tuple[Point, ...] = ()  # No part of the curve, but they warmed the module too.
+
+
+def take_points(gate: InstrumentGate, progress: Progress) -> Legs:
+    progress("Reading the terminals", 0.0)
+    own_v = gate.arm() or 0.0
+    match gate.model.kind:
+        case InstrumentKind.SUPPLY:
+            return _by_steps(gate, progress)
+        case InstrumentKind.SOURCE_METER:
+            return _by_lists(gate, own_v, progress)
+        case InstrumentKind.TRACER:
+            return _traced(gate, progress)
+
+
+def measure_leads(gate: InstrumentGate, progress: Progress) -> float:
+    """Return the resistance of leads that are clipped to each other."""
+    progress("Measuring the leads", 0.0)
+    gate.arm()
+    # Too little voltage to drive a module, should one be there after all.
+    most_v = min(LEADS_V, gate.limits.voltage_v)
+    points = []
+    for share in LEADS:
+        points += gate.measure([most_v], share * gate.limits.current_a)
+        if not points[-1].limited:
+            break
+    currents_a, voltages_v = [-p.current_a for p in points], [p.voltage_v for p in points]
+    if len(points) > 1:
+        leads_ohm, offset_v = np.polyfit(currents_a, voltages_v, 1)
+        if abs(offset_v) < SHORTED_V:  # More than that is a diode's.
+            return max(float(leads_ohm), 0.0)
+    raise Denied("the leads are not shorted: clip their far ends to each other, without the module")
+
+
+def _by_steps(gate: InstrumentGate, progress: Progress) -> Legs:
+    most_v, most_a = gate.limits.voltage_v, gate.limits.current_a
+    up: list[Point] = []
+    down: list[Point] = []
+
+    def step(leg: list[Point], doing: str, voltage_v: float, current_a: float) -> Point:
+        progress(doing, (len(up) + len(down)) / (len(FLAT) + len(UP) + len(DOWN)))
+        leg += gate.measure([voltage_v], current_a)
+        return leg[-1]
+
+    for share in FLAT:
+        point = step(up, "The flat part", share * gate.module.voc_v, _probe_a(gate))
+        _check_polarity(gate, point)
+        if point.limited:  # A badly shunted module.
+            break
+    for share in UP:
+        if share * most_a > 1.2 * -up[-1].current_a + gate.model.step_a:
+            point = step(up, "Climbing", most_v, share * most_a)
+            if not point.limited:
+                break
+    top_a = -up[-1].current_a
+    _check_top(gate, top_a)
+    shares = [share * most_a / top_a for share in DOWN]
+    if top_a < 0.5 * most_a:  # The climb ended early, so fill in what lies below.
+        shares = sorted({*shares, 0.85, 0.7, 0.55, 0.4, 0.25}, reverse=True)
+    for share in shares:
+        if share < 0.95:
+            step(down, "Coming down", most_v, share * top_a)
+    return Legs(tuple(up), tuple(down))
+
+
+def _by_lists(gate: InstrumentGate, own_v: float, progress: Progress) -> Legs:
+    most_v, most_a = gate.limits.voltage_v, gate.limits.current_a
+    progress("Checking the polarity", 0.1)
+    probed = gate.measure([min(max(own_v, 0.4 * gate.module.voc_v), most_v)], _probe_a(gate))
+    _check_polarity(gate, probed[0])
+    progress("Finding the knee", 0.2)
+    scouted = gate.measure([0.0], most_a)
+    _check_light(gate, scouted)
+    scouted = gate.measure(np.linspace(0, most_v, SCOUTING_POINTS).tolist(), most_a)
+    voltage_v = np.maximum.accumulate([point.voltage_v for point in scouted])
+    current_a = np.minimum.accumulate([point.current_a for point in scouted])
+    _check_top(gate, current_a[0] - current_a[-1])
+    # The voltage is nearly straight in the logarithm of the current that the cells take.
+    taken_a = current_a[0] - current_a + 1e-6 * most_a
+    wanted_a = TOP_RATIO * taken_a[-1] * np.linspace(0, 1, EVEN_CURRENTS + 1)[1:] ** 1.5
+    steep_v = np.interp(np.log(wanted_a), np.log(taken_a), voltage_v)
+    even_v = np.linspace(0, steep_v[0], EVEN_VOLTAGES, endpoint=False)
+    rising_v = np.clip(np.concatenate([even_v, steep_v]), 0, most_v).tolist()
+    progress("Sweeping up and down", 0.4)
+    points = gate.measure(rising_v + rising_v[::-1], most_a)
+    _check_light(gate, points)
+    if sum(point.limited for point in points) > 0.2 * len(points):
+        raise HalError(
+            f"the sweep was held at its current limit of {most_a:.3g} A for much of the way; "
+            "look for a loose connection"
+        )
+    return Legs(tuple(points[: len(rising_v)]), tuple(points[len(rising_v) :]), tuple(scouted))
+
+
+def _traced(gate: InstrumentGate, progress: Progress) -> Legs:
+    progress("Tracing", 0.5)
+    points = gate.measure([], gate.limits.current_a)
+    if any(point.limited for point in points):
+        raise HalError(
+            f"the sweep was held at the limit of the {gate.model.name}'s meters "
+            f"({gate.limits.current_a:.3g} A); try again in weaker light"
+        )
+    return Legs(tuple(points))
+
+
+def _probe_a(gate: InstrumentGate) -> float:
+    wanted_a = max(PROBE_ISC_RATIO * gate.module.isc_a, 10 * gate.model.step_a)
+    return min(wanted_a, gate.limits.current_a)
+
+
+def _check_polarity(gate: InstrumentGate, point: Point) -> None:
+    module_v = point.voltage_v + gate.module.leads_ohm * point.current_a
+    if not point.limited or point.current_a > 0:
+        return
+    if module_v < min(SHORTED_V, REVERSED_VOC_RATIO * gate.module.voc_v):
+        raise Denied(
+            "the sweep is held at its current limit with next to no voltage: the leads are "
+            "shorted, or the module is lit and reversed in polarity"
+        )
+    if module_v < REVERSED_VOC_RATIO * gate.module.voc_v:
+        raise Denied(
+            f"reversed polarity: the current reaches its limit at only {module_v:.2g} V, as it "
+            "does through bypass diodes; connect plus to plus"
+        )
+
+
+def _check_light(gate: InstrumentGate, points: list[Point]) -> None:
+    if any(point.limited and point.current_a > 0 for point in points):
+        raise Denied(
+            f"the sweep is held at its current limit: the module makes more than the "
+            f"{gate.limits.current_a:.3g} A that the {gate.model.name} may take; shade it"
+        )
+
+
+def _check_top(gate: InstrumentGate, top_a: float) -> None:
+    model, limits = gate.model, gate.limits
+    if top_a < PROBE_ISC_RATIO * limits.current_a:
+        raise HalError(
+            f"next to no current flows, even at {limits.voltage_v:.3g} V: look for an open "
+            "circuit, a blocking diode, an optimizer or reversed polarity, and check --module"
+        )
+    at_its_end = any(limits.voltage_v == corner.voltage_v for corner in model.corners)
+    is_weak = top_a < 0.75 * LEAST_ISC_RATIO * gate.module.isc_a
+    if model.kind is InstrumentKind.SUPPLY and at_its_end and is_weak:
+        raise HalError(
+            f"the {model.name} is too weak for this module: the sweep was held at its voltage "
+            f"limit of {limits.voltage_v:.3g} V, with only {top_a:.2g} A flowing"
+        )
