@@ -14,10 +14,10 @@ class StopFlag:
 
 
 @contextmanager
-def stop_on_signals() -> Iterator[StopFlag]:
+def stop_on_signals(*more_names: str) -> Iterator[StopFlag]:
     """A handler that only sets a flag cannot cut a relay's move or a transaction in two."""
     flag = StopFlag()
-    numbers = [getattr(signal, name) for name in NAMES if hasattr(signal, name)]
+    numbers = [getattr(signal, name) for name in (*NAMES, *more_names) if hasattr(signal, name)]
     # A signal that our parent has us ignore, as nohup does, stays ignored.
     numbers = [n for n in numbers if n == signal.SIGTERM or signal.getsignal(n) != signal.SIG_IGN]
     before = [signal.signal(number, lambda *_: setattr(flag, "is_set", True)) for number in numbers]
