@@ -1,11 +1,12 @@
 """I-V files as their owners saved them, and our own curve file."""
 
+from pcs_sim.files.cec import cec_module
 from pcs_sim.files.grid import MOST_BYTES
 from pcs_sim.files.metadata import RANGES, checked
 from pcs_sim.files.numbers import parse_one
 from pcs_sim.files.options import ReadOptions, Unreadable, read_options
 from pcs_sim.files.read import Entry, read_data, read_file
-from pcs_sim.files.write import write_evening
+from pcs_sim.files.write import write_curve, write_evening
 
 __all__ = [
     "MOST_BYTES",
@@ -13,10 +14,12 @@ __all__ = [
     "Entry",
     "ReadOptions",
     "Unreadable",
+    "cec_module",
     "checked",
     "parse_one",
     "read_data",
     "read_file",
     "read_options",
+    "write_curve",
     "write_evening",
 ]

@@ -133,7 +133,7 @@ class Metadata:
                 self._set(match["string"], key, checked(key, parsed))
             except ValueError as error:
                 raise Unreadable(f"{where}: {error}") from None
-        elif key in ("technology", "time"):
+        elif key in ("technology", "time", "group"):
             self._set(match["string"], key, value)
         else:
             if (

@@ -1,6 +1,6 @@
 """Our own curve file, in which names stay text even when a spreadsheet opens it."""
 
-import csv
+import re
 from collections.abc import Sequence
 from dataclasses import asdict
 from typing import TextIO
@@ -8,6 +8,7 @@ from typing import TextIO
 from pcs_sim.values import Recording
 
 _NEEDS_GUARD = ("=", "+", "-", "@", "\t", "\r", "'", "#")
+_PLAIN_LINE = re.compile(r"# \w+(\[\w+\])?: [\w.:+-]+")
 
 
 def guard(text: str) -> str:
@@ -21,25 +22,44 @@ def unguard(text: str) -> str:
     )
 
 
-def write_evening(file: TextIO, strings: Sequence[tuple[Recording, str | None]]) -> None:
-    """strings pairs each recording with its ISO time."""
-    # With every text quoted, no locale's separator can start a new cell inside a name.
-    writer = csv.writer(file, lineterminator="\n")
-    quoted = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_ALL)
+def write_curve(file: TextIO, recording: Recording, time: str | None) -> None:
+    """Write a recording of one whole curve, with its ISO time."""
+    _write_facts(file, [(recording, time)])
+    (sweep,) = recording.sweeps
+    file.write("voltage_v,current_a\n")
+    points = zip(sweep.voltage_v.tolist(), sweep.current_a.tolist(), strict=True)
+    file.writelines(f"{v!r},{i!r}\n" for v, i in points)
+
+
+def _write_facts(file: TextIO, strings: Sequence[tuple[Recording, str | None]]) -> None:
     facts = [{**asdict(recording.info), "time": time} for recording, time in strings]
     for key in facts[0]:
-        if len({fact[key] for fact in facts}) > 1:
-            for (recording, _), fact in zip(strings, facts, strict=True):
-                if fact[key] is not None:
-                    line = f"# {key}[{recording.name}]: {fact[key]}"
-                    (writer if recording.name.isalnum() else quoted).writerow([line])
-        elif facts[0][key] is not None:
-            writer.writerow([f"# {key}: {facts[0][key]}"])
-    writer.writerow(["string", "sweep", "segment", "time_s", "voltage_v", "current_a"])
+        if len({fact[key] for fact in facts}) == 1:
+            lines = [(key, facts[0][key])]
+        else:
+            lines = [
+                (f"{key}[{recording.name}]", fact[key])
+                for (recording, _), fact in zip(strings, facts, strict=True)
+            ]
+        for label, value in lines:
+            if value is not None:
+                line = f"# {label}: {value}"
+                file.write(f"{line if _PLAIN_LINE.fullmatch(line) else _quoted(line)}\n")
+
+
+def _quoted(text: str) -> str:
+    """Within quotes, no locale's separator can start a new cell."""
+    return '"' + text.replace('"', '""') + '"'
+
+
+def write_evening(file: TextIO, strings: Sequence[tuple[Recording, str | None]]) -> None:
+    """strings pairs each recording with its ISO time."""
+    _write_facts(file, strings)
+    file.write("string,sweep,segment,time_s,voltage_v,current_a\n")
     start_s = min((float(s.time_s[0]) for r, _ in strings for s in r.sweeps), default=0.0)
     for recording, _ in strings:
         name = guard(recording.name)
-        name = name if name.isalnum() else '"' + name.replace('"', '""') + '"'
+        name = name if name.isalnum() else _quoted(name)
         for number, sweep in enumerate(recording.sweeps, 1):
             samples = zip(
                 (sweep.time_s - start_s).tolist(),
