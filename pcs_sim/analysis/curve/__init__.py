@@ -2,6 +2,7 @@
 
 from pcs_sim.analysis.curve import keypoints
 from pcs_sim.analysis.curve.clean import FEWEST_POINTS, LOAD_SIGN_NOTE, clean_curve
+from pcs_sim.analysis.curve.damage import without_hidden
 from pcs_sim.analysis.curve.keypoints import flat_limit_v
 from pcs_sim.analysis.curve.steps import (
     even_diode_a,
@@ -24,4 +25,5 @@ __all__ = [
     "photocurrents",
     "shaded_cell_rsh_ohm",
     "string_shunt_s",
+    "without_hidden",
 ]

@@ -1,16 +1,20 @@
 """From a curve as an instrument saved it to one in our sign, sorted, with false points gone."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
-from pcs_sim.analysis.numeric import line, median, resolution, scatter
+from pcs_sim.analysis.curve import clipping
+from pcs_sim.analysis.numeric import median, resolution, scatter
 from pcs_sim.values import Array, Curve, Mask, NotMeasurable, Sweep
 
 FEWEST_POINTS = 5
 LOAD_SIGN_NOTE = "Current was in the load sign (negative when generating) and was turned."
 FALSE_SHARE = 0.03  # Of the range, in current and in voltage at once.
 MOST_FALSE_SHARE = 0.2
+Limit = Literal["highest current", "lowest current", "highest voltage", "lowest voltage"]
 
 
 @dataclass(frozen=True)
@@ -18,12 +22,15 @@ class Cleaned:
     curve: Curve
     notes: tuple[str, ...]
     reversed_voltage: bool
+    limits: dict[Limit, float]  # The values at which sensors clipped, in volts or amps.
 
 
 def clean_curve(sweep: Sweep) -> Cleaned:
     voltage_v, current_a, notes = sweep.voltage_v, sweep.current_a, []
     if len(np.unique(voltage_v)) < FEWEST_POINTS:
         raise NotMeasurable(f"a curve needs at least {FEWEST_POINTS} different voltages")
+    if _is_noise(voltage_v, current_a):
+        raise NotMeasurable("the points are noise and not a sweep, as a logger records at night")
     reversed_voltage = bool(voltage_v.max() < -0.1 * voltage_v.min())
     if reversed_voltage:
         voltage_v = -voltage_v
@@ -35,21 +42,41 @@ def clean_curve(sweep: Sweep) -> Cleaned:
         if not reversed_voltage:
             notes.append(LOAD_SIGN_NOTE)
 
-    for unwanted, reason in (
-        (_false_points, "lay far off the curve"),
-        (_clipped_points, "sat at the instrument's limit"),
-    ):
-        dropped = unwanted(voltage_v, current_a)
-        if dropped.any():
-            count = int(dropped.sum())
-            notes.append(f"{count} point{'s' * (count > 1)} {reason} and took no part.")
-            voltage_v, current_a = voltage_v[~dropped], current_a[~dropped]
+    limits: dict[Limit, float] = {}
+    # The pile at the highest voltage goes first, or most of it would pass for false points.
+    sieves: tuple[tuple[Callable[[Array, Array], Mask], Limit | None], ...] = (
+        (clipping.at_highest_voltage, "highest voltage"),
+        (_false_points, None),
+        (clipping.at_lowest_voltage, "lowest voltage"),
+        (clipping.at_lowest_current, "lowest current"),
+        (clipping.at_highest_current, "highest current"),
+    )
+    for unwanted, limit in sieves:
+        if len(voltage_v) < FEWEST_POINTS or not (dropped := unwanted(voltage_v, current_a)).any():
+            continue
+        if limit:
+            limits[limit] = median((voltage_v if "voltage" in limit else current_a)[dropped])
+        count = int(dropped.sum())
+        reason = "sat at the instrument's limit" if limit else "lay far off the curve"
+        notes.append(f"{count} point{'s' * (count > 1)} {reason} and took no part.")
+        voltage_v, current_a = voltage_v[~dropped], current_a[~dropped]
     if len(np.unique(voltage_v)) < FEWEST_POINTS:
-        raise NotMeasurable("too few points are left once those at the instrument's limit are gone")
+        raise NotMeasurable("too few points are left once those that a sensor clipped are gone")
     voltage_sd_v, current_sd_a = _noise(voltage_v, current_a)
     ones = np.ones(len(voltage_v))
     curve = Curve(voltage_v, current_a, voltage_sd_v * ones, current_sd_a * ones)
-    return Cleaned(curve, tuple(notes), reversed_voltage)
+    return Cleaned(curve, tuple(notes), reversed_voltage, limits)
+
+
+def _is_noise(voltage_v: Array, current_a: Array) -> bool:
+    """The voltage jumps about from point to point, and the current does not follow it."""
+    moves_v = np.diff(voltage_v)
+    if len(moves_v) < 9 or np.abs(moves_v).sum() < 3.5 * np.ptp(voltage_v):
+        return False
+    if np.abs(moves_v).mean() < 0.08 * np.ptp(voltage_v):
+        return False
+    order = np.argsort(voltage_v)
+    return bool(np.abs(np.diff(current_a[order])).mean() >= 0.6 * current_a.std())
 
 
 def _is_load_sign(voltage_v: Array, current_a: Array) -> bool:
@@ -82,26 +109,6 @@ def _false_points(voltage_v: Array, current_a: Array) -> Mask:
     if off.mean() > MOST_FALSE_SHARE and len(off) > 10:
         raise NotMeasurable("the points do not lie on one curve; the file may hold several")
     return np.asarray(off[np.cumsum(new) - 1])
-
-
-def _clipped_points(voltage_v: Array, current_a: Array) -> Mask:
-    """Where the current has stopped falling though the voltage goes on rising."""
-    span_a = float(np.ptp(current_a))
-    lowest = current_a <= current_a.min() + 2e-3 * span_a
-    if span_a < 0.5 * np.abs(current_a).max() or lowest.sum() < 2:
-        return np.zeros(len(current_a), dtype=bool)
-    near = ~lowest & (current_a < current_a.min() + 0.25 * span_a)
-    if near.sum() < 2:
-        return np.zeros(len(current_a), dtype=bool)
-    intercept_v, slope_ohm, _ = line(current_a[near], voltage_v[near])
-    beyond = lowest & (
-        voltage_v > intercept_v + slope_ohm * current_a.min() + 0.004 * voltage_v[-1]
-    )
-    if not beyond.any() or np.ptp(voltage_v[lowest]) < 0.005 * voltage_v[-1]:
-        return np.zeros(len(current_a), dtype=bool)
-    # A load that cannot drive the string stays at zero past Voc, and its first zero is Voc.
-    lowest[np.argmax(lowest)] = abs(current_a.min()) > 0.01 * span_a
-    return np.asarray(lowest)
 
 
 def _noise(voltage_v: Array, current_a: Array) -> tuple[float, float]:

@@ -8,6 +8,7 @@ from pcs_sim.analysis.numeric import line, median, misfit
 from pcs_sim.values import Curve, NotMeasurable, Step, Value
 
 FLAT_SHARE = 0.55  # Of Voc. Above this the diodes start to take current.
+FURTHEST_VOC = 1.08  # Times the last voltage. Beyond this the sweep has ended on a step.
 
 
 def knee_voltage_v(curve: Curve) -> float:
@@ -51,16 +52,20 @@ def open_circuit_v(curve: Curve, isc_a: float) -> float:
     if near.current_a.max() >= isc_a:
         return float(np.interp(0.0, np.maximum.accumulate(-curve.current_a), curve.voltage_v))
     # Near Voc the voltage is almost straight in the logarithm of the diode's current.
-    return line(np.log1p(-near.current_a / isc_a), near.voltage_v)[0]
+    voc_v = line(np.log1p(-near.current_a / isc_a), near.voltage_v)[0]
+    if voc_v > FURTHEST_VOC * curve.voltage_v[-1]:
+        raise NotMeasurable(f"the sweep stops at {curve.voltage_v[-1]:.3g} V, too far from it")
+    return voc_v
 
 
 def maximum_power(curve: Curve) -> tuple[float, float]:
     """Return Pmp and Vmp, from a parabola or cubic through the top of the highest hill."""
     power_w = curve.voltage_v * curve.current_a
     top = int(np.argmax(power_w))
-    if power_w[top] <= 0 or power_w[top:].min() > 0.97 * power_w[top] or top == 0:
-        raise NotMeasurable("the sweep does not pass through the maximum of power")
     noise_w = float(curve.voltage_v[top] * curve.current_sd_a[top])
+    rises = power_w[: top + 1].min() < 0.997 * power_w[top] - min(3 * noise_w, 0.03 * power_w[top])
+    if power_w[top] <= 0 or power_w[top:].min() > 0.97 * power_w[top] or not rises:
+        raise NotMeasurable("the sweep does not pass through the maximum of power")
     low = np.nonzero(power_w < 0.985 * power_w[top] - 6 * noise_w)[0]
     start = min(int(low[low < top].max(initial=-1)) + 1, top - 1)
     end = max(int(low[low > top].min(initial=len(curve))), top + 2)

@@ -1,0 +1,134 @@
+"""What gaps and clipping hide. A figure that would be a guess is taken out, with the reason."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pcs_sim.analysis.curve.clean import Cleaned
+from pcs_sim.analysis.curve.keypoints import knee_voltage_v
+from pcs_sim.values import Curve, Measurement, StringInfo
+
+WIDE_GAP = 0.08  # Of Voc. Points evenly spaced by less than this give Pmp within 1 %.
+BLIND_GAP, BLIND_FALL = 0.1, 0.15  # Of Voc and of Isc at once: room for the knee, or for a step.
+LATEST_START = 0.25  # Of Voc.
+MOST_HIDDEN_POWER = 0.02
+HALF_CELL_V = (0.22, 0.39)  # Half of what a silicon cell gives at open circuit.
+FIELDS = {
+    "Isc": ("isc_a", "photocurrent_a"),
+    "Voc": ("voc_v",),
+    "Pmp": ("pmp_w",),
+    "Rs": ("rs_ohm", "diode_voltage_v", "fit", "profile", "shaded_cell_rsh_ohm"),
+    "Rsh": ("shunt_s",),
+    "Steps": ("steps",),
+}
+
+
+def without_hidden(measurement: Measurement, cleaned: Cleaned, info: StringInfo) -> Measurement:
+    """Return what is left of a single curve's measurement once its damage is allowed for."""
+    hidden = _behind_gaps(measurement, cleaned) | _behind_limits(measurement, cleaned)
+    outdated = tuple(f"{figure} not measurable" for figure in hidden)
+    notes = [note for note in measurement.notes if not note.startswith(outdated)]
+    notes += [f"{name} not measurable: {hidden[name]}." for name in FIELDS if name in hidden]
+    if "Voc" not in hidden:
+        notes += _half_cells(measurement, info)
+    gone = {field: None for figure in hidden for field in FIELDS[figure]}
+    return replace(measurement, notes=tuple(notes), **gone)  # type: ignore[arg-type]
+
+
+def _behind_limits(found: Measurement, cleaned: Cleaned) -> dict[str, str]:
+    """The clipped points are gone already. What is left may or may not reach far enough."""
+    curve, hidden = cleaned.curve, dict[str, str]()
+    top_v = found.voc_v or float(curve.voltage_v[-1])
+    for limit, value in cleaned.limits.items():
+        if limit == "highest current":
+            reaches = found.isc_a is not None and abs(found.isc_a / value - 1) < 0.02
+        elif limit == "lowest voltage":
+            reaches = value < LATEST_START * top_v or curve.current_a.max() <= 0
+        else:  # From a step's plateau there is no telling where the curve would have ended.
+            hangs = found.steps and curve.current_a.min() > 0.02 * curve.current_a.max()
+            reaches = not found.isc_a or (found.voc_v is not None and not hangs)
+        if reaches:
+            continue
+        is_start = limit in ("highest current", "lowest voltage")
+        lost = ["Isc", "Rs", "Rsh", "Steps"] if is_start else ["Voc", "Rs"]
+        # The clipped part of a curve with steps may hold a higher hill of power.
+        stepped = found.steps or (is_start and _starts_past_a_hill(curve))
+        if found.pmp_w is None or stepped or limit == "lowest voltage":
+            lost.append("Pmp")
+        if found.pmp_w is None:  # With no knee in sight, nothing says where the flat part ends.
+            lost.append("Rsh")
+        sensor = limit.split()[1]
+        why = f"the {sensor} clips at {value:.3g} {'V' if sensor == 'voltage' else 'A'}"
+        hidden |= dict.fromkeys(lost, why)
+    return hidden
+
+
+def _starts_past_a_hill(curve: Curve) -> bool:
+    power_w = curve.voltage_v * curve.current_a
+    return bool(power_w[: np.argmax(power_w) + 1].min() < 0.99 * power_w[0])
+
+
+def _behind_gaps(found: Measurement, cleaned: Cleaned) -> dict[str, str]:
+    curve, hidden = cleaned.curve, dict[str, str]()
+    volts, amps = curve.voltage_v, curve.current_a
+    top_v, level_a = found.voc_v or float(volts[-1]), found.isc_a or float(amps.max())
+    is_lit = bool(found.isc_a or found.voc_v)
+    for k in np.nonzero(np.diff(volts) > WIDE_GAP * abs(top_v))[0].tolist():
+        why = f"the sweep has a gap, with no points between {volts[k]:.3g} and {volts[k + 1]:.3g} V"
+        fall_a, lost = float(amps[k] - amps[k + 1]), []
+        if found.pmp_w and _most_power_w(curve, k) > (1 + MOST_HIDDEN_POWER) * found.pmp_w:
+            lost.append("Pmp")
+        # Voc is carried on from the two points that are nearest to no current.
+        nearest = np.argsort(np.abs(amps))[:2]
+        off = abs(float(amps[nearest[0]])) / level_a if is_lit else 0.0
+        if (off > 0.03 and set(nearest) == {k, k + 1}) or (off > 0.2 and amps[k] > 0 > amps[k + 1]):
+            lost.append("Voc")
+        if volts[k + 1] - volts[k] > BLIND_GAP * top_v and fall_a > BLIND_FALL * level_a:
+            lost += _blinded(found, curve, k, level_a) if is_lit else []
+            if found.isc_a and k == 0 and abs(volts[0]) > 0.02 * top_v:
+                lost += ["Isc", "Rs"]
+        if not is_lit and fall_a > 0.9 * np.ptp(amps) and volts[k] < knee_voltage_v(curve) + 1e-9:
+            lost.append("Rs")
+        hidden = dict.fromkeys(lost, why) | hidden
+    return hidden
+
+
+def _blinded(found: Measurement, curve: Curve, k: int, level_a: float) -> list[str]:
+    """With a voltage flow's amps beyond the gap, Rs needs nothing from the knee."""
+    lost = []
+    if curve.current_a[k] > 0 and not found.steps:
+        lost.append("Steps")
+    beyond_a = curve.current_a[k + 1 :]
+    if np.sum(beyond_a < -level_a) < 4:
+        lost.append("Rs")
+    return lost
+
+
+def _most_power_w(curve: Curve, k: int) -> float:
+    """A curve bends downwards, so in a gap it stays under its two ends carried straight on."""
+    volts, amps = curve.voltage_v, curve.current_a
+    width_v = volts[k + 1] - volts[k]
+    chord_s = (amps[k + 1] - amps[k]) / width_v
+    grid_v = np.linspace(volts[k], volts[k + 1], 50)
+    most_a = np.full(len(grid_v), max(amps[k], amps[k + 1]))
+    before = max(int(np.searchsorted(volts, volts[k] - 0.1 * width_v, "right")) - 1, 0)
+    after = min(int(np.searchsorted(volts, volts[k + 1] + 0.1 * width_v)), len(volts) - 1)
+    for end, other, sign in ((k, before, 1), (k + 1, after, -1)):
+        run_v = volts[end] - volts[other]
+        slope_s = (amps[end] - amps[other]) / run_v if run_v else math.nan
+        if sign * (slope_s - chord_s) >= 0:  # Else the gap holds a step, and no bound follows.
+            most_a = np.minimum(most_a, amps[end] + slope_s * (grid_v - volts[end]))
+    return float((grid_v * most_a).max())
+
+
+def _half_cells(found: Measurement, info: StringInfo) -> list[str]:
+    if not (found.voc_v and info.cells and info.cells % 2 == 0 and info.cells >= 60):
+        return []
+    cell_v = found.voc_v / info.cells
+    if not HALF_CELL_V[0] < cell_v < HALF_CELL_V[1]:
+        return []
+    return [
+        f"Voc is only {cell_v:.2f} V for each of {info.cells} cells. Are those half cells? "
+        f"A half-cut module has two rows of them in parallel: then use --cells {info.cells // 2}."
+    ]
