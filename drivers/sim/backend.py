@@ -43,12 +43,16 @@ class SimClock:
 
     def sleep(self, duration_s: float) -> None:
         until_s = self._plant.time_s + duration_s
+        if self.pending:
+            self._let_arrive(until_s)
+        self._plant.advance(until_s)
+
+    def _let_arrive(self, until_s: float) -> None:
         for switch, (due_s, arrive) in sorted(self.pending.items(), key=lambda item: item[1][0]):
             if due_s <= until_s:
                 self._plant.advance(due_s)
                 del self.pending[switch]
                 arrive()
-        self._plant.advance(until_s)
 
 
 class SimSwitches:
@@ -186,6 +190,8 @@ class SimSampler:
         return self._voltage.gain(time_s) / self._current[sense].gain(time_s)
 
     def _alive(self) -> tuple[bool, bool]:
+        if not self._plant.spec.faults:
+            return True, True
         return (
             not self._plant.fault_progress(FaultKind.DEAD_VOLTAGE_SENSOR),
             not self._plant.fault_progress(FaultKind.DEAD_CURRENT_SENSOR),

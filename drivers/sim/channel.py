@@ -43,9 +43,9 @@ class Table:
 class Channel:
     def __init__(self, spec: PlantSpec, index: int) -> None:
         self.spec = spec.channels[index]
-        self.rated_a = spec.module.isc_a * self.spec.parallel
-        self.cells_in_series = spec.module.cells * self.spec.modules
-        self._lifetime_s = TECHNOLOGIES[spec.module.technology].lifetime_s
+        self.rated_a = self.spec.module.isc_a * self.spec.parallel
+        self.cells_in_series = self.spec.module.cells * self.spec.modules
+        self._lifetime_s = TECHNOLOGIES[self.spec.module.technology].lifetime_s
         self._index, self._sky = index, spec.sky
         self._ages = spec.troubles.ageing > 0
         self._changes_daily = spec.troubles != Troubles()
@@ -53,7 +53,7 @@ class Channel:
         rng = np.random.default_rng([spec.seed, 2, index])
         self.strings = [
             StringModel(
-                spec.module,
+                self.spec.module,
                 self.spec.modules,
                 self.spec.cable_ohm,
                 StringTroubles(spec.troubles, spec.seed, index, branch),
@@ -78,6 +78,14 @@ class Channel:
         """The active faults with their progress, which moves in steps so that curves last."""
         grown = ((f, math.ceil(f.progress(time_s) * steps) / steps) for f in self._faults)
         return tuple(pair for pair in grown if pair[1] > 0)
+
+    def steady_until_s(self, time_s: float, steps: int) -> float:
+        """A time before which neither the age nor health() with these steps can change."""
+        changes_s = [(time_s // DAY_S + 1) * DAY_S]
+        for fault in self._faults:
+            changes_s += [fault.start_s + fault.ramp_s * k / steps for k in range(steps + 1)]
+            changes_s.append(fault.end_s)
+        return min(change_s for change_s in changes_s if change_s >= time_s)
 
     def curve(
         self,

@@ -8,15 +8,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from drivers.sim.array import BLOCKING_DIODE_V, ArrayCurve, ArrayModel
+from drivers.sim.array import BLOCKING_DIODE_V, ArrayModel
 from drivers.sim.cells import Array
 from drivers.sim.channel import Channel
 from drivers.sim.faults import Fault, FaultKind
-from drivers.sim.modules import TECHNOLOGIES
 from drivers.sim.spec import PlantSpec
 from drivers.sim.transient import Loop, LoopState, integrate, open_circuit
 from drivers.sim.troubles import light_wander
-from drivers.sim.weather import SteadyWeather, Weather
+from drivers.sim.weather import Sky, Weather
 from hal import Position, Ramp, Sense, SourceKind
 
 FAST_STEP_S = 30e-6
@@ -26,9 +25,11 @@ RINGING_S = 1e-3  # Steps stay fast for this long after a pulse.
 MOST_STEPS = 4000
 LONGEST_PIECE_S = 1.0  # The light is a straight line across one piece.
 IDLE_PIECE_S = 300.0
+COAST_S = 0.1  # While exporting, the array is worked out no oftener unless a sensor is read.
 INRUSH_RATIO = 0.25  # Of the string's Isc at STC, driven by the capacitor alone.
 OVERCURRENT_RATIO = 1.6  # About a module's fuse rating.
 REVERSED_CAPACITOR_V = -1.0
+NOT_TESTED = tuple(position for position in Position if not position.is_test)
 
 
 @dataclass(frozen=True)
@@ -52,10 +53,10 @@ class Plant:
     def __init__(self, spec: PlantSpec, time_s: float = 0.0) -> None:
         self.spec = spec
         self.time_s = time_s
-        self.weather: Weather | SteadyWeather = Weather(spec.sky, spec.seed)
+        self.weather: Sky = Weather(spec.sky, spec.seed)
         self._wander = light_wander(spec)
         self.channels = [Channel(spec, k) for k in range(len(spec.channels))]
-        self._array = ArrayModel(self.channels, TECHNOLOGIES[spec.module.technology].activation_v)
+        self._array = ArrayModel(self.channels)
         self.sw1 = Sense.CAPACITOR
         self.sw2_on = False
         self.sw3 = [Position.NEUTRAL] * len(self.channels)
@@ -70,16 +71,21 @@ class Plant:
         self._terminal_v = 0.0
         self._current_a = 0.0
         self._resistor_heat_j = 0.0
+        self._generating: tuple[int, ...] = ()
+        self._array_voc_v = 0.0
+        self._worked_out_s = -math.inf  # When the array was, if it has exported ever since.
 
     def set_faults(self, faults: Sequence[Fault]) -> None:
         """Replace the site's faults, past and future. It may be called at any instant."""
         self.spec = replace(self.spec, faults=tuple(faults))
         for channel in self.channels:
             channel.set_faults(faults)
+        self._array.forget()
 
     def conditions(self, channel: int, time_s: float) -> tuple[float, float]:
         """Return the irradiance in W/m² and the temperature in °C of that channel's roof."""
-        light_w_m2, temperature_c = self.weather.at(time_s)
+        facing, sky = self.spec.channels[channel].facing, self.weather
+        light_w_m2, temperature_c = sky.on(facing, time_s) if facing else sky.at(time_s)
         return light_w_m2 * (1 + self._wander.at(time_s)), temperature_c
 
     def fault_progress(self, kind: FaultKind) -> float:
@@ -105,6 +111,7 @@ class Plant:
 
     def sensed(self) -> tuple[float, float]:
         """Return the true voltage and current at the sensors' inputs."""
+        self._catch_up()
         if self.sw1 is Sense.CAPACITOR:
             return self.capacitor_v, self._current_a
         return (0.0, 0.0) if self._under_test() is None else (self._terminal_v, self._current_a)
@@ -115,6 +122,7 @@ class Plant:
             self.abuses.append(Abuse(self.time_s, kind, detail))
 
     def move_sw2(self, on: bool) -> None:
+        self._stop_coasting()
         circuit = self.spec.circuit
         if self.sw2_on and not on and self.inverter_v is not None:
             self._check_opening("SW2", self._current_a)
@@ -129,10 +137,12 @@ class Plant:
         old = self.sw3[channel]
         if old is position:
             return
+        self._stop_coasting()
         if old is Position.DISCHARGE:
             self._check_opening("SW3", self.capacitor_v / self.spec.circuit.discharge_ohm)
         elif old is Position.GENERATE and self.sw3.count(old) > 1:
-            self._check_opening("SW3", self._array_curve((channel,)).current_a(self.capacitor_v))
+            alone = self._array.at((channel,), self.time_s, self.weather)
+            self._check_opening("SW3", alone.current_a(self.capacitor_v))
         elif old is not Position.NEUTRAL:
             self._check_opening("SW3", self._current_a)
         if Position.NEUTRAL not in (old, position):
@@ -143,6 +153,7 @@ class Plant:
         self._check_contacts()
 
     def fire(self, ramp: Ramp) -> None:
+        self._stop_coasting()
         self._pulse = (ramp, self.time_s)
         self._edge_end_s = self.time_s + 2 * self.spec.circuit.source_rise_s
         self._check_contacts()
@@ -163,9 +174,18 @@ class Plant:
             self._pulse, self._pulse_ended_s = None, self.time_s
 
     def advance(self, until_s: float) -> None:
+        coasting = self.time_s < until_s < self._worked_out_s + COAST_S
+        if coasting and self.inverter_v is not None and self.recording is None:
+            # The tracker's steps come in their hundreds of thousands a year.
+            span_s, self.time_s = until_s - self.time_s, until_s
+            self.exported_j += self.capacitor_v * self._current_a * span_s
+            self._regulate(self.inverter_v)
+            self._cool(span_s)
+            return
         while self.time_s < until_s:
+            self._worked_out_s = -math.inf
             channel, start_s, end_s = self._under_test(), self.time_s, until_s
-            generating = tuple(k for k, p in enumerate(self.sw3) if p is Position.GENERATE)
+            generating = tuple([k for k, p in enumerate(self.sw3) if p is Position.GENERATE])
             if self._pulse is not None:
                 end_s = min(end_s, self._pulse[1] + self._pulse[0].duration_s)
                 end_s = min(end_s, self._edge_end_s) if start_s < self._edge_end_s else end_s
@@ -184,29 +204,50 @@ class Plant:
                     self._advance_discharge(channel, end_s)
                 else:
                     self._advance_loop(channel, end_s)
-            cooled_j = self.spec.circuit.discharge_cooling_w * (end_s - start_s)
-            self._resistor_heat_j = max(0.0, self._resistor_heat_j - cooled_j)
+            self._cool(end_s - start_s)
             self.time_s = end_s
             if self._pulse is not None and end_s >= self._pulse[1] + self._pulse[0].duration_s:
                 self.source_off()
             self._check_stress()
 
     def _under_test(self) -> int | None:
-        return next((k for k, p in enumerate(self.sw3) if p.is_test), None)
+        for channel, position in enumerate(self.sw3):
+            if position not in NOT_TESTED:
+                return channel
+        return None
 
-    def _array_curve(self, connected: tuple[int, ...], time_s: float | None = None) -> ArrayCurve:
-        time_s = self.time_s if time_s is None else time_s
-        return self._array.at(connected, time_s, *self.weather.at(time_s))
+    def _regulate(self, inverter_v: float) -> None:
+        """The inverter's regulator is fast beside any step that the controller takes."""
+        free_v = self._array_voc_v if self._array_voc_v > self.capacitor_v else self.capacitor_v
+        self.capacitor_v = inverter_v if inverter_v < free_v else free_v
+
+    def _catch_up(self) -> None:
+        if -math.inf < self._worked_out_s < self.time_s and self.inverter_v is not None:
+            curve = self._array.at(self._generating, self.time_s, self.weather)
+            self._array_voc_v, self._worked_out_s = curve.voc_v, self.time_s
+            self._regulate(self.inverter_v)
+            self._current_a = curve.current_a(self.capacitor_v)
+
+    def _stop_coasting(self) -> None:
+        self._catch_up()
+        self._worked_out_s = -math.inf
+
+    def _cool(self, span_s: float) -> None:
+        if self._resistor_heat_j:
+            cooled_j = self.spec.circuit.discharge_cooling_w * span_s
+            self._resistor_heat_j = max(0.0, self._resistor_heat_j - cooled_j)
 
     def _advance_array(self, generating: tuple[int, ...], end_s: float) -> None:
         span_s, capacitance_f = end_s - self.time_s, self.capacitance_f
         self.capacitor_v *= math.exp(-span_s / (self.spec.circuit.leakage_ohm * capacitance_f))
         self._current_a = 0.0
         if generating:
-            curve = self._array_curve(generating, end_s)
+            curve = self._array.at(generating, end_s, self.weather)
             if self.sw2_on and self.inverter_v is not None:
-                # The inverter's regulator is fast beside any step that the controller takes.
-                self.capacitor_v = min(self.inverter_v, max(self.capacitor_v, curve.voc_v))
+                self._array_voc_v = curve.voc_v
+                self._regulate(self.inverter_v)
+                if self._pulse is None:
+                    self._worked_out_s, self._generating = end_s, generating
             else:
                 for _ in range(4):
                     self.capacitor_v = curve.charged_v(self.capacitor_v, span_s / 4 / capacitance_f)

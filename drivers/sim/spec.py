@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
+from typing import NamedTuple
 
 from drivers.sim.faults import Fault
 from hal import SourceKind
@@ -23,14 +24,21 @@ class ModuleSpec:
     shunt_rises_in_dim_light: bool = False
 
 
+class Facing(NamedTuple):
+    azimuth_deg: float  # Clockwise from north.
+    tilt_deg: float
+
+
 @dataclass(frozen=True)
 class ChannelSpec:
     """What one SW3 switches: a module, a string or strings in parallel."""
 
+    module: ModuleSpec
     modules: int
     parallel: int
     cable_ohm: float
     cable_h: float
+    facing: Facing | None = None  # None: level.
 
 
 @dataclass(frozen=True)
@@ -89,7 +97,6 @@ class Troubles:
 
 @dataclass(frozen=True)
 class PlantSpec:
-    module: ModuleSpec
     channels: tuple[ChannelSpec, ...]
     circuit: CircuitSpec
     sky: SkySpec
@@ -98,3 +105,8 @@ class PlantSpec:
     faults: tuple[Fault, ...]
     seed: int
     troubles: Troubles = Troubles()
+
+    @property
+    def module(self) -> ModuleSpec:
+        """That of the string with the highest voltage."""
+        return max(self.channels, key=lambda c: c.module.voc_v * c.modules).module

@@ -6,32 +6,26 @@ from datetime import datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 from drivers.sim.faults import Fault, FaultKind
-from drivers.sim.spec import ChannelSpec, CircuitSpec, ModuleSpec, PlantSpec, SkySpec, Troubles
+from drivers.sim.spec import (
+    ChannelSpec,
+    CircuitSpec,
+    Facing,
+    ModuleSpec,
+    PlantSpec,
+    SkySpec,
+    Troubles,
+)
 from hal import SourceKind
-from pcs_sim.config import COUNT_KEYS, DAY_S, SIZE_KEYS, Config, FaultTable
+from pcs_sim.config import COUNT_KEYS, DAY_S, SIZE_KEYS, Config, FaultTable, StringTable
 
 
 def plant_spec(config: Config, seed: int) -> PlantSpec:
-    module, sim = config.module, config.sim
+    sim = config.sim
     start = datetime.combine(sim.start, time(0), ZoneInfo(config.site.timezone))
     standard = (start.utcoffset() or timedelta()) - (start.dst() or timedelta())
     longitude_deg = standard / timedelta(hours=1) * 15
     return PlantSpec(
-        module=ModuleSpec(
-            technology=module.technology,
-            cells=module.cells,
-            bypass_diodes=module.bypass_diodes,
-            half_cut=module.half_cut,
-            isc_a=module.isc_a,
-            voc_v=module.voc_v,
-            pmp_w=module.imp_a * module.vmp_v,
-            rs_ohm=sim.module_rs_ohm,
-            shunt_rises_in_dim_light=sim.shunt_law == "rises-in-dim-light",
-        ),
-        channels=tuple(
-            ChannelSpec(s.modules, s.parallel, s.cable_ohm, s.cable_m * sim.cable_h_per_m)
-            for s in config.strings
-        ),
+        channels=tuple(_channel(config, string) for string in config.strings),
         circuit=CircuitSpec(
             **config.circuit.model_dump(),
             **sim.model_dump(
@@ -60,6 +54,28 @@ def plant_spec(config: Config, seed: int) -> PlantSpec:
                 for f in fields(Troubles)
             }
         ),
+    )
+
+
+def _channel(config: Config, string: StringTable) -> ChannelSpec:
+    module, sim = config.module_of(string), config.sim
+    return ChannelSpec(
+        module=ModuleSpec(
+            technology=module.technology,
+            cells=module.cells,
+            bypass_diodes=module.bypass_diodes,
+            half_cut=module.half_cut,
+            isc_a=module.isc_a,
+            voc_v=module.voc_v,
+            pmp_w=module.imp_a * module.vmp_v,
+            rs_ohm=sim.module_rs_ohm,
+            shunt_rises_in_dim_light=sim.shunt_law == "rises-in-dim-light",
+        ),
+        modules=string.modules,
+        parallel=string.parallel,
+        cable_ohm=string.cable_ohm,
+        cable_h=string.cable_m * sim.cable_h_per_m,
+        facing=Facing(*string.facing_deg) if string.facing_deg else None,
     )
 
 

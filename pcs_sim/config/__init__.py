@@ -6,7 +6,9 @@ shipped/ holds the files that `pcs-sim init` prints.
 from pcs_sim.config.base import Name
 from pcs_sim.config.checks import fault_conflict
 from pcs_sim.config.derive import DAY_S, control_settings, safety_limits, site_of
+from pcs_sim.config.fitted import fitted_text
 from pcs_sim.config.load import config_text, load_config, parse_config, shipped_files, shipped_text
+from pcs_sim.config.modules import StringTable, module_keys
 from pcs_sim.config.outside import SITE_ID, BrokerTable, MqttTable, WebTable
 from pcs_sim.config.schema import Config, DiagnosisTable
 from pcs_sim.config.sim import COUNT_KEYS, SIZE_KEYS, FaultTable
@@ -22,11 +24,14 @@ __all__ = [
     "FaultTable",
     "MqttTable",
     "Name",
+    "StringTable",
     "WebTable",
     "config_text",
     "control_settings",
     "fault_conflict",
+    "fitted_text",
     "load_config",
+    "module_keys",
     "parse_config",
     "safety_limits",
     "shipped_files",

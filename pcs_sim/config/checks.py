@@ -2,15 +2,37 @@
 
 import math
 from collections.abc import Iterator
+from decimal import ROUND_CEILING, Context
 
-from pcs_sim.config.derive import safety_limits
+from pydantic import ValidationError
+
+from hal.limits import CAPACITANCE_TOLERANCE
 from pcs_sim.config.schema import Config
 from pcs_sim.config.sim import COUNT_KEYS, FaultTable
 
 COLD_VOC_RATIO = 1.12  # Voc at −15 °C over Voc at STC.
+WARM_DUSK_VOC_RATIO = 0.62
+# A turn may go on at three times the threshold, and r needs half of the breaking current.
+BREAKING_OVER_THRESHOLD = 6
+
+
+def at_least(value: float) -> float:
+    """Round up to three figures, so that the number in a message is one that will be taken."""
+    return float(Context(3, ROUND_CEILING).create_decimal(repr(value)))
+
+
+def at_most(value: float) -> float:
+    return -at_least(-value)
+
+
+def full_capacitor_j(capacitance_f: float, voltage_v: float) -> float:
+    return CAPACITANCE_TOLERANCE * capacitance_f * voltage_v**2 / 2
 
 
 def conflicts(config: Config) -> Iterator[str]:
+    if unknown := list(_module_conflicts(config)):
+        yield from unknown
+        return
     yield from _rating_conflicts(config)
     yield from _flow_conflicts(config)
     yield from _name_conflicts(config)
@@ -30,50 +52,73 @@ def conflicts(config: Config) -> Iterator[str]:
         )
 
 
+def _module_conflicts(config: Config) -> Iterator[str]:
+    names = [module.name for module in config.modules]
+    for name in sorted({name for name in names if names.count(name) > 1}):
+        yield f'modules: two modules are named "{name}"'
+    for index, string in enumerate(config.strings, 1):
+        try:
+            config.module_of(string)
+        except ValidationError as error:
+            detail = error.errors()[0]
+            cause = detail.get("ctx", {}).get("error") or f"its {detail['loc'][0]} is out of range"
+            known = f" ({', '.join(names)})" if names else ""
+            yield f"strings[{index}].module: not in [[modules]]{known}, and {cause}"
+
+
 def _rating_conflicts(config: Config) -> Iterator[str]:
-    circuit, inverter = config.circuit, config.inverter
-    voc_v = config.module.voc_v * max(string.modules for string in config.strings)
+    circuit, inverter, voc_v = config.circuit, config.inverter, config.highest_voc_v
     cold_v = COLD_VOC_RATIO * voc_v
-    if circuit.max_voltage_v < 1.35 * voc_v:
+    if circuit.max_voltage_v < cold_v:  # Above this, the voltage flow keeps within the rating.
         yield (
-            f"circuit.max_voltage_v = {circuit.max_voltage_v:g}: the voltage flow takes a cold "
-            f"string to {1.35 * voc_v:.0f} V, so the bus needs at least that rating"
+            f"circuit.max_voltage_v = {circuit.max_voltage_v:g}: the bus needs at least the "
+            f"longest string's cold Voc, {at_least(cold_v):g} V"
         )
-    if not cold_v <= inverter.max_voltage_v <= circuit.max_voltage_v:
+    elif not cold_v <= inverter.max_voltage_v <= circuit.max_voltage_v:
         yield (
             f"inverter.max_voltage_v = {inverter.max_voltage_v:g}: must be from the longest "
-            f"string's cold Voc, {cold_v:.0f} V, to circuit.max_voltage_v"
+            f"string's cold Voc, {min(at_least(cold_v), circuit.max_voltage_v):g} V, "
+            "to circuit.max_voltage_v"
         )
-    if inverter.min_voltage_v > 0.62 * voc_v:
+    if inverter.min_voltage_v > WARM_DUSK_VOC_RATIO * voc_v:
         yield (
             f"inverter.min_voltage_v = {inverter.min_voltage_v:g}: must be at most "
-            f"{0.62 * voc_v:.0f} V, or a warm array cannot reach it at dusk"
+            f"{at_most(WARM_DUSK_VOC_RATIO * voc_v):g} V, or a warm array cannot reach it at dusk"
         )
-    try:
-        safety_limits(config)
-    except ValueError as error:
-        yield f"circuit: {error}"
-    widest = max(string.parallel for string in config.strings)
-    # A turn may go on at three times the threshold, and r needs half of the breaking current.
-    dusk_a = 6 * config.schedule.threshold_ratio * config.module.isc_a * widest
+    if circuit.max_voltage_v / circuit.discharge_ohm > circuit.breaking_current_a:
+        yield (
+            f"circuit.discharge_ohm = {circuit.discharge_ohm:g}: must be at least "
+            f"{at_least(circuit.max_voltage_v / circuit.breaking_current_a):g} Ω, or at "
+            f"{circuit.max_voltage_v:g} V it draws more than the {circuit.breaking_current_a:g} A "
+            "that a contact may break"
+        )
+    full_j = full_capacitor_j(circuit.capacitance_f, circuit.max_voltage_v)
+    if circuit.discharge_pulse_j < full_j:
+        yield (
+            f"circuit.discharge_pulse_j = {circuit.discharge_pulse_j:g}: the pulse that the "
+            f"discharge resistor takes must be at least {at_least(full_j):g} J, which the "
+            f"capacitor may hold at {circuit.max_voltage_v:g} V"
+        )
+    isc_a = max(config.module_of(string).isc_a * string.parallel for string in config.strings)
+    dusk_a = BREAKING_OVER_THRESHOLD * config.schedule.threshold_ratio * isc_a
     if circuit.breaking_current_a < dusk_a:
         yield (
             f"circuit.breaking_current_a = {circuit.breaking_current_a:g}: must be at least "
-            f"{dusk_a:.1f} A for this module and schedule.threshold_ratio"
+            f"{at_least(dusk_a):g} A for this module and schedule.threshold_ratio"
         )
 
 
 def _flow_conflicts(config: Config) -> Iterator[str]:
     source, flows = config.source, config.flows
-    voc_v = config.module.voc_v * max(string.modules for string in config.strings)
-    shortest_v = config.module.voc_v * min(string.modules for string in config.strings)
+    voc_v, shortest_v = config.highest_voc_v, config.lowest_voc_v
     if flows.discharge == "source":
         if source.kind != "bipolar":
             yield 'flows.discharge = "source": needs source.kind = "bipolar"'
         if source.max_voltage_v < voc_v or config.circuit.max_voltage_v < 2.1 * voc_v:
             yield (
-                f'flows.discharge = "source": needs source.max_voltage_v of at least {voc_v:.0f} V '
-                f"and circuit.max_voltage_v of at least {2.1 * voc_v:.0f} V"
+                'flows.discharge = "source": needs source.max_voltage_v of at least '
+                f"{at_least(voc_v):g} V "
+                f"and circuit.max_voltage_v of at least {at_least(2.1 * voc_v):g} V"
             )
     if source.kind == "fixed":
         if flows.bypass_test:
@@ -81,7 +126,7 @@ def _flow_conflicts(config: Config) -> Iterator[str]:
         if source.max_voltage_v > 0.7 * shortest_v:
             yield (
                 f"source.max_voltage_v = {source.max_voltage_v:g}: a fixed source above "
-                f"{0.7 * shortest_v:.0f} V could reverse the capacitor"
+                f"{at_most(0.7 * shortest_v):g} V could reverse the capacitor"
             )
 
 
@@ -101,10 +146,11 @@ def fault_conflict(config: Config, fault: FaultTable) -> str | None:
     string = next((s for s in config.strings if s.name == fault.string), None)
     if string is None:
         return f'string = "{fault.string}": no string has that name'
-    diodes = string.modules * config.module.bypass_diodes
+    module = config.module_of(string)
+    diodes = string.modules * module.bypass_diodes
     most = {"modules": string.modules, "diodes": diodes, "clusters": diodes}
     for key in COUNT_KEYS:
-        limit = most.get(key, string.modules * config.module.cells)
+        limit = most.get(key, string.modules * module.cells)
         if (getattr(fault, key) or 0) > limit:
             return f"{key}: must be from 1 to {limit} for that string"
     return None

@@ -1,11 +1,13 @@
 """Each part's own view of the configuration."""
 
+import math
 from dataclasses import replace
 from zoneinfo import ZoneInfo
 
 from hal import SafetyLimits
+from pcs_sim.config.modules import ModuleTable, StringTable
 from pcs_sim.config.schema import Config
-from pcs_sim.control import ChannelSettings, ControlSettings, FlowSettings, ScheduleSettings
+from pcs_sim.control import ChannelSettings, ControlSettings, FlowSettings, Roof, ScheduleSettings
 from pcs_sim.values import Floors, Site, SiteString, StringInfo
 
 DAY_S = 86400.0
@@ -17,7 +19,7 @@ def safety_limits(config: Config) -> SafetyLimits:
     return SafetyLimits(
         max_voltage_v=circuit.max_voltage_v,
         breaking_current_a=circuit.breaking_current_a,
-        margin_v=MARGIN_RATIO * config.module.voc_v * min(s.modules for s in config.strings),
+        margin_v=MARGIN_RATIO * config.lowest_voc_v,
         capacitance_f=circuit.capacitance_f,
         discharge_ohm=circuit.discharge_ohm,
         discharge_pulse_j=circuit.discharge_pulse_j,
@@ -31,7 +33,6 @@ def safety_limits(config: Config) -> SafetyLimits:
 
 
 def control_settings(config: Config) -> ControlSettings:
-    module = config.module
     channels = tuple(
         ChannelSettings(
             name=string.name,
@@ -39,8 +40,9 @@ def control_settings(config: Config) -> ControlSettings:
             voc_v=module.voc_v * string.modules,
             pmp_w=module.imp_a * module.vmp_v * string.modules * string.parallel,
             bypass_diodes=module.bypass_diodes * string.modules,
+            roof=Roof(string.light_group, _eastward_ratio(string)),
         )
-        for string in config.strings
+        for string, module in _with_modules(config)
     )
     schedule = ScheduleSettings(
         timezone=ZoneInfo(config.site.timezone),
@@ -51,12 +53,20 @@ def control_settings(config: Config) -> ControlSettings:
     return ControlSettings(channels, schedule, FlowSettings(**config.flows.model_dump()))
 
 
+def _with_modules(config: Config) -> list[tuple[StringTable, ModuleTable]]:
+    return [(string, config.module_of(string)) for string in config.strings]
+
+
+def _eastward_ratio(string: StringTable) -> float:
+    azimuth, tilt = map(math.radians, string.facing_deg or (0, 0))
+    return math.sin(azimuth) * math.sin(tilt)
+
+
 def _periods(config: Config) -> tuple[tuple[float, int], ...]:
     return tuple((period.from_age_years, period.every_days) for period in config.schedule.periods)
 
 
 def site_of(config: Config) -> Site:
-    module = config.module
     strings = tuple(
         SiteString(
             name=string.name,
@@ -69,14 +79,17 @@ def site_of(config: Config) -> Site:
                 vmp_stc_v=module.vmp_v * string.modules,
                 capacitance_f=config.circuit.capacitance_f,
                 technology=module.technology,
+                group=string.light_group,
             ),
             cable_ohm=string.cable_ohm / string.parallel,
+            modules=string.modules,
+            parallel=string.parallel,
         )
-        for string in config.strings
+        for string, module in _with_modules(config)
     )
     if not config.diagnosis.trust_datasheet:
         unrated = StringInfo(capacitance_f=config.circuit.capacitance_f)
-        strings = tuple(replace(string, info=unrated) for string in strings)
+        strings = tuple(replace(s, info=replace(unrated, group=s.info.group)) for s in strings)
     return Site(
         name=config.site.name,
         timezone=config.site.timezone,

@@ -5,7 +5,7 @@ from difflib import get_close_matches
 from importlib import resources
 from importlib.resources.abc import Traversable
 from pathlib import Path
-from typing import get_origin
+from typing import Any, TypeVar, get_origin
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
@@ -13,8 +13,11 @@ from pydantic_core import ErrorDetails
 from pcs_sim.config.checks import conflicts
 from pcs_sim.config.describe import allowed, table_of
 from pcs_sim.config.schema import Config
+from pcs_sim.config.syntax import explain_syntax
 from pcs_sim.errors import InputError
 from pcs_sim.system import read_text
+
+T = TypeVar("T", bound=BaseModel)
 
 MOST_BYTES = 1_000_000
 MOST_PROBLEMS = 2
@@ -23,6 +26,8 @@ TEXT_RULES = {
     "site_id": "1 to 64 lower-case letters, digits, - or _",
     "prefix": "letters, digits, - and _, with / between levels",
     "host": "a host name or address",
+    "module": "a name of 1 to 200 characters",
+    "cec": "a name of 1 to 200 characters",
 }
 
 
@@ -55,25 +60,35 @@ def load_config(file: str | Path) -> Config:
 
 def parse_config(text: str, source: str) -> Config:
     try:
-        config = Config.model_validate(tomllib.loads(text))
-        problems = list(conflicts(config))
+        keys = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{source}: not valid TOML: {error}") from None
+        raise InputError(f"{source}: not valid TOML: {explain_syntax(text, str(error))}") from None
     except RecursionError:
         raise InputError(f"{source}: not valid TOML: nested too deeply") from None
-    except ValidationError as error:
-        # A misspelt key is also a missing one, and the misspelling is the cause.
-        details = sorted(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")
-        problems = [_explain(detail) for detail in details]
-    if problems:
-        lines = [f"{source}: {problem}" for problem in problems[:MOST_PROBLEMS]]
-        more = len(problems) - len(lines)
-        raise InputError("\n".join(lines) + (f" (and {more} more)" if more else ""))
+    config = validated(Config, keys, source)
+    if problems := list(conflicts(config)):
+        raise _refusal(source, problems)
     return config
 
 
-def _explain(detail: ErrorDetails) -> str:
-    table: type[BaseModel] = Config
+def validated(table: type[T], keys: dict[str, Any], source: str) -> T:
+    try:
+        return table.model_validate(keys)
+    except ValidationError as error:
+        # A misspelt key is also a missing one, and the misspelling is the cause.
+        details = sorted(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")
+        raise _refusal(source, [_explain(table, detail) for detail in details]) from None
+
+
+def _refusal(source: str, problems: list[str]) -> InputError:
+    lines = [f"{source}: {problem}" for problem in problems[:MOST_PROBLEMS]]
+    more = len(problems) - len(lines)
+    return InputError("\n".join(lines) + (f" (and {more} more)" if more else ""))
+
+
+def _explain(table: type[BaseModel], detail: ErrorDetails) -> str:
+    if not detail["loc"]:
+        return str(detail["ctx"]["error"])
     path, key, field = "", "", None
     for part in detail["loc"]:
         if isinstance(part, int):

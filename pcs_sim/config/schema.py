@@ -7,12 +7,11 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import Field, field_validator, model_validator
 
 from pcs_sim.config.base import Name, Table
+from pcs_sim.config.modules import ModuleTable, NamedModuleTable, StringTable
 from pcs_sim.config.outside import MqttTable, WebTable
 from pcs_sim.config.rig import RigTable
 from pcs_sim.config.sim import SimTable
 from pcs_sim.values import Floors
-
-COPPER_OHM_MM2_PER_M = 0.0175
 
 
 class SiteTable(Table):
@@ -30,44 +29,6 @@ class SiteTable(Table):
         except (ZoneInfoNotFoundError, ValueError, OSError):
             raise ValueError(f'"{name}" is not a time zone; use a name like "Asia/Tokyo"') from None
         return name
-
-
-class ModuleTable(Table):
-    technology: Literal["multi", "mono", "topcon", "hjt"] = Field(
-        "mono", description="The kind of crystalline silicon cell."
-    )
-    cells: int = Field(ge=1, le=200, description="In series: 60 for a 120-half-cell module.")
-    half_cut: bool = Field(False, description="Two branches of half cells in parallel.")
-    bypass_diodes: int = Field(3, ge=1, le=20, description="In one module.")
-    isc_a: float = Field(ge=0.1, le=30, description="From the data sheet, at STC.")
-    voc_v: float = Field(ge=0.4, le=150, description="From the data sheet, at STC.")
-    imp_a: float = Field(ge=0.05, le=30, description="From the data sheet, at STC.")
-    vmp_v: float = Field(ge=0.3, le=150, description="From the data sheet, at STC.")
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if self.imp_a >= self.isc_a or self.vmp_v >= self.voc_v:
-            raise ValueError("imp_a must be below isc_a, and vmp_v below voc_v")
-        if self.cells % self.bypass_diodes:
-            raise ValueError("cells must be a multiple of bypass_diodes")
-        if not 0.45 <= self.voc_v / self.cells <= 0.8:
-            raise ValueError(
-                f"voc_v / cells is {self.voc_v / self.cells:.2f} V, and a silicon cell gives 0.45 "
-                "to 0.8 V; count only cells in series, which is half of a half-cut module's"
-            )
-        return self
-
-
-class StringTable(Table):
-    name: Name = Field(description="As labelled on site.")
-    modules: int = Field(ge=1, le=60, description="In series; 1 makes the channel a module.")
-    parallel: int = Field(1, ge=1, le=8, description="Above 1, a group with no diodes between.")
-    cable_m: float = Field(30, ge=0, le=2000, description="Conductor length, out and back.")
-    cable_mm2: float = Field(4, ge=0.5, le=120, description="Copper cross-section.")
-
-    @property
-    def cable_ohm(self) -> float:
-        return COPPER_OHM_MM2_PER_M * self.cable_m / self.cable_mm2
 
 
 class CircuitTable(Table):
@@ -113,8 +74,16 @@ class ScheduleTable(Table):
         0.008, ge=0.003, le=0.05, description="Below this share of Isc the rest waits a day."
     )
     dwell_s: float = Field(90, ge=0, le=3600, description="Twilight must last this long first.")
-    dusk_after: time = Field(time(14), description="No dusk is earlier in the local day.")
-    dawn_before: time = Field(time(11), description="No dawn is later in the local day.")
+    dusk_after: time | None = Field(
+        None,
+        description="No dusk is earlier in the local day. By default 14:00, or sooner when "
+        "two thirds of a short day's light have passed.",
+    )
+    dawn_before: time | None = Field(
+        None,
+        description="No dawn is later in the local day. By default 11:00, or later until "
+        "a third of a short day's light has passed.",
+    )
     max_evening_s: float = Field(900, ge=1, le=7200, description="No turn starts later than this.")
     poll_s: float = Field(300, ge=0.1, le=900, description="The longest pause between MPPT steps.")
 
@@ -199,6 +168,7 @@ class Config(Table):
     )
     site: SiteTable = SiteTable()
     module: ModuleTable
+    modules: list[NamedModuleTable] = Field([], max_length=256)
     strings: list[StringTable] = Field(min_length=1, max_length=256)
     circuit: CircuitTable
     source: SourceTable
@@ -211,3 +181,21 @@ class Config(Table):
     web: WebTable | None = None
     mqtt: MqttTable | None = None
     sim: SimTable = SimTable()
+
+    def module_of(self, string: StringTable) -> ModuleTable:
+        if string.module is None:
+            return self.module
+        named = (module for module in self.modules if module.name == string.module)
+        return next(named, None) or ModuleTable.model_validate({"cec": string.module})
+
+    def voc_v(self, string: StringTable) -> float:
+        """The whole string's, at STC."""
+        return self.module_of(string).voc_v * string.modules
+
+    @property
+    def highest_voc_v(self) -> float:
+        return max(map(self.voc_v, self.strings))
+
+    @property
+    def lowest_voc_v(self) -> float:
+        return min(map(self.voc_v, self.strings))

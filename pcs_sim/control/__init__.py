@@ -3,6 +3,7 @@
 It never knows its backend, and is handed the diagnoser.
 """
 
+from pcs_sim.control import moves
 from pcs_sim.control.controller import FIRST_BACKOFF_S, LONGEST_BACKOFF_S, Controller
 from pcs_sim.control.machine import TURN_STATES, State
 from pcs_sim.control.moves import empty
@@ -12,6 +13,7 @@ from pcs_sim.control.settings import (
     ChannelSettings,
     ControlSettings,
     FlowSettings,
+    Roof,
     ScheduleSettings,
 )
 from pcs_sim.control.turn import Standing, Turn
@@ -25,11 +27,13 @@ __all__ = [
     "ControlSettings",
     "Controller",
     "FlowSettings",
+    "Roof",
     "ScheduleSettings",
     "Standing",
     "State",
     "Turn",
     "empty",
+    "moves",
     "period_days",
     "self_test",
 ]

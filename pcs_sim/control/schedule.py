@@ -1,9 +1,9 @@
-"""Which strings are due, and whether it is the time of day to look at them."""
+"""Which strings are due, and in what order to take them."""
 
 from collections.abc import Mapping, Sequence
-from datetime import date, datetime
+from datetime import date, datetime, time
 
-from pcs_sim.control.settings import ScheduleSettings
+from pcs_sim.control.settings import Roof, ScheduleSettings
 from pcs_sim.control.turn import Standing
 
 CLOCK_SET_S = 946684800.0  # The year 2000. A board with no battery boots in 1970.
@@ -21,14 +21,6 @@ def period_days(periods: Sequence[tuple[float, int]], installed: date, today: da
     return reached[-1] if reached else periods[0][1]
 
 
-def in_window(settings: ScheduleSettings, unix_time_s: float) -> bool:
-    """A thunderstorm at noon is as dim as dusk, but its light is far less steady."""
-    if unix_time_s < CLOCK_SET_S:
-        return True
-    now = local_time(settings, unix_time_s).time()
-    return now >= settings.dusk_after if settings.at == "dusk" else now < settings.dawn_before
-
-
 def near_noon(settings: ScheduleSettings, unix_time_s: float) -> bool:
     """With no idea of the time, an open string cannot be told from the night."""
     return unix_time_s >= CLOCK_SET_S and 11 <= local_time(settings, unix_time_s).hour < 14
@@ -40,6 +32,7 @@ def due_channels(
     standings: Mapping[str, Standing],
     unix_time_s: float,
     everything: bool = False,
+    roofs: Sequence[Roof] = (),
 ) -> list[int]:
     """Return the channels to look at now, those that have waited longest first."""
     today = local_time(settings, unix_time_s).date()
@@ -48,7 +41,7 @@ def due_channels(
     period = period_days(
         settings.periods, settings.installed or local_time(settings, first_s).date(), today
     )
-    due, resting = [], []
+    due, resting, roofs = [], [], roofs or [Roof()] * len(names)
     for channel, name in enumerate(names):
         standing = standings.get(name)
         if standing is None:
@@ -62,5 +55,27 @@ def due_channels(
             resting.append((-waited, channel))
     if not due:
         return []
-    company = sorted(resting)[: max(0, FEWEST_TOGETHER - len(due))]
-    return [channel for _, channel in sorted(due) + company]
+    groups = {roofs[k].group for _, k in due}
+    resting.sort(key=lambda pair: (roofs[pair[1]].group not in groups, pair))
+    return _roof_by_roof(roofs, sorted(due) + resting[: max(0, FEWEST_TOGETHER - len(due))])
+
+
+def _roof_by_roof(roofs: Sequence[Roof], queue: list[tuple[int, int]]) -> list[int]:
+    """Keep each group together, since its currents are compared. queue holds (rank, channel).
+
+    Of groups that rank alike the eastern goes first: at dusk it is the first to be too dim, and
+    at dawn the first to be too bright.
+    """
+    ranks: dict[str | None, tuple[int, float, int]] = {}
+    for rank, k in queue:
+        ranks.setdefault(roofs[k].group, (rank, -roofs[k].eastward_ratio, k))
+    return sorted((k for _, k in queue), key=lambda k: ranks[roofs[k].group])
+
+
+def in_window(settings: ScheduleSettings, unix_time_s: float) -> bool:
+    if unix_time_s < CLOCK_SET_S:
+        return True
+    now = local_time(settings, unix_time_s).time()
+    if settings.at == "dusk":
+        return now >= (settings.dusk_after or time(14))
+    return now < (settings.dawn_before or time(11))

@@ -6,6 +6,12 @@ from typing import Literal
 
 
 @dataclass(frozen=True)
+class Roof:
+    group: str | None = None  # Strings that see the same light share it.
+    eastward_ratio: float = 0.0  # 1 for a wall that faces east, and −1 for one that faces west.
+
+
+@dataclass(frozen=True)
 class ChannelSettings:
     """What one SW3 switches: a module, a string or strings in parallel."""
 
@@ -14,6 +20,7 @@ class ChannelSettings:
     voc_v: float
     pmp_w: float
     bypass_diodes: int  # In series.
+    roof: Roof = Roof()
 
 
 @dataclass(frozen=True)
@@ -22,8 +29,8 @@ class ScheduleSettings:
     installed: date | None  # None: the day of the first diagnosis.
     periods: tuple[tuple[float, int], ...]  # (From this age in years, every so many days), rising.
     at: Literal["dusk", "dawn"]
-    dusk_after: time
-    dawn_before: time
+    dusk_after: time | None  # None: from the day's own light.
+    dawn_before: time | None
     threshold_ratio: float
     min_light_ratio: float
     dwell_s: float

@@ -7,6 +7,7 @@ from typing import Literal, Protocol
 from hal import Capture
 
 Segment = Literal["zero", "voltage", "current", "bypass"]
+Missed = Literal["too_dark", "too_bright", "outside_window", "too_brief", "inverter_busy"]
 
 
 @dataclass
@@ -37,6 +38,9 @@ class Diagnoser(Protocol):
 
     def conclude(self) -> None:
         """Judge the turns recorded since the last call, each beside the others."""
+
+    def missed(self, why: Missed) -> None:
+        """Hear why a day went by on which a string that was due could not be measured."""
 
     def alarm(self, unix_time_s: float, text: str) -> None:
         """Tell the operator of trouble with the equipment."""

@@ -1,0 +1,147 @@
+"""Whether the light and the hour suit a diagnosis, and why a day gave no chance of one."""
+
+import logging
+import math
+from dataclasses import dataclass
+from datetime import date, time
+
+from pcs_sim.control.schedule import CLOCK_SET_S, local_time
+from pcs_sim.control.settings import ControlSettings
+from pcs_sim.control.turn import Missed
+
+log = logging.getLogger(__name__)
+
+DAY_S, HOUR_S = 86400.0, 3600.0
+USUAL_DUSK_AFTER, USUAL_DAWN_BEFORE = time(14), time(11)
+TWILIGHT_SHARE = 1 / 3  # Of the hours of light, at either end.
+SHORTEST_NIGHT_S = 4 * HOUR_S  # Darkness that passes sooner was weather.
+TOO_BRIGHT = 3.0  # Times the threshold.
+FADE_PER_TURN = 0.85  # So one weak string does not end the evening, but real darkness does.
+
+
+class Window:
+    """The part of the day in which dim light is twilight.
+
+    A thunderstorm at noon is as dim as dusk, but its light is far less steady.
+    """
+
+    def __init__(self, settings: ControlSettings) -> None:
+        self._schedule = settings.schedule
+        self._last_lit_s: float | None = None
+        self._watched_from_s = math.inf
+        self._sunrise_s: float | None = None
+        self._length_s = 0.0  # Of the last whole day's light.
+
+    def see(self, unix_time_s: float, light_ratio: float) -> None:
+        self._watched_from_s = min(self._watched_from_s, unix_time_s)
+        if light_ratio < self._schedule.min_light_ratio:
+            return
+        last_s = self._last_lit_s
+        if unix_time_s - (self._watched_from_s if last_s is None else last_s) > SHORTEST_NIGHT_S:
+            if self._sunrise_s is not None and last_s is not None:
+                self._length_s = last_s - self._sunrise_s
+            if not HOUR_S <= self._length_s < DAY_S:  # So suppose that the day centres on noon.
+                now = local_time(self._schedule, unix_time_s)
+                self._length_s = max(2 * (12 - now.hour - now.minute / 60), 1) * HOUR_S
+            self._sunrise_s = unix_time_s
+        self._last_lit_s = unix_time_s
+
+    def is_open(self, unix_time_s: float) -> bool:
+        """An hour that is not set is the usual one, or what a short day's own light makes it."""
+        if unix_time_s < CLOCK_SET_S:
+            return True
+        schedule, now = self._schedule, local_time(self._schedule, unix_time_s).time()
+        since_s = math.inf if self._sunrise_s is None else unix_time_s - self._sunrise_s
+        if schedule.at == "dawn":
+            if schedule.dawn_before is not None:
+                return now < schedule.dawn_before
+            return now < USUAL_DAWN_BEFORE or 0 <= since_s < TWILIGHT_SHARE * self._length_s
+        if schedule.dusk_after is not None:
+            return now >= schedule.dusk_after
+        late = (1 - TWILIGHT_SHARE) * self._length_s <= since_s < (self._length_s + DAY_S) / 2
+        return now >= USUAL_DUSK_AFTER or late
+
+
+@dataclass
+class _Day:
+    date: date
+    is_whole: bool
+    dimmest: float = math.inf
+    brightest: float = 0.0
+    usable_inside: bool = False  # The window.
+    usable_outside: bool = False
+    had_chance: bool = False
+    cut_short: Missed | None = None
+
+
+class Twilight:
+    """Light is a share of the data sheet's Isc."""
+
+    def __init__(self, settings: ControlSettings) -> None:
+        self._schedule = schedule = settings.schedule
+        self._groups = [channel.roof.group for channel in settings.channels]
+        self.window = Window(settings)
+        # At dawn the light is still growing, so it pays to wait for more.
+        dusk = schedule.at == "dusk"
+        self._enough = schedule.min_light_ratio if dusk else schedule.threshold_ratio / 2
+        self._day: _Day | None = None
+        self._array_ratio = 0.0
+        self._group_ratios: dict[str | None, float] = {}
+        self.will_improve = False  # Whether strings that were passed over can be tried again today.
+
+    def is_usable(self, light_ratio: float) -> bool:
+        return self._enough <= light_ratio <= self._schedule.threshold_ratio
+
+    def see(self, unix_time_s: float, light_ratio: float) -> Missed | None:
+        """Take the array's light. On a new day, return what kept the last from a diagnosis."""
+        self._array_ratio = light_ratio
+        self.window.see(unix_time_s, light_ratio)
+        now, day, missed = local_time(self._schedule, unix_time_s), self._day, None
+        if day is None or day.date != now.date():
+            missed = self._missed(day) if day else None
+            day = self._day = _Day(now.date(), is_whole=now.hour < 4)
+        day.dimmest, day.brightest = min(day.dimmest, light_ratio), max(day.brightest, light_ratio)
+        if self.is_usable(light_ratio):
+            inside = self.window.is_open(unix_time_s)
+            day.usable_inside |= inside
+            day.usable_outside |= not inside
+        return missed
+
+    def note_chance(self) -> None:
+        """The light would have done, whether or not a string is due."""
+        if self._day:
+            self._day.had_chance = True
+
+    def begin(self) -> None:
+        """Start a round of turns."""
+        self._group_ratios, self.will_improve = {}, False
+
+    def cut_short(self, why: Missed) -> None:
+        if self._day:
+            self._day.cut_short = why
+
+    def suits(self, channel: int, light_ratio: float) -> bool:
+        """Whether the strings that face this one's way can be measured, given its own light."""
+        schedule, group = self._schedule, self._groups[channel]
+        expected = FADE_PER_TURN * self._group_ratios.get(group, self._array_ratio)
+        self._array_ratio *= FADE_PER_TURN
+        self._group_ratios[group] = max(light_ratio, expected)
+        too_dim = self._group_ratios[group] < schedule.min_light_ratio
+        if not too_dim and light_ratio <= TOO_BRIGHT * schedule.threshold_ratio:
+            return True
+        log.info("the light is too %s to go on", "dim" if too_dim else "bright")
+        self.will_improve |= not (too_dim and schedule.at == "dusk")
+        self.cut_short("too_dark" if too_dim else "too_bright")
+        return False
+
+    def facing_elsewhere(self, channel: int, channels: list[int]) -> list[int]:
+        return [k for k in channels if self._groups[k] != self._groups[channel]]
+
+    def _missed(self, day: _Day) -> Missed | None:
+        if day.cut_short or day.had_chance or not day.is_whole:
+            return day.cut_short
+        if day.brightest < self._enough:
+            return "too_dark"
+        if day.dimmest > self._schedule.threshold_ratio:
+            return "too_bright"
+        return "outside_window" if day.usable_outside and not day.usable_inside else "too_brief"
