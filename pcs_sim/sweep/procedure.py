@@ -18,12 +18,11 @@ PROBE_ISC_RATIO = 0.02
 # A reversed module's bypass diodes hold the probe's current below this share of Voc.
 REVERSED_VOC_RATIO = 0.12
 SHORTED_V = 0.15
-# A supply takes a second or two a point. Its flat part is in shares of Voc, and the rest in
-# shares of the highest current. Going down it only ever lowers its current, which the module then
-# drains from its capacitor at once.
-FLAT = (0.04, 0.14, 0.24, 0.34, 0.43)
-UP = (0.01, 0.05, 0.09, 0.15, 0.23, 0.33, 0.45, 0.58, 0.72, 0.86, 1.0)
-DOWN = (0.72, 0.45, 0.23, 0.09)
+# A supply is stepped by voltage along the flat part, in shares of Voc, and by current from the knee
+# on, in shares of the highest. It takes a second or two a point, so its pace decides how many.
+FLAT = np.linspace(0.04, 0.43, 7).tolist()
+KNEE_RATIO, STEEP_RATIO = 0.01, 0.045
+STEEP_TIME_S, FEWEST_STEEP, MOST_STEEP = 30.0, 13, 42
 # A source meter takes lists, of up to 100 voltages.
 SCOUTING_POINTS, EVEN_VOLTAGES, EVEN_CURRENTS = 24, 22, 28
 TOP_RATIO = 0.96  # Warming raises the current, which should stay off its limit.
@@ -74,31 +73,32 @@ def measure_leads(gate: InstrumentGate, progress: Progress) -> float:
 def _by_steps(gate: InstrumentGate, progress: Progress) -> Legs:
     most_v, most_a = gate.limits.voltage_v, gate.limits.current_a
     up: list[Point] = []
-    down: list[Point] = []
-
-    def step(leg: list[Point], doing: str, voltage_v: float, current_a: float) -> Point:
-        progress(doing, (len(up) + len(down)) / (len(FLAT) + len(UP) + len(DOWN)))
-        leg += gate.measure([voltage_v], current_a)
-        return leg[-1]
-
-    for share in FLAT:
-        point = step(up, "The flat part", share * gate.module.voc_v, _probe_a(gate))
-        _check_polarity(gate, point)
-        if point.limited:  # A badly shunted module.
+    for k, share in enumerate(FLAT):
+        progress("The flat part", 0.2 * k / len(FLAT))
+        up += gate.measure([share * gate.module.voc_v], _probe_a(gate))
+        _check_polarity(gate, up[-1])
+        if up[-1].limited:  # A badly shunted module.
             break
-    for share in UP:
-        if share * most_a > 1.2 * -up[-1].current_a + gate.model.step_a:
-            point = step(up, "Climbing", most_v, share * most_a)
-            if not point.limited:
+    pace_s = float(np.median([point.held_s for point in up]))
+    count = round(min(max(STEEP_TIME_S / pace_s, FEWEST_STEEP), MOST_STEEP))
+    shares = (np.linspace(STEEP_RATIO**0.5, 1, round(2 / 3 * count)) ** 2).tolist()
+    for k, share in enumerate([KNEE_RATIO, *shares]):
+        if share * most_a > gate.model.step_a - up[-1].current_a:
+            progress("Climbing", 0.2 + 0.8 * k / count)
+            up += gate.measure([most_v], share * most_a)
+            if not up[-1].limited:
                 break
     top_a = -up[-1].current_a
     _check_top(gate, top_a)
-    shares = [share * most_a / top_a for share in DOWN]
-    if top_a < 0.5 * most_a:  # The climb ended early, so fill in what lies below.
-        shares = sorted({*shares, 0.85, 0.7, 0.55, 0.4, 0.25}, reverse=True)
-    for share in shares:
-        if share < 0.95:
-            step(down, "Coming down", most_v, share * top_a)
+    # A supply cannot pull its output down, so the way down keeps to currents at which the module
+    # does that at once. If the climb ended early, it also fills in what was skipped.
+    levels_a = [share * most_a for share in shares[-2:0:-2] if share * most_a < top_a]
+    if top_a < 0.5 * most_a:
+        levels_a += (top_a * np.linspace(0.9, 0.2, count // 3)).tolist()
+    down: list[Point] = []
+    for k, level_a in enumerate(sorted(levels_a, reverse=True)):
+        progress("Coming down", 0.75 + 0.25 * k / len(levels_a))
+        down += gate.measure([most_v], level_a)
     return Legs(tuple(up), tuple(down))
 
 
