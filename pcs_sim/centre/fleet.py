@@ -1,75 +1,78 @@
-"""The fleet's list: where to send the van, and who has gone silent."""
+"""The fleet's page: where to send the van, and which sites are in trouble."""
 
-from dataclasses import dataclass
+import logging
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
-from pcs_sim.diagnoser import DAY_S, allowed_days, iso_time, public_result
+from pcs_sim.centre.index import SiteSummary, summaries
+from pcs_sim.diagnoser import DAY_S
 from pcs_sim.errors import InputError
+from pcs_sim.health import site_health
 from pcs_sim.report import store_report, templates
-from pcs_sim.results import Result
-from pcs_sim.store import FILE_NAME, Store
+from pcs_sim.results import Result, phrases
+from pcs_sim.store import Store
 from pcs_sim.system import write_text
 
-
-@dataclass(frozen=True)
-class SiteSummary:
-    id: str
-    name: str
-    strings: int = 0
-    visits: tuple[Result, ...] = ()  # Only these are kept, so memory does not grow with the fleet.
-    last_time: str | None = None
-    silent_days: int | None = None
-    simulated: bool = False
-    trouble: str | None = None
+log = logging.getLogger(__name__)
 
 
 def write_reports(root: Path, now_s: float) -> list[SiteSummary]:
-    """Write fleet.html, and the report of each site that has changed since its last."""
-    sites = [_summary(path.parent, now_s) for path in sorted(root.glob(f"sites/*/{FILE_NAME}"))]
+    """Write fleet.html, and then the report of each site that has changed since its last."""
+    sites = write_fleet_page(root, now_s)
+    for site in outdated(root, sites):
+        write_site_report(root, site, now_s)
+    return sites
+
+
+def write_fleet_page(root: Path, now_s: float) -> list[SiteSummary]:
+    sites = summaries(root, now_s)
     page = (
         templates()
         .get_template("fleet.html")
         .render(
             title="Fleet",
             sites=sites,
-            visits=ranked(sites),
-            silent=[site for site in sites if site.silent_days is not None or site.trouble],
+            visits=ranked(sites, needs_visit=True),
+            watched=ranked(sites, needs_visit=False),
+            troubled=troubled(sites),
+            silent=[
+                (site, int((now_s - site.last_s) / DAY_S))
+                for site in sites
+                if site.is_silent and site.last_s
+            ],
         )
     )
     write_text(root / "fleet.html", page)
     return sites
 
 
-def ranked(sites: list[SiteSummary]) -> list[tuple[SiteSummary, Result]]:
-    visits = [(site, result) for site in sites for result in site.visits]
-    return sorted(visits, key=lambda pair: -(pair[1].power_loss_w or 0.0))
+def ranked(sites: Sequence[SiteSummary], needs_visit: bool) -> list[tuple[SiteSummary, Result]]:
+    found = [(site, r) for site in sites for r in site.found if r.needs_visit == needs_visit]
+    return sorted(found, key=lambda pair: phrases.by_urgency(pair[1]))
 
 
-def _summary(folder: Path, now_s: float) -> SiteSummary:
-    report = folder / "report.html"
+def troubled(sites: Sequence[SiteSummary]) -> list[SiteSummary]:
+    """Those with a trouble other than silence, the gravest first."""
+    found = [site for site in sites if len(site.troubles) > site.is_silent]
+    return sorted(found, key=lambda site: site.troubles[0].gravity)
+
+
+def outdated(root: Path, sites: Sequence[SiteSummary]) -> Iterator[SiteSummary]:
+    for site in sites:
+        with suppress(OSError):
+            if os.stat(f"{root}/sites/{site.id}/report.html").st_mtime_ns >= site.changed_ns:
+                continue
+        yield site
+
+
+def write_site_report(root: Path, site: SiteSummary, now_s: float) -> None:
+    """One site's failure must not keep the others from their reports."""
+    path = root / "sites" / site.id / "report.html"
     try:
-        with Store(folder) as store:
-            site, latest = store.site, store.latest()
-            if (
-                not report.exists()
-                or report.stat().st_mtime_ns <= (folder / FILE_NAME).stat().st_mtime_ns
-            ):
-                write_text(report, store_report(store))
-            standings = [store.standing(stored.turn.string) for stored in latest]
-    except InputError as error:
-        return SiteSummary(folder.name, folder.name, trouble=str(error))
-    if not latest:
-        return SiteSummary(folder.name, site.name)
-    last_s = max(stored.turn.unix_time_s for stored in latest)
-    quiet_days = int((now_s - last_s) / DAY_S)
-    first_s = min(row[0] for row in standings if row)
-    results = [public_result(site, stored) for stored in latest]
-    return SiteSummary(
-        id=folder.name,
-        name=site.name,
-        strings=len(results),
-        visits=tuple(result for result in results if result.needs_attention),
-        last_time=iso_time(site, last_s),
-        silent_days=quiet_days if quiet_days > allowed_days(site, now_s, first_s) else None,
-        simulated=site.simulated,
-    )
+        with Store(path.parent) as store:
+            write_text(path, store_report(store, site_health(store, now_s=now_s)))
+    except Exception as error:
+        is_a_bug = not isinstance(error, InputError)
+        log.error("site %s has no new report: %s", site.id, error, exc_info=is_a_bug)

@@ -1,18 +1,15 @@
-"""Putting an evening into its site's store: once, and with the same outcome in any order."""
+"""Putting what a site sends into its store: once, and with the same outcome in any order."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from pcs_sim.batch import together
 from pcs_sim.config import SITE_ID
-from pcs_sim.diagnoser import is_fit_for_baseline, judge_evening, measure_safely
-from pcs_sim.errors import InputError
-from pcs_sim.files import read_file
-from pcs_sim.messaging import Malformed, SentTurn, check_times, message_id
+from pcs_sim.diagnoser import is_fit_for_baseline, judge_evening, measure_safely, rename, renames
+from pcs_sim.messaging import Malformed, SentTurn, SiteStatus, message_id
 from pcs_sim.results import printable
-from pcs_sim.store import Store, codec, make_folder
+from pcs_sim.store import FILE_NAME, Event, EventKind, Store, StoredTurn, codec, keys, make_folder
 from pcs_sim.values import Site
 
 IDS_PER_SECOND = 1000
@@ -36,10 +33,9 @@ def ingest(root: Path, site_id: str, site: Site | None, turns: Sequence[SentTurn
     if not turns:
         return 0
     with Store(folder, create=True) as store, store.transaction():
-        newest_s = max(turn.unix_time_s for turn in turns)
-        if site and newest_s >= (store.get(DESCRIBED_KEY) or 0):
-            store.set_site(site)
-            store.put(DESCRIBED_KEY, newest_s)
+        store.put(keys.AT_CENTRE, True)
+        if site:
+            turns = _described(store, site, turns)
         elif store.get("site") is None:
             store.set_site(Site(site_id))
         # Ids come from the time, so that they give the true order however evenings arrive.
@@ -49,7 +45,7 @@ def ingest(root: Path, site_id: str, site: Site | None, turns: Sequence[SentTurn
             for turn, first in zip(turns, firsts, strict=True)
         ]
         evening = next((turn.evening for turn in known if turn), min(firsts))
-        measured, changed = {}, False
+        measured, changed, accepted = {}, False, False
         for turn, first, stored in zip(turns, firsts, known, strict=True):
             if stored is None:
                 stored = store.add_turn(
@@ -58,33 +54,73 @@ def ingest(root: Path, site_id: str, site: Site | None, turns: Sequence[SentTurn
                 # As stored, so that a later re-analysis sees just the same numbers.
                 sweeps = codec.unpack(store.packed(stored) or b"")
                 measured[stored.id] = measure_safely(replace(turn.recording, sweeps=sweeps))
+            changed |= _add_events(store, turn, stored)
             if turn.accepted and (stored.id, "operator") not in store.baselines(stored.string):
                 result = store.result(stored.id)
                 if is_fit_for_baseline(result.measurement if result else measured[stored.id]):
                     store.add_baseline(stored.id, "operator")
-                    changed = True
-        if measured or changed:
-            store.forget_commissioning(evening)
-            for later in store.evenings(evening - 1):
+                    store.add_event(
+                        Event(EventKind.ACCEPTED, stored.string, stored.id, stored.unix_time_s)
+                    )
+                    accepted = True
+        # An acceptance bears only on the evenings after its own.
+        outdated = store.evenings(evening - 1 if measured or changed else evening)
+        if outdated and (measured or changed or accepted):
+            store.forget_commissioning(outdated[0])
+            for later in outdated:
                 judge_evening(store, later, measured)
             store.drop_old_captures(KEEP_CAPTURES)
     return len(measured)
 
 
-def import_file(root: Path, site_id: str, path: Path) -> int:
-    """For a site with no link: a file that its `pcs-sim export` wrote."""
-    entries = read_file(path)
-    if any(entry.time is None or entry.recording.of("curve") for entry in entries):
-        raise InputError(f"{path}: not an evening with its time, as `pcs-sim export` writes one")
-    new = 0
-    try:
-        for group in together(entries):
-            turns = [SentTurn(entries[k].recording, entries[k].unix_time_s or 0.0) for k in group]
-            check_times(turns)
-            new += ingest(root, site_id, None, turns)
-    except Malformed as error:
-        raise InputError(f"{path}: {error}") from None
-    return new
+def _described(store: Store, site: Site, turns: Sequence[SentTurn]) -> Sequence[SentTurn]:
+    """Keep the newest description, and return the turns under the names that it gives."""
+    known, newest_s = store.site, max(turn.unix_time_s for turn in turns)
+    described_s = store.get(DESCRIBED_KEY)
+    if described_s is not None:
+        store.claim(replace(known, simulated=site.simulated))
+    if newest_s >= (described_s or 0):
+        rename(store, renames(known, site), newest_s)
+        store.set_site(site)
+        store.put(DESCRIBED_KEY, newest_s)
+        return turns
+    names = renames(site, known)
+    return [
+        replace(turn, recording=replace(turn.recording, name=names[turn.recording.name]))
+        if turn.recording.name in names
+        else turn
+        for turn in turns
+    ]
+
+
+def _add_events(store: Store, sent: SentTurn, turn: StoredTurn) -> bool:
+    known = {(event.kind, event.unix_time_s) for event in store.events(turn.string)}
+    new = [event for event in sent.events if (event.kind, event.unix_time_s) not in known]
+    for event in new:
+        store.add_event(replace(event, string=turn.string, after_turn=turn.id - 1))
+    return bool(new)
+
+
+def note_status(root: Path, site_id: str, status: SiteStatus) -> None:
+    """A site that has never had a usable dusk is known by its status alone."""
+    folder = site_folder(root, site_id)
+    if status.centre or (folder / FILE_NAME).is_file():
+        with Store(folder, create=True) as store, store.transaction():
+            if store.get("site") is None:
+                store.set_site(Site(status.site, simulated=status.simulated))
+            _report(store, troubles=[trouble.to_dict() for trouble in status.told()])
+
+
+def note_availability(root: Path, site_id: str, online: bool) -> None:
+    folder = site_folder(root, site_id)
+    if (folder / FILE_NAME).is_file():
+        with Store(folder) as store, store.transaction():
+            _report(store, offline=not online)
+
+
+def _report(store: Store, **told: object) -> None:
+    store.put(keys.AT_CENTRE, True)
+    store.put(keys.REPORTED, {**(store.get(keys.REPORTED) or {}), **told})
 
 
 def set_aside(root: Path, topic: str, payload: bytes, reason: str) -> Path:

@@ -11,6 +11,8 @@ from pcs_sim.cli.options import DEFAULT_STATE, EXIT_INPUT, Json, State
 from pcs_sim.errors import InputError
 from pcs_sim.system import stop_on_signals
 
+MOST_ROWS = 200
+
 app = Typer(rich_markup_mode=None)
 
 
@@ -66,7 +68,7 @@ def listen(
             ) from None
         log_as_a_service()
         with exclusive(state):
-            Subscriber(settings, state).run(stop)
+            Subscriber(settings, state).run(stop, log_as_a_service)
 
 
 Folder = Annotated[Path | None, Option("--state", metavar="DIR", help="The centre's folder.")]
@@ -101,33 +103,45 @@ def import_files(
 
 @app.command()
 def report(context: Context, state: Folder = None, as_json: Json = False) -> None:
-    """Write the fleet's report and list the strings to visit, by power lost."""
-    from pcs_sim.centre import ranked, write_reports
+    """Write the fleet's report and list the sites in trouble and the strings to visit."""
+    from pcs_sim.centre import ranked, troubled, write_reports
     from pcs_sim.cli import output
+    from pcs_sim.health import Cause
     from pcs_sim.results import phrases
 
     root = state or context.obj
     if not (root / "sites").is_dir():
         raise InputError(f"there are no sites in {root}; check --state")
     sites = write_reports(root, time.time())
-    silent = [site.id for site in sites if site.silent_days is not None or site.trouble]
+    visits, watched = ranked(sites, needs_visit=True), ranked(sites, needs_visit=False)
+    unheard = (Cause.SILENT, Cause.STORE)
+    silent = [site.id for site in sites if any(t.kind in unheard for t in site.troubles)]
+    troubles = [(site.id, trouble) for site in troubled(sites) for trouble in site.troubles]
     if as_json:
         output.print_json(
-            ({**r.to_dict(), "site": site.id} for site, r in ranked(sites)), silent=silent
+            ({**r.to_dict(), "site": site.id} for site, r in visits),
+            watched=[{**r.to_dict(), "site": site.id} for site, r in watched],
+            troubles=[{**trouble.to_dict(), "site": site_id} for site_id, trouble in troubles],
+            silent=silent,
         )
     else:
+        output.print_lines(*(f"{site_id}: {trouble.text}" for site_id, trouble in troubles))
+        found = visits + watched
         output.print_table(
-            ("Lost W", "Site", "String", "Verdict", "What"),
+            ("When", "Lost W", "Site", "String", "Verdict", "What"),
             (
                 (
+                    phrases.WHEN[r.urgency] if r.urgency else "",
                     phrases.figure(r.power_loss_w),
                     site.id,
                     r.string,
                     r.verdict,
                     ", ".join(map(phrases.title, r.findings)),
                 )
-                for site, r in ranked(sites)
+                for site, r in found[:MOST_ROWS]
             ),
         )
-        print(f"Silent: {', '.join(silent) or 'none'}")
+        if len(found) > MOST_ROWS:
+            output.print_lines(f"The report and --json have {len(found) - MOST_ROWS:,} more.")
+        output.print_lines(f"Silent: {', '.join(silent) or 'none'}")
     say(f"Report: {root / 'fleet.html'}")

@@ -9,7 +9,7 @@ EXIT_FOUND, EXIT_INPUT, EXIT_HARDWARE = 1, 2, 3
 DEFAULT_STATE = Path("pcs-sim-state")
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
-Check = Annotated[bool, Option("--check", help="Exit with 1 if any string needs attention.")]
+Check = Annotated[bool, Option("--check", help="Exit with 1 if anything needs attention.")]
 State = Annotated[
     Path, Option("--state", metavar="DIR", envvar="PCS_SIM_STATE", help="The folder of the store.")
 ]

@@ -1,29 +1,49 @@
 """Results on stdout; errors and progress on stderr."""
 
 import json
+import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from pcs_sim.results import Result, phrases
+from pcs_sim.values import Finding
 
 if TYPE_CHECKING:
     from rich.progress import Progress
+
+    from pcs_sim.health import Health
 
 TONES = {"fault": "bold red", "intermittent": "bold red", "suspect": "yellow", "healthy": "green"}
 MOST_NOTED = 12  # Beyond this many results, notes are left to --json and the report.
 
 
+def write(text: str) -> bool:
+    """False if the reader, such as head, has gone. That must not change the exit status."""
+    try:
+        sys.stdout.write(text)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return False
+    return True
+
+
+def print_lines(*lines: str) -> None:
+    write("".join(f"{phrases.printable(line)}\n" for line in lines))
+
+
 def print_json(results: Iterable[dict[str, Any]], **more: object) -> None:
     """Written as the results come, so that a batch of any size needs no more memory."""
-    sys.stdout.write('{"results": [')
+    write('{"results": [')
     try:
         for index, result in enumerate(results):
-            sys.stdout.write(("," if index else "") + "\n" + json.dumps(result, allow_nan=False))
+            if not write(("," if index else "") + "\n" + json.dumps(result, allow_nan=False)):
+                break
     finally:
         rest = "".join(f", {json.dumps(key)}: {json.dumps(value)}" for key, value in more.items())
-        sys.stdout.write(f"\n]{rest}}}\n")
+        write(f"\n]{rest}}}\n")
 
 
 def print_table(
@@ -37,7 +57,7 @@ def print_table(
 
     table = Table(box=box.SQUARE if lines else box.SIMPLE_HEAD, show_lines=lines, pad_edge=lines)
     for heading in headings:
-        table.add_column(heading, overflow="fold", no_wrap=heading == "Verdict")
+        table.add_column(heading, overflow="fold", no_wrap=heading in ("Verdict", "When"))
     tone = headings.index("Verdict") if "Verdict" in headings else -1
     for row in rows:
         table.add_row(
@@ -47,12 +67,24 @@ def print_table(
             )
         )
     console = Console(width=None if sys.stdout.isatty() else 120)
-    console.print(table)
+    with console.capture() as captured:
+        console.print(table)
+    write(captured.get())
+
+
+def print_health(health: "Health") -> None:
+    """The headline, what is wrong with the site, and then its strings."""
+    troubles = [trouble.text for trouble in health.troubles]
+    if not (troubles and troubles[0].startswith(health.headline)):
+        troubles.insert(0, f"{health.headline}.")
+    print_lines(*troubles, *health.notices)
+    if health.results:
+        print_results(health.results)
 
 
 def print_results(results: Sequence[Result], dated: bool = False) -> None:
     if not results:
-        print("No string has been measured yet.")
+        print_lines("No string has been measured yet.")
         return
     several = len({result.source for result in results}) > 1
 
@@ -61,9 +93,11 @@ def print_results(results: Sequence[Result], dated: bool = False) -> None:
 
     if not dated and any(result.verdict != "measured" for result in results):
         rows = [
-            (name(result), result.verdict, *row) for result in results for row in _advice(result)
+            (name(result), result.verdict, *row)
+            for result in sorted(results, key=phrases.by_urgency)
+            for row in _advice(result)
         ]
-        print_table(("String", "Verdict", "What", "How sure", "What to do"), rows, lines=True)
+        print_table(("String", "Verdict", "When", "What", "What to do"), rows, lines=True)
     figure = phrases.figure
     print_table(
         (
@@ -86,7 +120,8 @@ def print_results(results: Sequence[Result], dated: bool = False) -> None:
                     figure(r.rs_ohm, r.rs_sd_ohm),
                     figure(r.rsh_ohm, r.rsh_sd_ohm),
                 ),
-                *map(figure, (r.isc_a, r.voc_v, r.pmp_w, r.pmp_stc_w)),
+                *map(figure, (r.isc_a, r.voc_v, r.pmp_w)),
+                figure(r.pmp_stc_w, r.pmp_stc_sd_w),
             )
             for r in results
         ),
@@ -98,21 +133,23 @@ def print_results(results: Sequence[Result], dated: bool = False) -> None:
                 noted.setdefault(note, []).append(name(result))
     for note, names in noted.items():
         whose = "" if len(names) == len(results) else f"{', '.join(names)}: "
-        print(phrases.printable(f"Note: {whose}{note}"))
+        print_lines(f"Note: {whose}{note}")
 
 
 def _advice(result: Result) -> list[tuple[str, str, str]]:
     if not result.findings:
-        what, action = phrases.without_findings(result)
-        return [(what, "", action)]
-    return [
-        (
-            f"{phrases.title(f)}. {f.evidence} Power lost: {phrases.cost(f)}.",
-            phrases.SURENESS[f.confidence],
-            f.action,
-        )
-        for f in result.findings
-    ]
+        return [("", *phrases.without_findings(result))]
+    return [(phrases.WHEN[f.urgency], _described(f), f.action) for f in result.findings]
+
+
+def _described(finding: Finding) -> str:
+    size, other = phrases.size(finding), phrases.runner_up(finding)
+    return (
+        f"{phrases.title(finding)}. {phrases.SURENESS[finding.confidence]}. {finding.evidence}"
+        + f" Size: {size}." * bool(size)
+        + f" Power lost: {phrases.cost(finding)}."
+        + f" Or else: {other}." * bool(other)
+    )
 
 
 @contextmanager

@@ -1,18 +1,20 @@
-"""The operator's commands, which work on the store beside a running daemon."""
+"""The commands that read the store, beside a running daemon."""
 
 import sys
-import time
+from contextlib import suppress
 from datetime import datetime
 from io import StringIO
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit, Option
+from typer import Exit, Option
 
 from pcs_sim.cli.messages import say
 from pcs_sim.cli.options import DEFAULT_STATE, EXIT_FOUND, Check, Jobs, Json, Scheduler, State
+from pcs_sim.cli.upkeep import baseline, clear_fault, diagnose
 from pcs_sim.errors import InputError
-from pcs_sim.store import keys
+
+__all__ = ["baseline", "clear_fault", "diagnose"]
 
 Strings = Annotated[
     list[str] | None, Option("--string", metavar="NAME", help="Only this string; may be repeated.")
@@ -20,43 +22,53 @@ Strings = Annotated[
 
 
 def status(state: State = DEFAULT_STATE, as_json: Json = False, check: Check = False) -> None:
-    """Show the daemon's state, any alarms, and each string's latest verdict."""
+    """Show the site's health: any trouble, the verdict that stands on each string, past alarms."""
     from pcs_sim.cli import output
-    from pcs_sim.diagnoser import public_result, site_status
+    from pcs_sim.health import site_health
     from pcs_sim.results import phrases
-    from pcs_sim.store import Store, is_held
+    from pcs_sim.store import Store
 
     with Store(state) as store:
-        site, found = store.site, site_status(store, is_held(state), time.time())
-        results = [public_result(site, stored) for stored in store.latest()]
+        health = site_health(store)
     if as_json:
-        output.print_json((result.to_dict() for result in results), **found)
+        output.print_json((result.to_dict() for result in health.results), **health.to_dict())
     else:
-        alarms = [f"Alarm, {phrases.moment(a['time'])}: {a['text']}" for a in found["alarms"]]
-        for line in (
-            site.name + " (simulated)" * site.simulated,
-            *phrases.status_lines(found),
-            *alarms,
-        ):
-            print(phrases.printable(line))
-        output.print_results(results)
-    if check and (found["fault"] or found["overdue"] or any(r.needs_attention for r in results)):
+        output.print_lines(health.site.name + " (simulated)" * health.site.simulated)
+        if health.running:
+            output.print_lines(f"Daemon: {health.state or 'running'}")
+        output.print_health(health)
+        output.print_lines(
+            *(f"Past alarm, {phrases.moment(time)}: {text}" for time, text in health.alarms),
+            *[f"Trace of the last failure: {health.trace}"] * bool(health.trace),
+        )
+    if check and not health.ok:
         raise Exit(EXIT_FOUND)
 
 
 def history(state: State = DEFAULT_STATE, string: Strings = None, as_json: Json = False) -> None:
-    """List every result, oldest first."""
+    """List every result, oldest first, and then what was done to the strings."""
     from pcs_sim.cli import output
-    from pcs_sim.diagnoser import known_strings, public_result
+    from pcs_sim.diagnoser import iso_time, known_strings, public_result
+    from pcs_sim.results import phrases
     from pcs_sim.store import Store
 
     with Store(state) as store:
         site, names = store.site, known_strings(store, string or [])
         results = (public_result(site, s) for s in store.history() if s.turn.string in names)
+        events = [(iso_time(site, e.unix_time_s), e) for e in store.events() if e.string in names]
         if as_json:
-            output.print_json(result.to_dict() for result in results)
-        else:
-            output.print_results(list(results), dated=True)
+            output.print_json(
+                (result.to_dict() for result in results),
+                events=[
+                    {"time": time, "string": e.string, "kind": e.kind, "detail": e.detail}
+                    for time, e in events
+                ],
+            )
+            return
+        output.print_results(list(results), dated=True)
+    if events:
+        rows = ((phrases.moment(time), event.string, event.text) for time, event in events)
+        output.print_table(("Time", "String", "What was done"), rows)
 
 
 def report(
@@ -84,7 +96,7 @@ def export(
     date: Annotated[
         datetime | None, Option(formats=["%Y-%m-%d"], help="That day's evening.")
     ] = None,
-    baseline: Annotated[bool, Option("--baseline", help="The baselines in force.")] = False,
+    baseline: Annotated[bool, Option("--baseline", help="Each baseline's first evening.")] = False,
     every: Annotated[
         bool, Option("--all", help="Every evening, as files in the folder --output.")
     ] = False,
@@ -123,93 +135,15 @@ def export(
             )
             turns = list({turn.string: turn for turn in dated}.values())
         elif baseline:
-            found = (store.result(ids[-1][0]) for name in names if (ids := store.baselines(name)))
+            found = (store.result(ids[0]) for name in names if (ids := store.baseline_ids(name)))
             turns = [stored.turn for stored in found if stored]
         else:
             turns = [stored.turn for stored in store.latest()]
         if output:
             write_text(output, text(turns))
         else:
-            sys.stdout.buffer.write(text(turns).encode())
-
-
-def baseline(
-    action: Annotated[
-        str, Argument(help="show, or accept the latest measurement after a repair.")
-    ] = "show",
-    strings: Annotated[list[str] | None, Argument(metavar="[STRING]...")] = None,
-    state: State = DEFAULT_STATE,
-    as_json: Json = False,
-) -> None:
-    """Show the baselines, or accept a new one. Earlier ones are kept."""
-    from pcs_sim.cli import output
-    from pcs_sim.diagnoser import operations, public_result
-    from pcs_sim.results import phrases
-    from pcs_sim.store import Store
-
-    if action not in ("show", "accept") or (action == "accept" and not strings):
-        raise InputError("use `baseline show [STRING]...` or `baseline accept STRING...`")
-    with Store(state) as store:
-        site, names = store.site, operations.known_strings(store, strings or [])
-        if action == "accept":
-            with store.transaction():
-                accepted = [operations.accept_baseline(store, name) for name in names]
-            for stored in accepted:
-                result = public_result(site, stored)
-                found = ", ".join(map(phrases.title, result.findings))
-                caution = f" It had shown: {found}. That now counts as sound." if found else ""
-                say(
-                    f"{result.string}: the measurement of {phrases.moment(result.time)} is now "
-                    f"the baseline.{caution}"
-                )
-        rows = [
-            (public_result(site, kept), by, turn_id == every[-1][0])
-            for name in names
-            for every in [store.baselines(name)]
-            for turn_id, by in every
-            if (kept := store.result(turn_id))
-        ]
-    if as_json:
-        output.print_json(
-            {**r.to_dict(), "accepted_by": by, "in_force": now} for r, by, now in rows
-        )
-        return
-    output.print_table(
-        ("String", "Measured", "Accepted by", "In force", "Rs Ω", "Rsh Ω"),
-        (
-            (
-                r.string,
-                phrases.moment(r.time),
-                by,
-                "yes" if now else "no",
-                phrases.figure(r.rs_ohm, r.rs_sd_ohm),
-                phrases.figure(r.rsh_ohm, r.rsh_sd_ohm),
-            )
-            for r, by, now in rows
-        ),
-    )
-    if derived := [name for name in names if name not in {r.string for r, _, _ in rows}]:
-        print(phrases.printable(f"Compared with the data sheet only: {', '.join(derived)}"))
-
-
-def diagnose(state: State = DEFAULT_STATE) -> None:
-    """Ask for every string to be diagnosed at the next dusk."""
-    from pcs_sim.store import Store
-
-    with Store(state) as store:
-        store.put(keys.DIAGNOSE_AFTER, store.last_turn_id())
-    say("Every string is due at the next usable dusk; tomorrow's, if it was measured today.")
-
-
-def clear_fault(state: State = DEFAULT_STATE) -> None:
-    """Clear a latched fault once its cause is mended. The hardware is then checked again."""
-    from pcs_sim.store import Store
-
-    with Store(state) as store:
-        cause = store.get(keys.FAULT)
-        if cause:
-            store.put(keys.FAULT, None)
-    say(f"Cleared: {cause}" if cause else "No fault is latched.")
+            with suppress(BrokenPipeError):
+                sys.stdout.buffer.write(text(turns).encode())
 
 
 def reanalyze(state: State = DEFAULT_STATE, jobs: Jobs = None, scheduler: Scheduler = None) -> None:

@@ -4,9 +4,10 @@ import logging
 import time
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-from hal import Interlock, LinkLost
+from hal import LinkLost
 from pcs_sim.backends import AttentiveClock, Hardware, open_hardware
 from pcs_sim.config import Config, control_settings, safety_limits, site_of
 from pcs_sim.control import (
@@ -18,16 +19,27 @@ from pcs_sim.control import (
     State,
 )
 from pcs_sim.daemon.keeper import Keeper
-from pcs_sim.daemon.live import Live
+from pcs_sim.daemon.retried import Retried
 from pcs_sim.daemon.systemd import Notifier
-from pcs_sim.diagnoser import DAY_S, overdue
-from pcs_sim.store import Store, exclusive, keys
+from pcs_sim.diagnoser import DAY_S
+from pcs_sim.health import Cause, Live, overdue, site_health
+from pcs_sim.store import (
+    DAEMON_LOCK,
+    FILE_NAME,
+    Store,
+    StoreError,
+    StoreRefused,
+    exclusive,
+    keys,
+)
 from pcs_sim.system import StopFlag
+from pcs_sim.trace import FlightRecorder
 
 log = logging.getLogger(__name__)
 
 SLICE_S = 0.5
 FAULT_POLL_S = 1.0
+MEND_EVERY_S = 5.0
 REMIND_S = 7 * DAY_S
 
 
@@ -36,46 +48,76 @@ class _Interrupted(BaseException):
 
 
 class Daemon:
-    def __init__(self, config: Config, folder: Path, stop: StopFlag) -> None:
+    def __init__(
+        self, config: Config, folder: Path, stop: StopFlag, port: str | None = None
+    ) -> None:
         self._config = config
         self._folder = folder
         self._stop = stop
+        self._port = port
         self._notifier = Notifier()
         self._hardware: Hardware | None = None
+        site = site_of(config)
+        self.live = Live(site, folder)
         self._keeper = Keeper(
-            folder, site_of(config), config.store.keep_captures, self._now_s, self._notifier.feed
+            folder, site, config.store.keep_captures, self._now_s, self._notifier.feed, self.live
         )
-        self.live = Live()
         self._may_interrupt = self._fault_is_stored = False
-        self._polled_s = self._next_check_s = self._next_reminder_s = 0.0
+        self._rests_generating = True
+        self._polled_s = self._mended_s = self._next_check_s = self._next_reminder_s = 0.0
 
     def run(self) -> None:
         with ExitStack() as stack:
-            stack.enter_context(exclusive(self._folder))
+            self._lock(stack)
             stack.enter_context(closing(self._keeper))
-            self._keeper.use(lambda store: store.put(keys.STATE, "starting"))
+            self._keeper.refuse_unknown_formats()
+            self.live.post()
+            self._keeper.use(self._sign_in)
             self._start_listeners(stack)
-            try:
+            with suppress(_Interrupted):
                 self._hardware = hardware = self._connect()
-            except _Interrupted:
-                return
-            stack.enter_context(closing(hardware))
-            stack.callback(self._keeper.use, hardware.remember)
-            while not self._stop.is_set:
-                self._control(hardware)
+                stack.enter_context(closing(hardware))
+                stack.callback(self._keeper.use, hardware.remember)
+                while not self._stop.is_set:
+                    self._control(hardware)
+            self._keeper.use(partial(self._sign, stopped_s=time.time()))
             self._notifier.send("STOPPING=1")
         log.info("stopped")
 
+    def _lock(self, stack: ExitStack) -> None:
+        try:
+            stack.enter_context(exclusive(self._folder))
+            stack.enter_context(exclusive(self._folder, DAEMON_LOCK))
+        except StoreError as error:
+            # A worn SD card turns read-only. A folder with no store is more likely a slip.
+            if isinstance(error, StoreRefused) or not (self._folder / FILE_NAME).is_file():
+                raise
+            log.error("%s; generation goes on", error)
+
+    def _sign_in(self, store: Store) -> None:
+        before = store.get(keys.DAEMON)
+        self._rests_generating = before["rests_generating"] if before else True
+        if not store.site.simulated and overdue(store, time.time()) and not store.get(keys.MISSED):
+            store.put(keys.MISSED, Cause.NOT_RUNNING)
+        self._sign(store)
+
+    def _sign(self, store: Store, stopped_s: float | None = None) -> None:
+        """With no daemon running, this tells one that died from one that was stopped."""
+        store.put(keys.DAEMON, {"stopped_s": stopped_s, "rests_generating": self._rests_generating})
+
     def _start_listeners(self, stack: ExitStack) -> None:
         """They get the folder and a view of our state, and nothing that can reach a relay."""
-        if self._config.web:
+        folder, live = self._folder, self.live
+        if web := self._config.web:
             from pcs_sim.daemon.web import WebServer
 
-            stack.enter_context(closing(WebServer(self._config.web, self._folder, self.live)))
-        if self._config.mqtt:
+            serve = partial(WebServer, web, folder, live)
+            stack.enter_context(closing(Retried(Cause.WEB, serve, live)))
+        if mqtt := self._config.mqtt:
             from pcs_sim.daemon.publisher import Publisher
 
-            stack.enter_context(closing(Publisher(self._config.mqtt, self._folder, self.live)))
+            publish = partial(Publisher, mqtt, folder, live)
+            stack.enter_context(closing(Retried(Cause.MQTT, publish, live)))
 
     def _connect(self) -> Hardware:
         backoff_s = 0.0
@@ -83,6 +125,7 @@ class Daemon:
             try:
                 hardware = self._open()
             except LinkLost as error:
+                self._note_rig(str(error))
                 if not backoff_s:
                     text = f"the rig is not there, and will be tried again: {error}"
                     log.warning("%s", text)
@@ -102,14 +145,17 @@ class Daemon:
 
     def _open(self) -> Hardware:
         keeper = self._keeper
-        hardware = open_hardware(self._config, keeper.use(lambda store: store.get(keys.SIMULATION)))
+        simulation = keeper.use(lambda store: store.get(keys.SIMULATION))
+        hardware = open_hardware(self._config, simulation, self._port)
         log.info("connected to %s", hardware.identity)
         if not hardware.rests_generating:
             log.warning('the rig rests at "isolate", so generation stops whenever this daemon does')
-        keeper.site = replace(keeper.site, simulated=hardware.simulated)
-        keeper.site_is_settled = True
-        keeper.use(lambda store: store.claim(keeper.site))
-        keeper.use(hardware.recall)
+        self._rests_generating = hardware.rests_generating
+        keeper.settle(hardware.simulated)
+        keeper.use(self._sign)
+        keeper.use_for_safety(hardware.recall)
+        if keeper.use_for_safety(_take_clearance):
+            hardware.clear_trip()
         return hardware
 
     def _control(self, hardware: Hardware) -> None:
@@ -117,24 +163,32 @@ class Daemon:
         clock = AttentiveClock(
             hardware.backend.clock, self._attend, self._slice_s() * hardware.speed
         )
-        interlock = Interlock(replace(hardware.backend, clock=clock), safety_limits(self._config))
-        if cause := self._keeper.use(lambda store: store.get(keys.FAULT)):
-            interlock.latch(cause)
-        controller = Controller(interlock, control_settings(self._config), self._keeper)
+        recorder = FlightRecorder(
+            replace(hardware.backend, clock=clock), safety_limits(self._config), self._folder
+        )
+        if cause := self._keeper.use_for_safety(lambda store: store.get(keys.FAULT)):
+            recorder.interlock.latch(cause)
+        controller = Controller(
+            recorder.interlock,
+            control_settings(self._config),
+            self._keeper,
+            on_state=recorder.on_state,
+        )
 
         def keep_going() -> bool:
-            self._watch(controller, interlock)
+            self._watch(controller, recorder)
             return not self._stop.is_set
 
         self._may_interrupt, self._fault_is_stored = True, False
         with suppress(_Interrupted):
             controller.run(keep_going)
         self._may_interrupt = False
-        if not self._stop.is_set:
+        if self._stop.is_set:
+            self._watch(controller, recorder)
+        else:
             log.info("the fault was cleared; checking the hardware")
+            self._keeper.use_for_safety(_take_clearance)
             hardware.clear_trip()
-        elif not self._fault_is_stored:
-            self._watch(controller, interlock)
 
     def _attend(self) -> None:
         self._notifier.feed()
@@ -147,58 +201,71 @@ class Daemon:
         if not self._fault_is_stored or time.monotonic() - self._polled_s < FAULT_POLL_S:
             return False
         self._polled_s = time.monotonic()
-        return self._keeper.use(lambda store: store.get(keys.FAULT) is None) or False
+        return self._keeper.use_for_safety(lambda store: store.get(keys.FAULT) is None) or False
 
-    def _watch(self, controller: Controller, interlock: Interlock) -> None:
+    def _watch(self, controller: Controller, recorder: FlightRecorder) -> None:
         """Between the controller's steps. In a turn nothing is written but its captures."""
         self._notifier.feed()
-        state, live = controller.state, self.live
-        live.fault, live.trouble, live.now_s = (
-            interlock.latched,
-            self._keeper.trouble,
-            self._now_s(),
-        )
-        if interlock.latched and not self._fault_is_stored:
-            self._fault_is_stored = bool(
-                self._keeper.use(lambda store: _store_fault(store, interlock))
-            )
+        state, keeper, live = controller.state, self._keeper, self.live
+        live.fault = fault = recorder.interlock.latched
+        if fault and not self._fault_is_stored:
+            self._fault_is_stored = bool(keeper.use_for_safety(partial(_store_fault, fault)))
+            live.note(Cause.STOPPED, None if self._fault_is_stored else fault)
+            keeper.missed(Cause.STOPPED)
+        self._note_rig(controller.rig_lost)
         if state in TURN_STATES:
             live.state = str(state)
             return
+        if recorder.has_news:
+            keeper.use(recorder.save)
         self._show(str(state))
-        if state is not State.RESTORING and interlock.clock.monotonic_s() >= self._next_check_s:
-            self._next_check_s = interlock.clock.monotonic_s() + DAY_S / 4
-            self._keeper.use(
-                lambda store: self._check_schedule(store, interlock.clock.monotonic_s())
-            )
+        if state is State.RESTORING:
+            return
+        if keeper.trouble and time.monotonic() - self._mended_s > MEND_EVERY_S:
+            self._mended_s = time.monotonic()
+            keeper.mend()
+            if not keeper.trouble:
+                keeper.use(self._sign)
+        if (monotonic_s := recorder.interlock.clock.monotonic_s()) >= self._next_check_s:
+            self._next_check_s = monotonic_s + DAY_S / 4
+            keeper.use(partial(self._check_schedule, monotonic_s))
+
+    def _note_rig(self, trouble: str | None) -> None:
+        if self.live.note(Cause.RIG_LOST, trouble) and trouble:
+            self._keeper.missed(Cause.RIG_LOST)
 
     def _show(self, state: str) -> None:
-        if state == self.live.state:
+        live = self.live
+        self._notifier.status(next(iter(live.causes.values()), None) or live.fault or state)
+        if state == live.state:
             return
-        self.live.state = state
-        self._notifier.status(self.live.trouble or self.live.fault or state)
-
-        def write(store: Store) -> None:
-            if store.get(keys.STATE) != state:
-                with store.transaction():
-                    store.put(keys.STATE, state)
-                    if self._hardware:
-                        self._hardware.remember(store)
-
+        live.state = state
         # Twilight lasts minutes and a cloudy day has many; an SD card need not hear of each.
         if state != State.MONITOR:
-            self._keeper.use(write)
+            live.post()
+            self._keeper.use(self._remember)
 
-    def _check_schedule(self, store: Store, monotonic_s: float) -> None:
+    def _remember(self, store: Store) -> None:
+        if store.get(keys.STATE) != self.live.state:
+            with store.transaction():
+                store.put(keys.STATE, self.live.state)
+                if self._hardware:
+                    self._hardware.remember(store)
+
+    def _check_schedule(self, monotonic_s: float, store: Store) -> None:
         now_s = self._now_s()
         if now_s >= CLOCK_SET_S:
             store.put(keys.FIRST_RUN, min(store.get(keys.FIRST_RUN) or now_s, now_s))
-        late = overdue(store, now_s)
-        if late and monotonic_s >= self._next_reminder_s:
+        if not overdue(store, now_s):
+            return
+        if self._hardware:
+            self._hardware.remember(store)  # A simulated site's readers go by its own time.
+        if monotonic_s >= self._next_reminder_s:
             self._next_reminder_s = monotonic_s + REMIND_S
-            text = f"a diagnosis is overdue for {', '.join(late)}: no dusk has been usable"
-            log.warning("%s", text)
-            store.add_alarm(now_s, text)
+            for trouble in site_health(store, self.live, now_s).troubles:
+                if trouble.kind is Cause.OVERDUE:
+                    log.warning("%s", trouble.text)
+                    store.add_alarm(now_s, trouble.text)
 
     def _now_s(self) -> float:
         return self._hardware.backend.clock.unix_time_s() if self._hardware else time.time()
@@ -207,6 +274,16 @@ class Daemon:
         return min(SLICE_S, self._notifier.feed_every_s / 2)
 
 
-def _store_fault(store: Store, interlock: Interlock) -> bool:
-    store.put(keys.FAULT, interlock.latched)
+def _store_fault(cause: str, store: Store) -> bool:
+    with store.transaction():
+        _take_clearance(store)  # It was for an earlier fault.
+        store.put(keys.FAULT, cause)
     return True
+
+
+def _take_clearance(store: Store) -> bool:
+    """Whether an operator has cleared a fault. That clears the rig's own trip, once."""
+    cleared = bool(store.get(keys.FAULT_CLEARED))
+    if cleared:
+        store.put(keys.FAULT_CLEARED, None)
+    return cleared and not store.get(keys.FAULT)

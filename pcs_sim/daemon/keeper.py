@@ -1,15 +1,17 @@
-"""The daemon's hold on its store. Whatever the disk does, generation goes on."""
+"""The daemon's hold on its store. Whatever the disk does or holds, generation goes on."""
 
 import logging
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
 from pcs_sim.control import Standing, Turn
-from pcs_sim.diagnoser import StoreDiagnoser
+from pcs_sim.diagnoser import StoreDiagnoser, take_over
+from pcs_sim.health import Cause, Live
 from pcs_sim.results import title
-from pcs_sim.store import Store, StoreDamaged, StoreError, StoreRefused, set_aside
+from pcs_sim.store import Store, StoreDamaged, StoreError, StoreForeign, StoreRefused, set_aside
 from pcs_sim.values import Site
 
 log = logging.getLogger(__name__)
@@ -26,44 +28,84 @@ class Keeper:
         keep_captures: int,
         now_s: Callable[[], float],
         alive: Callable[[], None],
+        live: Live | None = None,
     ) -> None:
         self._folder = folder
-        self.site = site
-        self.site_is_settled = site.simulated  # A serial rig may yet turn out to be the emulator.
+        self._site = site
+        self._site_is_settled = site.simulated  # A serial rig may yet turn out to be the emulator.
         self._keep_captures = keep_captures
         self._now_s = now_s
         self._alive = alive
-        self._diagnoser: StoreDiagnoser | None = None
-        self.trouble: str | None = None  # Kept here, since the store may not take it.
+        self._live = live or Live()  # Trouble is kept there, since the store may not take it.
+        self._store: Store | None = None
+        self._diagnoser: StoreDiagnoser | None = None  # Once the store is known to be this site's.
 
-    def close(self) -> None:
-        if self._diagnoser:
-            self._diagnoser.store.database.close()
+    @property
+    def trouble(self) -> str | None:
+        return self._live.causes.get(Cause.FOREIGN_STORE) or self._live.causes.get(Cause.STORE)
+
+    def refuse_unknown_formats(self) -> None:
+        """A store that we cannot read may hold a latched fault, so we must not start on it."""
+        try:
+            self._opened()
+        except StoreRefused:
+            raise
+        except StoreError:
+            pass  # The first use meets it again, and deals with it.
+
+    def settle(self, simulated: bool) -> None:
+        self._site, self._site_is_settled = replace(self._site, simulated=simulated), True
         self._diagnoser = None
 
+    def close(self) -> None:
+        if self._store:
+            self._store.database.close()
+        self._store = self._diagnoser = None
+
     def use(self, work: Callable[[Store], T]) -> T | None:
-        """None if the store is not to be had. Only a store that is not ours to touch raises."""
-        return self._guarded(lambda diagnoser: work(diagnoser.store))
+        """None if the store is not to be had, or is another site's."""
+        return self._guarded(lambda: work(self._ours().store))
+
+    def use_for_safety(self, work: Callable[[Store], T]) -> T | None:
+        """A latch and a calibration hold even while the configuration does not fit the store."""
+        return self._guarded(lambda: work(self._opened()))
+
+    def mend(self) -> None:
+        """See whether the trouble is over. It is only once an evening's worth can be written."""
+        trouble, causes = self.trouble, self._live.causes
+        if trouble is None:
+            return
+        if Cause.STORE in causes:
+            self.close()  # It may be a copy in memory, or a file that has since been replaced.
+        if self.use(Store.prove_room):
+            log.info("the store works again")
+            for kind in (Cause.FOREIGN_STORE, Cause.STORE):
+                if self._live.note(kind, None):
+                    self.missed(kind)
+            self.alarm(self._now_s(), f"for a time nothing could be stored: {trouble}")
 
     def standings(self) -> Mapping[str, Standing]:
-        found = self._guarded(StoreDiagnoser.standings)
-        if found is None:  # With nowhere to keep the results, a diagnosis is only wear.
-            raise StoreError(self.trouble)
+        self.mend()
+        found = self._guarded(lambda: self._ours().standings())
+        if found is None or self.trouble:  # With nowhere to keep it, a diagnosis is only wear.
+            just_done = Standing(self._now_s(), self._now_s(), repeat=False)
+            return {string.name: just_done for string in self._site.strings}
         return found
 
     def record(self, turn: Turn) -> None:
-        self._guarded(lambda diagnoser: diagnoser.record(turn), writes=True)
+        self._guarded(lambda: self._ours().record(turn))
 
     def conclude(self) -> None:
         self._guarded(self._conclude)
 
     def missed(self, why: str) -> None:
-        self._guarded(lambda diagnoser: diagnoser.missed(why))
+        self._guarded(lambda: self._ours().missed(why))
 
     def alarm(self, unix_time_s: float, text: str) -> None:
-        self._guarded(lambda diagnoser: diagnoser.alarm(unix_time_s, text))
+        self._guarded(lambda: self._ours().alarm(unix_time_s, text))
 
-    def _conclude(self, diagnoser: StoreDiagnoser) -> None:
+    def _conclude(self) -> None:
+        diagnoser = self._ours()
         before = diagnoser.store.last_result_id()
         diagnoser.conclude()
         # Only now, when they are on the disk.
@@ -80,42 +122,46 @@ class Keeper:
                 found,
             )
 
-    def _guarded(self, work: Callable[[StoreDiagnoser], T], writes: bool = False) -> T | None:
+    def _guarded(self, work: Callable[[], T]) -> T | None:
         try:
             try:
-                result = work(self._opened())
+                return work()
             except StoreDamaged as damage:
-                self.close()
-                text = (
-                    f"{damage}. It is kept as {set_aside(self._folder).name}, "
-                    "and what could be read is in a new store"
-                )
-                log.error("%s", text)
-                self._opened().alarm(self._now_s(), text)
-                result = work(self._opened())
-        except StoreRefused:
-            raise
+                self._replace(damage)
+                return work()
         except StoreError as error:
-            if self.trouble != str(error):
+            kind = Cause.FOREIGN_STORE if isinstance(error, StoreForeign) else Cause.STORE
+            if self._live.note(kind, str(error)):
                 log.error("results cannot be stored, but generation goes on: %s", error)
-            self.trouble = str(error)
             return None
-        if writes and self.trouble:
-            log.info("the store works again")
-            trouble, self.trouble = self.trouble, None
-            self.alarm(self._now_s(), f"for a time nothing could be stored: {trouble}")
-        return result
 
-    def _opened(self) -> StoreDiagnoser:
-        if self._diagnoser is None:
+    def _replace(self, damage: StoreDamaged) -> None:
+        self.close()
+        text = (
+            f"{damage}. It is kept as {set_aside(self._folder).name}, "
+            "and what could be read is in a new store"
+        )
+        log.error("%s", text)
+        with suppress(StoreForeign):
+            self._ours().alarm(self._now_s(), text)
+
+    def _opened(self) -> Store:
+        if self._store is None:
             store = Store(self._folder, create=True)
             try:
                 store.database.check()
-                if not self.site_is_settled:
-                    self.site = replace(self.site, simulated=store.site.simulated)
-                store.claim(self.site)
             except BaseException:
                 store.database.close()
                 raise
-            self._diagnoser = StoreDiagnoser(store, self.site, self._keep_captures, self._alive)
+            self._store = store
+        return self._store
+
+    def _ours(self) -> StoreDiagnoser:
+        if self._diagnoser is None:
+            store = self._opened()
+            if not self._site_is_settled:
+                self._site = replace(self._site, simulated=store.site.simulated)
+            for line in take_over(store, self._site, self._now_s()):
+                log.warning("%s", line)
+            self._diagnoser = StoreDiagnoser(store, self._site, self._keep_captures, self._alive)
         return self._diagnoser

@@ -1,18 +1,15 @@
-"""Prometheus metrics, read from the store at each scrape."""
+"""The site's health as Prometheus metrics."""
 
 from collections.abc import Iterator
 from importlib.metadata import version
-from pathlib import Path
 
 from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from pcs_sim.control import State
-from pcs_sim.daemon.live import Live
-from pcs_sim.diagnoser import overdue, public_result
-from pcs_sim.store import Store, StoreError
-from pcs_sim.values import Verdict
+from pcs_sim.health import Cause, Health
+from pcs_sim.values import Urgency, Verdict
 
 FIGURES = {
     "rs_ohm": ("series_resistance_ohms", "Series resistance."),
@@ -24,49 +21,53 @@ FIGURES = {
 
 
 class _SiteCollector(Collector):
-    def __init__(self, folder: Path, live: Live) -> None:
-        self._folder, self._live = folder, live
+    def __init__(self, health: Health) -> None:
+        self._health = health
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
-        live = self._live
+        health = self._health
         build = GaugeMetricFamily("pcs_sim_build_info", "The version.", labels=["version"])
         build.add_metric([version("pcs-sim")], 1)
         state = GaugeMetricFamily("pcs_sim_state", "The controller's state.", labels=["state"])
         for name in State:
-            state.add_metric([name], name == live.state)
-        try:
-            with Store(self._folder) as store:
-                strings = list(self._strings(store))
-            usable = live.trouble is None
-        except StoreError:
-            strings, usable = [], False
-        yield from (build, state, *strings)
-        yield GaugeMetricFamily("pcs_sim_fault_latched", "Generation is stopped.", bool(live.fault))
-        yield GaugeMetricFamily("pcs_sim_store_usable", "Results can be kept.", usable)
+            state.add_metric([name], name == health.state)
+        troubles = GaugeMetricFamily("pcs_sim_trouble", "What is wrong.", labels=["kind"])
+        for kind in Cause:
+            troubles.add_metric([kind], health.trouble(kind) is not None)
+        yield from (build, state, troubles, *self._strings())
+        for metric, text, value in (
+            ("ok", "`status --check` would exit with 0.", health.ok),
+            ("fault_latched", "Generation is stopped.", bool(health.fault)),
+            ("store_usable", "Results can be kept.", not health.store_trouble),
+        ):
+            yield GaugeMetricFamily(f"pcs_sim_{metric}", text, value)
 
-    def _strings(self, store: Store) -> Iterator[GaugeMetricFamily]:
+    def _strings(self) -> Iterator[GaugeMetricFamily]:
         def family(name: str, text: str, *labels: str) -> GaugeMetricFamily:
             return GaugeMetricFamily(f"pcs_sim_string_{name}", text, labels=["string", *labels])
 
-        site, late = store.site, overdue(store, self._live.now_s)
         figures = {key: family(*words) for key, words in FIGURES.items()}
-        verdicts = family("verdict", "The latest verdict.", "verdict")
+        verdicts = family("verdict", "The verdict that stands.", "verdict")
+        urgencies = family("urgency", "That of its most urgent finding.", "urgency")
         times = family("last_diagnosis_timestamp_seconds", "When it was last measured.")
-        lateness = family("overdue", "No verdict has come in time.")
-        for string in site.strings:
-            lateness.add_metric([string.name], string.name in late)
-        for stored in store.latest():
-            result = public_result(site, stored)
-            times.add_metric([result.string], stored.turn.unix_time_s)
+        lateness, late = family("overdue", "No verdict has come in time."), self._health.overdue
+        for string in self._health.strings:
+            name, result = string.name, string.result
+            lateness.add_metric([name], name in late)
+            if result is None or string.latest is None:
+                continue
+            times.add_metric([name], string.latest.turn.unix_time_s)
             for verdict in Verdict:
-                verdicts.add_metric([result.string, verdict], verdict is result.verdict)
+                verdicts.add_metric([name, verdict], verdict is result.verdict)
+            for urgency in Urgency:
+                urgencies.add_metric([name, urgency], urgency is result.urgency)
             for key, metric in figures.items():
                 if (value := getattr(result, key)) is not None:
-                    metric.add_metric([result.string], value)
-        yield from (*figures.values(), verdicts, times, lateness)
+                    metric.add_metric([name], value)
+        yield from (*figures.values(), verdicts, urgencies, times, lateness)
 
 
-def scrape(folder: Path, live: Live) -> bytes:
+def scrape(health: Health) -> bytes:
     registry = CollectorRegistry()
-    registry.register(_SiteCollector(folder, live))
+    registry.register(_SiteCollector(health))
     return generate_latest(registry)

@@ -2,17 +2,22 @@
 
 import json
 import logging
+import sys
 import threading
 import time
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from pcs_sim.config import MqttTable
 from pcs_sim.daemon.discovery import discovery, slug, topic
-from pcs_sim.daemon.live import Live
 from pcs_sim.diagnoser import public_result
+from pcs_sim.health import Cause, Health, Live, site_health, view
 from pcs_sim.messaging import KEEP_ALIVE_S, Reachability, address, encode_evening, make_client
-from pcs_sim.store import Store, StoredResult, keys
+from pcs_sim.results import Result
+from pcs_sim.store import EventKind, Store, keys
 
 log = logging.getLogger(__name__)
 
@@ -31,10 +36,10 @@ class Publisher:
     def __init__(self, settings: MqttTable, folder: Path, live: Live) -> None:
         self._settings, self._folder, self._live = settings, folder, live
         self._closing, self._wake = threading.Event(), threading.Event()
-        self._reach = Reachability(settings)
+        self._reach = Reachability(settings, partial(live.note, Cause.MQTT))
         self._acknowledged: dict[int, Any] = {}
         self._connections = self._announced = 0
-        self._status: object = None
+        self._retained: dict[str, str] = {}  # By topic, as sent on this connection.
         self._awaited: tuple[int, str] | None = None  # An evening, and its message's id.
         self._receipt = b""
         self._resend_s, self._resend_at_s = settings.resend_s, 0.0
@@ -45,7 +50,8 @@ class Publisher:
             self._on_publish,
             self._on_message,
         )
-        client.on_connect_fail = lambda *_: self._reach.failed()
+        client.on_connect_fail = lambda *_: self._reach.unreachable(sys.exception())
+        client.on_disconnect = lambda _, __, ___, reason, *____: self._reach.disconnected(reason)
         client.connect_async(*address(settings), KEEP_ALIVE_S)
         client.loop_start()
         self._thread = threading.Thread(target=self._work, daemon=True)
@@ -83,7 +89,7 @@ class Publisher:
             # Opening the store every second would be most of an idle daemon's work.
             now = (
                 self._live.state,
-                self._live.trouble,
+                self._live.causes,
                 self._changed_ns(),
                 time.monotonic() // LOOK_ANYWAY_S,
             )
@@ -91,15 +97,14 @@ class Publisher:
             if not self._client.is_connected() or not (woken or resend or now != seen):
                 continue
             try:
-                with Store(self._folder) as store:
-                    self._catch_up(store)
+                self._catch_up(view(self._folder, self._live, lambda _, health: health))
                 seen = now
             except _NotSent as refusal:
                 if refusal.args:
                     self._reach.failed(str(refusal))
                     self._closing.wait(REFUSED_WAIT_S)
             except Exception as error:
-                self._reach.failed(f"gets nothing, as the store cannot be read ({error})")
+                self._reach.failed(f"gets nothing, since sending failed ({error})")
                 self._closing.wait(5 * LOOK_S)
 
     def _changed_ns(self) -> int:
@@ -107,32 +112,64 @@ class Publisher:
             self._folder.stat().st_mtime_ns if self._folder.is_dir() else 0
         )  # The journal moves it.
 
-    def _catch_up(self, store: Store) -> None:
-        settings, site = self._settings, store.site
-        if self._announced != (connections := self._connections):
-            self._send(topic(settings, "availability"), "online")
-            if settings.home_assistant:
-                where, content = discovery(settings, site)
-                self._send(where, json.dumps(content))
-            sent = store.get(keys.SENT_RESULT) or 0
-            for stored in store.latest():  # A broker that has restarted may have forgotten them.
-                if stored.id <= sent:
-                    self._send_result(store, stored)
-            self._announced, self._status, self._resend_at_s = connections, None, 0.0
-            self._resend_s = settings.resend_s
+    def _catch_up(self, health: Health) -> None:
+        """The health goes first, and goes even if the store is of no use."""
+        settings, connections = self._settings, self._connections
+        if self._announced != connections:  # A broker that has restarted may have forgotten all.
+            self._retained.clear()
+            self._announced, self._resend_s, self._resend_at_s = connections, settings.resend_s, 0.0
+        self._retain(topic(settings, "availability"), "online")
+        # That this is not reaching the broker is no news for the broker.
+        told = replace(
+            health, troubles=tuple(t for t in health.troubles if t.kind is not Cause.MQTT)
+        )
+        status = {**told.to_dict(), "centre": settings.centre}
+        self._retain(topic(settings, "status"), json.dumps(status))
+        if not health.store_trouble:
+            with Store(self._folder) as store:
+                self._send_results(store, health)
+                if settings.centre:
+                    self._send_evening(store)
+                self._withdraw_former_strings(store, health)
+        if settings.home_assistant:
+            self._announce(health)
+        if self._client.is_connected():
+            self._reach.works()
+
+    def _announce(self, health: Health, gone: Sequence[str] = ()) -> None:
+        names = [string.name for string in health.strings]
+        where, content = discovery(self._settings, health.site.name, names, gone)
+        self._retain(where, json.dumps(content))
+
+    def _withdraw_former_strings(self, store: Store, health: Health) -> None:
+        """Or a renamed string's last verdict would stay on the broker for good."""
+        former = {e.detail for e in store.events() if e.kind is EventKind.RENAMED}
+        gone = sorted(former.union(store.strings()).difference(s.name for s in health.strings))
+        if gone != (store.get(keys.WITHDRAWN) or []):
+            for name in gone:
+                self._retain(topic(self._settings, "strings", slug(name)), "")
+            if self._settings.home_assistant:
+                self._announce(health, gone)
+            store.put(keys.WITHDRAWN, gone)
+
+    def _send_results(self, store: Store, health: Health) -> None:
+        """Every result goes out once. What the broker is left holding is the one that stands."""
         while batch := store.results_after(store.get(keys.SENT_RESULT) or 0, BATCH):
             for stored in batch:
-                self._send_result(store, stored)
+                self._send_result(public_result(health.site, stored), stored.id)
             store.put(keys.SENT_RESULT, batch[-1].id)
-        if (status := self._live.status(store)) != self._status:
-            self._send(topic(settings, "status"), json.dumps(status))
-            self._status = status
-        if settings.centre:
-            self._send_evening(store)
+        for string in site_health(store, self._live).strings:  # More may have come meanwhile.
+            if string.result and string.stored:
+                self._send_result(string.result, string.stored.id)
 
-    def _send_result(self, store: Store, stored: StoredResult) -> None:
-        content = {**public_result(store.site, stored).to_dict(), "id": stored.id}
-        self._send(topic(self._settings, "strings", slug(stored.turn.string)), json.dumps(content))
+    def _send_result(self, result: Result, result_id: int) -> None:
+        content = json.dumps({**result.to_dict(), "id": result_id})
+        self._retain(topic(self._settings, "strings", slug(result.string)), content)
+
+    def _retain(self, where: str, payload: str) -> None:
+        if self._retained.get(where) != payload:
+            self._send(where, payload)
+            self._retained[where] = payload
 
     def _send_evening(self, store: Store) -> None:
         """A broker's acknowledgement dies with the broker, so wait for the centre's own."""

@@ -22,6 +22,7 @@ class Notifier:
         watched = microseconds.isdecimal() and int(microseconds) > 0 and is_ours
         self.feed_every_s = int(microseconds) / 1e6 / 3 if watched else math.inf
         self._fed_s = -math.inf
+        self._status = ""
 
     def send(self, text: str) -> None:
         if self._address:
@@ -30,7 +31,9 @@ class Notifier:
                 channel.sendto(text.encode(), self._address)
 
     def status(self, text: str) -> None:
-        self.send(f"STATUS={printable(text)}")
+        if text != self._status:
+            self._status = text
+            self.send(f"STATUS={printable(text)}")
 
     def feed(self) -> None:
         """Call this from the control loop only: from a thread it would prove nothing."""

@@ -5,8 +5,10 @@ import json
 import logging
 import socket
 import socketserver
+import sys
 import threading
 from contextlib import suppress
+from functools import partial
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from importlib.util import find_spec
@@ -15,17 +17,16 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from pcs_sim.config import WebTable
-from pcs_sim.daemon.live import Live
-from pcs_sim.diagnoser import public_result
 from pcs_sim.errors import InputError
+from pcs_sim.health import Cause, Health, Live, view
 from pcs_sim.report import store_report
-from pcs_sim.results import status_lines
 from pcs_sim.store import Store
 
 log = logging.getLogger(__name__)
 
 MOST_CLIENTS = 16
 CLIENT_TIMEOUT_S = 10
+NO_METRICS = "/metrics needs pip install 'pcs-sim[metrics]', or web.metrics = false"
 HTML, JSON, TEXT = (
     f"{kind}; charset=utf-8"
     for kind in ("text/html", "application/json", "text/plain; version=0.0.4")
@@ -65,10 +66,7 @@ class WebServer(socketserver.ThreadingTCPServer):
     block_on_close = False
 
     def __init__(self, settings: WebTable, folder: Path, live: Live) -> None:
-        if settings.metrics and find_spec("prometheus_client") is None:
-            raise InputError(
-                "/metrics needs pip install 'pcs-sim[metrics]', or web.metrics = false"
-            )
+        self._has_metrics = settings.metrics and find_spec("prometheus_client") is not None
         self._settings, self._folder, self._live = settings, folder, live
         self._places = threading.BoundedSemaphore(MOST_CLIENTS)
         self._one_at_a_time = threading.Lock()
@@ -77,12 +75,13 @@ class WebServer(socketserver.ThreadingTCPServer):
         try:
             super().__init__((settings.host, settings.port), _Handler)
         except OSError as error:
-            raise InputError(
-                f"web: cannot listen on {settings.host}:{settings.port}: {error}"
-            ) from None
+            raise InputError(f"cannot listen on {settings.host}:{settings.port}: {error}") from None
         self._on_loopback = ipaddress.ip_address(str(self.server_address[0])).is_loopback
         threading.Thread(target=self.serve_forever, daemon=True).start()
         log.info("status page on %s port %d", *self.server_address[:2])
+        lack = NO_METRICS if settings.metrics and not self._has_metrics else None
+        if live.note(Cause.WEB, lack) and lack:
+            log.error("%s", lack)
 
     def close(self) -> None:
         self.shutdown()
@@ -97,22 +96,22 @@ class WebServer(socketserver.ThreadingTCPServer):
         return not self._on_loopback
 
     def content(self, path: str) -> tuple[str, bytes] | None:
+        if path not in ("/", "/report.html", "/status.json", *["/metrics"] * self._has_metrics):
+            return None
         with self._one_at_a_time:  # So that a crowd takes no more of the processor than one.
-            if path == "/metrics" and self._settings.metrics:
-                from pcs_sim.daemon.metrics import scrape
+            return view(self._folder, self._live, partial(self._render, path))
 
-                return TEXT, scrape(self._folder, self._live)
-            if path not in ("/", "/report.html", "/status.json"):
-                return None
-            with Store(self._folder) as store:
-                status, site = self._live.status(store), store.site
-                if path == "/status.json":
-                    results = [public_result(site, stored).to_dict() for stored in store.latest()]
-                    return JSON, json.dumps({"results": results, **status}).encode()
-                version = (store.last_result_id(), status)
-                if self._page[0] != version:
-                    self._page = (version, store_report(store, status_lines(status)).encode())
-                return HTML, self._page[1]
+    def _render(self, path: str, store: Store, health: Health) -> tuple[str, bytes]:
+        if path == "/metrics":
+            from pcs_sim.daemon.metrics import scrape
+
+            return TEXT, scrape(health)
+        if path == "/status.json":
+            results = [result.to_dict() for result in health.results]
+            return JSON, json.dumps({"results": results, **health.to_dict()}).encode()
+        if self._page[0] != health:
+            self._page = (health, store_report(store, health).encode())
+        return HTML, self._page[1]
 
     def verify_request(self, request: Any, client_address: Any) -> bool:
         return self._places.acquire(blocking=False)
@@ -124,4 +123,7 @@ class WebServer(socketserver.ThreadingTCPServer):
             self._places.release()
 
     def handle_error(self, request: Any, client_address: Any) -> None:
-        log.debug("a request failed", exc_info=True)
+        is_the_clients = isinstance(sys.exception(), OSError)  # It went away, or dawdled.
+        log.log(
+            logging.DEBUG if is_the_clients else logging.ERROR, "a request failed", exc_info=True
+        )

@@ -13,19 +13,12 @@ from pcs_sim.diagnoser.evenings import (
     measure_safely,
     public_result,
 )
-from pcs_sim.diagnoser.operations import (
-    DAY_S,
-    allowed_days,
-    known_strings,
-    overdue,
-    reanalyse,
-    site_status,
-)
+from pcs_sim.diagnoser.identity import rename, renames, take_over
+from pcs_sim.diagnoser.operations import DAY_S, known_strings, present_s, reanalyse
 
 __all__ = [
     "DAY_S",
     "StoreDiagnoser",
-    "allowed_days",
     "baseline_for",
     "is_fit_for_baseline",
     "iso_time",
@@ -33,8 +26,10 @@ __all__ = [
     "known_strings",
     "measure_safely",
     "operations",
-    "overdue",
+    "present_s",
     "public_result",
     "reanalyse",
-    "site_status",
+    "rename",
+    "renames",
+    "take_over",
 ]

@@ -7,10 +7,11 @@ import numpy as np
 
 from pcs_sim.control import Standing, Turn
 from pcs_sim.diagnoser.evenings import judge_evening, stored_measurement
-from pcs_sim.store import Store, keys
+from pcs_sim.store import EventKind, Store, keys
 from pcs_sim.values import Recording, Site, Sweep, Verdict
 
-REPEATED = (None, Verdict.SUSPECT, Verdict.INCONCLUSIVE)
+IN_DOUBT = (None, Verdict.SUSPECT, Verdict.INCONCLUSIVE, Verdict.INTERMITTENT)
+CHECKED = (EventKind.REPAIRED, EventKind.CHANGED, EventKind.CORRECTED)
 
 
 class StoreDiagnoser:
@@ -26,13 +27,21 @@ class StoreDiagnoser:
         self._start_s = 0.0
 
     def standings(self) -> dict[str, Standing]:
-        asked_after = self.store.get(keys.DIAGNOSE_AFTER) or 0
         found = {string.name: self.store.standing(string.name) for string in self._site.strings}
         return {
-            name: Standing(row[0], row[2], repeat=row[3] in REPEATED or row[1] <= asked_after)
+            name: Standing(
+                row[0], row[2], repeat=row[3] in IN_DOUBT or self._is_wanted(name, row[1])
+            )
             for name, row in found.items()
             if row
         }
+
+    def _is_wanted(self, string: str, last_turn: int) -> bool:
+        """An operator has asked, something was done to it, or its baseline is still growing."""
+        store = self.store
+        return last_turn <= (store.get(keys.DIAGNOSE_AFTER) or 0) or any(
+            e.after_turn >= last_turn and e.kind in CHECKED for e in store.events(string)
+        )
 
     def record(self, turn: Turn) -> None:
         if self._evening is None:
@@ -51,7 +60,9 @@ class StoreDiagnoser:
             for segment, capture in turn.captures
         )
         info = replace(self._site.string(turn.string).info, module_temperature_c=turn.temperature_c)
-        recording = Recording(turn.string, sweeps, info, turn.failure)
+        recording = Recording(
+            turn.string, sweeps, info, turn.failure and self._site.with_names(turn.failure)
+        )
         self._evening = self.store.add_turn(recording, turn.unix_time_s, self._evening).evening
 
     def conclude(self) -> None:
@@ -71,4 +82,4 @@ class StoreDiagnoser:
         self.store.put(keys.MISSED, why)
 
     def alarm(self, unix_time_s: float, text: str) -> None:
-        self.store.add_alarm(unix_time_s, text)
+        self.store.add_alarm(unix_time_s, self._site.with_names(text))

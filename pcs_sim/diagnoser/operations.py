@@ -1,61 +1,25 @@
 """What an operator can do to a store, with or without a daemon running on it."""
 
+import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from datetime import date, datetime
 from itertools import groupby
-from typing import Any, TextIO
-from zoneinfo import ZoneInfo
+from typing import TextIO
 
 from pcs_sim.batch import ordered_map
-from pcs_sim.control import CLOCK_SET_S, period_days
 from pcs_sim.diagnoser.evenings import is_fit_for_baseline, iso_time, judge_evening, measure_safely
 from pcs_sim.errors import InputError
-from pcs_sim.files import write_evening
+from pcs_sim.files import write_curve, write_evening
 from pcs_sim.store import Event, EventKind, Store, StoredResult, StoredTurn, keys
-from pcs_sim.values import Measurement, Recording, Site
+from pcs_sim.values import Measurement, Recording
 
 DAY_S = 86400.0
-GRACE_DAYS = 7  # Bad weather alone can hold a diagnosis up for this long.
 
 
-def allowed_days(site: Site, now_s: float, first_s: float) -> int:
-    """How long a string may go without a verdict before that is worth saying."""
-    today, first = (
-        datetime.fromtimestamp(s, ZoneInfo(site.timezone)).date() for s in (now_s, first_s)
-    )
-    installed = date.fromisoformat(site.installed) if site.installed else first
-    return period_days(site.periods, installed, today) + GRACE_DAYS
-
-
-def overdue(store: Store, now_s: float) -> list[str]:
-    site, started_s = store.site, store.get(keys.FIRST_RUN)
-    if now_s < CLOCK_SET_S or started_s is None:
-        return []
-    limit_s, late = allowed_days(site, now_s, started_s) * DAY_S, []
-    for string in site.strings:
-        last_s = store.last_conclusive_s(string.name)
-        due_s = (
-            started_s + GRACE_DAYS * DAY_S if last_s is None else max(last_s, started_s) + limit_s
-        )
-        if now_s > due_s:
-            late.append(string.name)
-    return late
-
-
-def site_status(store: Store, running: bool, now_s: float) -> dict[str, Any]:
-    site = store.site
-    if site.simulated and (simulated := store.get(keys.SIMULATION)):
-        now_s = simulated["unix_time_s"]
-    return {
-        "site": site.name,
-        "simulated": site.simulated,
-        "running": running,
-        "state": store.get(keys.STATE) if running else None,
-        "fault": store.get(keys.FAULT),
-        "overdue": overdue(store, now_s),
-        "alarms": [{"time": iso_time(site, s), "text": text} for s, text in store.alarms(5)],
-    }
+def present_s(store: Store) -> float:
+    """A simulated site lives in its own time."""
+    simulated = store.get(keys.SIMULATION) if store.site.simulated else None
+    return float(simulated["unix_time_s"]) if simulated else time.time()
 
 
 def known_strings(store: Store, names: Sequence[str]) -> list[str]:
@@ -70,20 +34,39 @@ def known_strings(store: Store, names: Sequence[str]) -> list[str]:
 
 
 def accept_baseline(store: Store, string: str) -> StoredResult:
-    """Make the string's latest measurement its baseline. The earlier ones stay."""
-    latest = store.recent(string, 1)
-    if not latest or not is_fit_for_baseline(latest[0].measurement):
+    """Start a new baseline from the string's latest measurement. Its history stays as it is."""
+    latest = next(iter(store.recent(string, 1)), None)
+    again = "ask for another with `pcs-sim diagnose`" if store.site.periods else "take another"
+    if latest is None or not is_fit_for_baseline(latest.measurement):
         raise InputError(
-            f'the latest measurement of "{string}" is not whole enough for a baseline; '
-            "ask for another with `pcs-sim diagnose`"
+            f'the latest measurement of "{string}" is not whole enough for a baseline; {again}'
         )
-    turn = latest[0].turn
+    turn = latest.turn
+    for event in store.events(string):
+        if event.after_turn >= turn.id and event.kind in (EventKind.CHANGED, EventKind.REPAIRED):
+            raise InputError(f'"{string}" has not been measured since it was {event.kind}; {again}')
+    if (turn.id, "operator") not in store.baselines(string):
+        with store.transaction():
+            store.add_baseline(turn.id, "operator")
+            store.add_event(Event(EventKind.ACCEPTED, string, turn.id, present_s(store)))
+            store.put(keys.SENT_EVENING, min(store.get(keys.SENT_EVENING) or 0, turn.evening - 1))
+    return latest
+
+
+def record_repair(store: Store, string: str, note: str) -> None:
+    """The string is due at once, and what it showed before no longer counts against it."""
+    store.add_event(Event(EventKind.REPAIRED, string, store.last_turn_id(), present_s(store), note))
+
+
+def clear_fault(store: Store) -> str | None:
+    """Return the cause of the fault that was latched, if one was."""
+    if not (cause := store.get(keys.FAULT)):
+        return None
     with store.transaction():
-        store.add_baseline(turn.id, "operator")
-        store.add_event(Event(EventKind.ACCEPTED, string, turn.id, turn.unix_time_s))
-        judge_evening(store, turn.evening, {})
-        store.put(keys.SENT_EVENING, min(store.get(keys.SENT_EVENING) or 0, turn.evening - 1))
-    return latest[0]
+        store.put(keys.FAULT, None)
+        store.put(keys.FAULT_CLEARED, True)
+        store.add_alarm(present_s(store), "an operator cleared the latched fault")
+    return store.site.with_names(cause)
 
 
 def export(store: Store, turns: Sequence[StoredTurn], file: TextIO) -> None:
@@ -94,6 +77,11 @@ def export(store: Store, turns: Sequence[StoredTurn], file: TextIO) -> None:
             strings.append((turn, recording))
     if not strings:
         raise InputError("there are no captures to export")
+    if any(recording.of("curve") for _, recording in strings):
+        if len(strings) > 1:
+            raise InputError("a file holds one curve; choose it with --string, or use --all")
+        write_curve(file, strings[0][1], iso_time(site, strings[0][0].unix_time_s))
+        return
     # Each evening's times start from zero, and in the file they run on.
     shifted, end_s = [], 0.0
     for _, members in groupby(strings, key=lambda pair: pair[0].evening):
@@ -103,6 +91,7 @@ def export(store: Store, turns: Sequence[StoredTurn], file: TextIO) -> None:
             sweeps = tuple(replace(s, time_s=s.time_s + shift_s) for s in recording.sweeps)
             shifted.append((replace(recording, sweeps=sweeps), iso_time(site, turn.unix_time_s)))
             end_s = float(sweeps[-1].time_s[-1]) + 3600
+    file.write(f"# timezone: {site.timezone}\n# simulated: {str(site.simulated).lower()}\n")
     write_evening(file, shifted)
 
 

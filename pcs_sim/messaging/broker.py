@@ -3,6 +3,7 @@
 import logging
 import os
 import ssl
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -46,21 +47,47 @@ def address(settings: BrokerTable) -> tuple[str, int]:
 
 
 class Reachability:
-    """Logs a broker's going and coming once each, not at every attempt."""
+    """Tells of a broker's going and coming once each, not at every attempt, and says why."""
 
-    def __init__(self, settings: BrokerTable) -> None:
-        self._name = "{}:{}".format(*address(settings))
+    def __init__(
+        self, settings: BrokerTable, tell: Callable[[str | None], object] = lambda _: None
+    ) -> None:
+        self._name, self._tls, self._tell = "{}:{}".format(*address(settings)), settings.tls, tell
         self._trouble: str | None = ""
+        self._has_answered = False
 
     def connected(self, reason: Any) -> bool:
+        self._has_answered = True
         if reason.is_failure:
             self.failed(f"refuses us: {reason}")
             return False
         log.info("connected to the broker at %s", self._name)
-        self._trouble = None
+        self.works()
         return True
 
-    def failed(self, why: str = "cannot be reached, or its certificate is not trusted") -> None:
+    def disconnected(self, reason: Any) -> None:
+        answered, self._has_answered = self._has_answered, False
+        if not answered:
+            hint = "it may not speak MQTT 5" if self._tls else "if it speaks TLS, turn tls on"
+            self.failed(f"hangs up without an answer; {hint}")
+        elif reason.is_failure and self._trouble is None:
+            self.failed(f"has dropped the connection ({reason})")
+
+    def unreachable(self, error: BaseException | None) -> None:
+        hung_up = isinstance(error, ssl.SSLError | ConnectionResetError)
+        if isinstance(error, ssl.SSLCertVerificationError):
+            self.failed(f"has a certificate that is not trusted ({error.verify_message})")
+        elif self._tls and (hung_up or "handshake" in str(error)):
+            self.failed("does not answer in TLS; if that port is a plain one, turn tls off")
+        else:
+            self.failed(f"cannot be reached ({getattr(error, 'strerror', None) or error})")
+
+    def works(self) -> None:
+        self._trouble = None
+        self._tell(None)
+
+    def failed(self, why: str) -> None:
         if why != self._trouble:
             log.warning("the broker at %s %s; trying again", self._name, why)
         self._trouble = why
+        self._tell(f"the broker at {self._name} {why}")

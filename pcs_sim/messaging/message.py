@@ -15,14 +15,16 @@ from pcs_sim.batch import given_info
 from pcs_sim.config import DiagnosisTable, Name
 from pcs_sim.control import CLOCK_SET_S
 from pcs_sim.errors import InputError
-from pcs_sim.store import Store, codec
+from pcs_sim.store import Event, EventKind, Store, StoredTurn, codec
 from pcs_sim.values import Recording, Site, StringInfo
 
 FORMAT = 1
 MOST_BYTES = 16_000_000
 MOST_STRINGS = 1000
+MOST_EVENTS = 100
 MOST_SAMPLES = 5_000_000
 LATEST_S = 7258118400.0  # The year 2200.
+SENT_KINDS = (EventKind.REPAIRED, EventKind.CHANGED, EventKind.CORRECTED)
 
 
 class Malformed(Exception):
@@ -34,6 +36,15 @@ class SentTurn:
     recording: Recording
     unix_time_s: float
     accepted: bool = False  # By an operator, as the string's baseline.
+    events: tuple[Event, ...] = ()  # Done to the string since its last turn; no after_turn yet.
+
+
+class _Event(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    kind: str
+    unix_time_s: float = Field(lt=LATEST_S)
+    detail: str = Field("", max_length=2000)
 
 
 class _Turn(BaseModel):
@@ -44,6 +55,7 @@ class _Turn(BaseModel):
     info: StringInfo
     failure: str | None = Field(None, max_length=2000)
     baseline: Literal["commissioning", "operator"] | None = None
+    events: list[_Event] = Field([], max_length=MOST_EVENTS)
     sweeps: str
 
 
@@ -65,6 +77,10 @@ def encode_evening(store: Store, evening: int) -> tuple[str, bytes]:
             "info": json.loads(codec.to_json(turn.info)),
             "failure": turn.failure and turn.failure[:2000],
             "baseline": dict(store.baselines(turn.string)).get(turn.id),
+            "events": [
+                {"kind": event.kind, "unix_time_s": event.unix_time_s, "detail": event.detail}
+                for event in _events_before(store, turn)
+            ],
             "sweeps": base64.b64encode(packed).decode(),
         }
         for turn in store.turns(evening)
@@ -72,6 +88,15 @@ def encode_evening(store: Store, evening: int) -> tuple[str, bytes]:
     ]
     payload = json.dumps({"format": FORMAT, "site": store.get("site"), "turns": turns}).encode()
     return message_id(payload), payload
+
+
+def _events_before(store: Store, turn: StoredTurn) -> list[Event]:
+    """Since the last turn that is sent. A centre sees a rename or an acceptance for itself."""
+    events = [e for e in store.events(turn.string, turn.id) if e.kind in SENT_KINDS]
+    last = store.recent(turn.string, 1, before=turn.id) if events else []
+    if last and store.packed(last[0].turn):
+        events = [event for event in events if event.after_turn >= last[0].turn.id]
+    return events[-MOST_EVENTS:]
 
 
 def decode_evening(payload: bytes) -> tuple[Site, list[SentTurn]]:
@@ -94,14 +119,23 @@ def decode_evening(payload: bytes) -> tuple[Site, list[SentTurn]]:
             if (samples := samples + sum(len(s.time_s) for s in sweeps)) > MOST_SAMPLES:
                 raise Malformed(f"it unpacks to more than {MOST_SAMPLES:,} samples")
             recording = Recording(turn.string, sweeps, given_info(asdict(turn.info)), turn.failure)
-            turns.append(SentTurn(recording, turn.unix_time_s, turn.baseline == "operator"))
+            events = tuple(
+                Event(EventKind(event.kind), turn.string, 0, event.unix_time_s, event.detail)
+                for event in turn.events
+                if event.kind in SENT_KINDS
+            )
+            turns.append(SentTurn(recording, turn.unix_time_s, turn.baseline == "operator", events))
     except ValidationError as error:
-        first = error.errors()[0]
-        raise Malformed(f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from None
+        raise Malformed(first_error(error)) from None
     except (ValueError, KeyError, OSError, OverflowError, RecursionError, InputError) as error:
         raise Malformed(f"{type(error).__name__}: {str(error)[:200]}") from None
     check_times(turns)
     return evening.site, turns
+
+
+def first_error(error: ValidationError) -> str:
+    first = error.errors()[0]
+    return f"{'.'.join(map(str, first['loc']))}: {first['msg']}".removeprefix(": ")
 
 
 def check_times(turns: Sequence[SentTurn]) -> None:
@@ -120,6 +154,7 @@ def _check_site(site: Site) -> None:
         sound
         and len(site.strings) <= MOST_STRINGS
         and site.periods
+        and len({string.name for string in site.strings}) == len(site.strings)
         and all(0 < days <= 366 for _, days in site.periods)
     ):
         raise Malformed("the site's description is out of range")

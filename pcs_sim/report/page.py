@@ -8,14 +8,15 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from pcs_sim.analysis import Case, measure
 from pcs_sim.batch import Detail
-from pcs_sim.diagnoser import baseline_for, iso_time, public_result
+from pcs_sim.diagnoser import baseline_for
+from pcs_sim.health import Health, site_health
 from pcs_sim.report import chart
 from pcs_sim.report.plots import charts
+from pcs_sim.report.timing import Timing, stored_timing
 from pcs_sim.results import TITLES, Result, phrases
 from pcs_sim.store import Store
 
 HISTORY_POINTS = 200
-ALARMS_SHOWN = 5
 
 
 @dataclass(frozen=True)
@@ -48,42 +49,45 @@ def render(
     sections: Sequence[Section],
     simulated: bool = False,
     warnings: Sequence[str] = (),
+    health: Health | None = None,
+    timing: Timing | None = None,
 ) -> str:
-    numbered = list(enumerate(sections, 1))
-    visits = [pair for pair in numbered if pair[1].result.needs_attention]
-    visits.sort(key=lambda pair: -(pair[1].result.power_loss_w or 0.0))
+    """Files have no health: their report is of their results alone."""
+    results = [section.result for section in sections]
+    about_strings = phrases.headline(results, len(health.strings if health else sections))
+    numbered = sorted(enumerate(sections, 1), key=lambda pair: phrases.by_urgency(pair[1].result))
     return (
         templates()
         .get_template("report.html")
         .render(
             title=title,
-            sections=sorted(numbered, key=lambda pair: not pair[1].result.needs_attention),
-            visits=visits,
-            lost_w=sum(section.result.power_loss_w or 0.0 for _, section in visits),
-            unjudged=sum(s.result.verdict in ("inconclusive", "measured") for s in sections),
-            latest=max((s.result.time for s in sections if s.result.time), default=None),
-            several_files=len({s.result.source for s in sections}) > 1,
+            health=health,
+            headline=health.headline if health else about_strings,
+            about_strings=about_strings,
+            sections=numbered,
+            found=[pair for pair in numbered if pair[1].result.findings],
+            caveats={string.name: string.caveats for string in health.strings} if health else {},
+            ageing=phrases.ageing(results),
+            latest=max((result.time for result in results if result.time), default=None),
+            several_files=len({result.source for result in results}) > 1,
             simulated=simulated,
+            timing=timing,
             warnings=warnings,
         )
     )
 
 
-def store_report(store: Store, banners: Sequence[str] = ()) -> str:
-    site, sections = store.site, []
-    for stored in store.latest():
+def store_report(store: Store, health: Health | None = None) -> str:
+    health = health or site_health(store)
+    site, sections = health.site, []
+    for string in health.strings:
+        if string.result is None or (stored := string.stored) is None:
+            continue
         recording = store.recording(stored.turn)
         case = Case(stored.measurement, stored.turn.info, baseline_for(store, site, stored.turn)[0])
         detail = Detail(
             case, stored.judgement, measure(recording) if recording else None, recording
         )
-        history = store.recent(stored.turn.string, HISTORY_POINTS)
-        sections.append(Section(public_result(site, stored), charts(detail, history)))
-    seen = {section.result.string for section in sections}
-    warnings = [
-        f"Equipment, {phrases.moment(iso_time(site, time_s))}: {text}"
-        for time_s, text in store.alarms(ALARMS_SHOWN)
-    ]
-    if waiting := [string.name for string in site.strings if string.name not in seen]:
-        warnings.append(f"Not measured yet: {', '.join(waiting)}")
-    return render(site.name, sections, site.simulated, [*banners, *warnings])
+        history = store.recent(string.name, HISTORY_POINTS)
+        sections.append(Section(string.result, charts(detail, history, site.timezone)))
+    return render(site.name, sections, site.simulated, health=health, timing=stored_timing(store))

@@ -1,8 +1,8 @@
 """A string's result as users get it: the JSON keys, and the words for people."""
 
 from pcs_sim.results import phrases
-from pcs_sim.results.phrases import printable, status_lines, title
+from pcs_sim.results.phrases import printable, title
 from pcs_sim.results.result import Result, make_result
 from pcs_sim.results.wording import TITLES
 
-__all__ = ["TITLES", "Result", "make_result", "phrases", "printable", "status_lines", "title"]
+__all__ = ["TITLES", "Result", "make_result", "phrases", "printable", "title"]

@@ -1,12 +1,12 @@
 """Results in words, shared by the terminal and the report."""
 
+import math
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Sequence
 
 from pcs_sim.results.result import Result
 from pcs_sim.results.wording import TITLES
-from pcs_sim.values import Finding, Trend, Verdict
+from pcs_sim.values import Finding, Trend, Urgency, Verdict
 
 # Each verdict has a mark as well as a word, so that colour is never the only signal.
 MARKS = {
@@ -22,6 +22,8 @@ SURENESS = {
     "likely": "Likely: well past the limit, seen once",
     "possible": "Possible: just past the limit, seen once",
 }
+WHEN = {Urgency.NOW: "Now", Urgency.NEXT_VISIT: "Next visit", Urgency.WATCH: "Watch"}
+MOST_LISTED = 8
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
@@ -44,7 +46,42 @@ def cost(finding: Finding) -> str:
         return "not measurable"
     if ratio < 0.0005:
         return "none in even light"
+    if finding.power_loss_range_w:
+        return f"{_span(*finding.power_loss_range_w, most_decimals=1)} W (about {ratio:.1%})"
     return f"{watts:,.0f} W ({ratio:.1%})" if watts is not None else f"{ratio:.1%}"
+
+
+def size(finding: Finding) -> str | None:
+    """None without a range, since the evidence gives the figure itself."""
+    if finding.size_range is None:
+        return None
+    unit, (low, high) = finding.size_unit or "", finding.size_range
+    what, is_share, whole = unit.partition("share of ")
+    if is_share:  # As in "depth of step, share of Isc".
+        return f"{what}{_span(100 * low, 100 * high)}% of {whole}"
+    return f"{_span(low, high)} {re.sub('^ohms?', 'Ω', unit)}".strip()
+
+
+def _span(low: float, high: float, most_decimals: int = 4) -> str:
+    """With the digits that the range's width deserves."""
+    if not math.isfinite(high):
+        return f"at least {low:,.3g}"
+    scale = high - low if high > low else abs(high) or 1.0
+    decimals = min(max(0, -math.floor(math.log10(scale / 2))), most_decimals)
+    ends = dict.fromkeys(f"{end:,.{decimals}f}" for end in (low, high))
+    return " to ".join(ends)
+
+
+def runner_up(finding: Finding) -> str | None:
+    return TITLES[finding.runner_up] if finding.runner_up else None
+
+
+def ageing(results: Sequence[Result]) -> str | None:
+    paces = sorted(r.ageing_per_year for r in results if r.ageing_per_year is not None)
+    if not paces:
+        return None
+    ends = dict.fromkeys(f"{max(pace, 0.0):.1%}" for pace in (paces[0], paces[-1]))
+    return f"Normal ageing takes {' to '.join(ends)} of the power a year. That is no fault."
 
 
 def trend_text(trend: Trend) -> str:
@@ -75,17 +112,38 @@ def figure(value: float | None, sd: float | None = None) -> str:
     return f"{value:,.{decimals}f}" + (f" ± {sd:,.{decimals}f}" if sd is not None else "")
 
 
-def status_lines(status: Mapping[str, Any]) -> list[str]:
-    lines = [
-        f"Daemon: {status['state'] or 'running'}" if status["running"] else "Daemon: not running"
-    ]
-    if status["fault"]:
-        lines.append(
-            f"FAULT, generation is stopped: {status['fault']}. Mend it, "
-            "then run `pcs-sim clear-fault`."
+def sentence(text: str) -> str:
+    """Messages start small and have no full stop. One that starts with a path keeps its case."""
+    text = text.strip()
+    if text.partition(" ")[0].isalpha():
+        text = text[0].upper() + text[1:]
+    return text if text.endswith(".") else f"{text}."
+
+
+def listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - MOST_LISTED} more" if len(names) > MOST_LISTED else ""
+    return ", ".join(names[:MOST_LISTED]) + more
+
+
+def by_urgency(result: Result) -> tuple[int, float]:
+    """A key for sorting: the most urgent first, and among those the most costly."""
+    return [*Urgency, None].index(result.urgency), -(result.power_loss_w or 0.0)
+
+
+def headline(results: Sequence[Result], strings: int) -> str:
+    """strings counts those that have no result too."""
+    if visits := [result for result in results if result.needs_visit]:
+        lost_w = sum(result.power_loss_w or 0.0 for result in visits)
+        urgent = sum(result.urgency is Urgency.NOW for result in visits)
+        return (
+            f"{len(visits)} of {strings} strings {'needs' if len(visits) == 1 else 'need'} a visit"
+            + f", costing about {lost_w:,.0f} W in full sun" * (lost_w >= 1)
+            + f"; {urgent} cannot wait" * bool(urgent)
         )
-    if status.get("store_trouble"):
-        lines.append(f"Results cannot be stored: {status['store_trouble']}")
-    if status["overdue"]:
-        lines.append(f"Diagnosis overdue: {', '.join(status['overdue'])}")
-    return lines
+    if watched := sum(result.needs_attention for result in results):
+        return f"No visit is needed yet, but {watched} of {strings} strings should be watched"
+    if not results:
+        return "Nothing has been measured yet"
+    if unjudged := strings - sum(result.verdict is Verdict.HEALTHY for result in results):
+        return f"No fault found, but {unjudged} of {strings} could not be judged"
+    return "No string needs a visit"

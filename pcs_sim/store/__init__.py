@@ -2,18 +2,20 @@
 
 from pcs_sim.store import codec, keys
 from pcs_sim.store.events import Event, EventKind
-from pcs_sim.store.lock import exclusive, is_held
+from pcs_sim.store.lock import DAEMON_LOCK, exclusive, is_held
 from pcs_sim.store.salvage import set_aside
-from pcs_sim.store.schema import StoreDamaged, StoreError, StoreRefused
+from pcs_sim.store.schema import StoreDamaged, StoreError, StoreForeign, StoreRefused
 from pcs_sim.store.store import FILE_NAME, Store, StoredResult, StoredTurn, make_folder
 
 __all__ = [
+    "DAEMON_LOCK",
     "FILE_NAME",
     "Event",
     "EventKind",
     "Store",
     "StoreDamaged",
     "StoreError",
+    "StoreForeign",
     "StoreRefused",
     "StoredResult",
     "StoredTurn",

@@ -10,7 +10,19 @@ class EventKind(StrEnum):
     REPAIRED = "repaired"
     RENAMED = "renamed"  # The detail is the former name.
     CHANGED = "changed"  # The configuration describes other modules or another cable.
-    RESTORED = "restored"  # It describes again the string that the baseline was taken of.
+    CORRECTED = "corrected"  # A change that is undone, or that no baseline had depended on.
+    ADDED = "added"  # To the configuration of a site that had been measured before.
+
+
+FRESH_STARTS = (EventKind.ACCEPTED, EventKind.REPAIRED, EventKind.CHANGED, EventKind.CORRECTED)
+WORDS = {
+    EventKind.ACCEPTED: "An operator accepted its last measurement as the baseline",
+    EventKind.REPAIRED: "A repair was recorded",
+    EventKind.RENAMED: "It was renamed, and keeps the history of its former name",
+    EventKind.CHANGED: "It was changed, and needs a new baseline",
+    EventKind.CORRECTED: "Its description was corrected",
+    EventKind.ADDED: "It was added to the site",
+}
 
 
 @dataclass(frozen=True)
@@ -21,15 +33,19 @@ class Event:
     unix_time_s: float
     detail: str = ""
 
+    @property
+    def text(self) -> str:
+        return WORDS[self.kind] + (f": {self.detail}" if self.detail else "")
+
 
 def history_from(events: Sequence[Event]) -> int:
-    return max((e.after_turn + 1 for e in events if e.kind is not EventKind.RENAMED), default=0)
+    return max((e.after_turn + 1 for e in events if e.kind in FRESH_STARTS), default=0)
 
 
 def baselines_from(events: Sequence[Event]) -> int:
     """The first turn that was taken of the string as it is now. Events come oldest first."""
     first = 0
     for event in events:
-        if event.kind in (EventKind.CHANGED, EventKind.RESTORED):
+        if event.kind in (EventKind.CHANGED, EventKind.CORRECTED):
             first = event.after_turn + 1 if event.kind is EventKind.CHANGED else 0
     return first

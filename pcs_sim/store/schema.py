@@ -74,6 +74,10 @@ class StoreRefused(StoreError):
     """The file is sound, but not ours to write to."""
 
 
+class StoreForeign(StoreRefused):
+    """It is a store of ours, but another site's."""
+
+
 def version_of(connection: sqlite3.Connection, name: str) -> int:
     """Refuse, before anything is written, a file that is not ours or is from a newer release."""
     application = connection.execute("PRAGMA application_id").fetchone()[0]

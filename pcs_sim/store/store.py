@@ -1,7 +1,7 @@
 """One site's store."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import astuple, dataclass
 from pathlib import Path
@@ -10,7 +10,7 @@ from typing import Any, Self, TypeVar
 from pcs_sim.store import codec
 from pcs_sim.store.database import Database
 from pcs_sim.store.events import Event, EventKind, baselines_from, history_from
-from pcs_sim.store.schema import StoreDamaged, StoreError, StoreRefused
+from pcs_sim.store.schema import StoreDamaged, StoreError, StoreForeign
 from pcs_sim.values import Judgement, Measurement, Recording, Site, StringInfo
 
 T = TypeVar("T")
@@ -18,6 +18,7 @@ T = TypeVar("T")
 FILE_NAME = "site.sqlite"
 MOST_ALARMS = 1000
 PAGE = 200
+ROOM_BYTES = 100_000  # A few turns.
 AFTER_ALL = 2**63 - 1  # As a turn's id.
 _TURN = "turns.id, evening, string, unix_time_s, info, failure, notes"
 _CURRENT = (
@@ -86,10 +87,28 @@ class Store:
         """Describe the site, unless that would mix simulated results with real ones."""
         if self.last_turn_id() and self.site.simulated != site.simulated:
             kind = "a simulated" if self.site.simulated else "a real"
-            raise StoreRefused(
+            raise StoreForeign(
                 f"{self.database.path} holds {kind} site's results; use another --state"
             )
         self.set_site(site)
+
+    def prove_room(self) -> bool:
+        """Raises StoreError unless a few turns would fit. The file keeps that room for them."""
+        with self.transaction():
+            self.database.rows(
+                "REPLACE INTO meta VALUES ('room', hex(zeroblob(?)))", ROOM_BYTES // 2
+            )
+            self.database.rows("DELETE FROM meta WHERE key = 'room'")
+        return True
+
+    def rename(self, names: Mapping[str, str]) -> None:
+        """All at once, so that two strings may swap their names."""
+        for table in ("turns", "events"):
+            self.database.rows(
+                f"UPDATE {table} SET string = (SELECT value FROM json_each(?1) WHERE key = string) "
+                "WHERE string IN (SELECT key FROM json_each(?1))",
+                json.dumps(names),
+            )
 
     def free_turn_id(self, first: int) -> int:
         while self.database.value("SELECT 1 FROM turns WHERE id = ?", first):
@@ -249,14 +268,19 @@ class Store:
         )
         return rows[0] if rows else None
 
-    def last_conclusive_s(self, string: str) -> float | None:
-        time_s: float | None = self.database.value(
-            """SELECT unix_time_s FROM turns WHERE string = ? AND 'inconclusive' !=
-            (SELECT verdict FROM results WHERE turn_id = turns.id ORDER BY id DESC LIMIT 1)
-            ORDER BY id DESC LIMIT 1""",
-            string,
+    def last_conclusive(self, string: str, before: int = AFTER_ALL) -> StoredResult | None:
+        clause = (
+            "WHERE string = ? AND turns.id < ? AND verdict != 'inconclusive' "
+            "ORDER BY turns.id DESC LIMIT 1"
         )
-        return time_s
+        return next(iter(self._results(clause, string, before)), None)
+
+    def first_and_last_s(self) -> tuple[float, float] | None:
+        rows = self.database.rows(
+            "SELECT unix_time_s FROM turns "
+            "WHERE id IN ((SELECT min(id) FROM turns), (SELECT max(id) FROM turns)) ORDER BY id"
+        )
+        return (rows[0][0], rows[-1][0]) if rows else None
 
     def turn_between(self, string: str, first_id: int, last_id: int) -> StoredTurn | None:
         sql = f"SELECT {_TURN} FROM turns WHERE string = ? AND id BETWEEN ? AND ?"

@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from pcs_sim.centre.fleet import write_reports
 from pcs_sim.centre.ingest import ingest
 from pcs_sim.config.outside import MqttTable
-from pcs_sim.daemon.live import Live
 from pcs_sim.daemon.publisher import Publisher
 from pcs_sim.diagnoser.evenings import public_result
 from pcs_sim.diagnoser.operations import accept_baseline
+from pcs_sim.health import Live
 from pcs_sim.messaging.message import Malformed, decode_evening, encode_evening
 from pcs_sim.store.schema import StoreError
 from pcs_sim.store.store import Store
@@ -75,7 +75,7 @@ def test_a_baseline_that_the_operator_accepts_reaches_the_centre(site, tmp_path)
         (again,) = store.evenings(store.get("sent_evening"))
         assert ingest(tmp_path, "roof", *decode_evening(encode_evening(store, again)[1])) == 0
     assert history(tmp_path / "sites" / "roof") == history(folder)
-    assert history(folder)[-2].verdict == "healthy"
+    assert history(folder)[-2].verdict == "fault"
 
 
 @pytest.mark.slow
@@ -150,10 +150,10 @@ def test_the_fleet_is_ranked_by_power_lost_and_names_the_silent(tmp_path, cli):
         for message in simulate(tmp_path / name, 1, added_ohm, days):
             ingest(tmp_path, name, *decode_evening(message))
     last_s = decode_evening(message)[1][0].unix_time_s
-    assert [(s.id, s.silent_days) for s in write_reports(tmp_path, last_s + 7.5 * DAY_S)] == [
-        ("large", None),
-        ("small", None),
-        ("sound", 9),
+    assert [(s.id, s.is_silent) for s in write_reports(tmp_path, last_s + 7.5 * DAY_S)] == [
+        ("large", False),
+        ("small", False),
+        ("sound", True),
     ]
     page = (tmp_path / "fleet.html").read_text(encoding="utf-8")
     assert (

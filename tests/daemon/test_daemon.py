@@ -18,11 +18,12 @@ from prometheus_client.parser import text_string_to_metric_families
 from pcs_sim.control.machine import State
 from pcs_sim.daemon.daemon import Daemon
 from pcs_sim.diagnoser.evenings import iso_time
-from pcs_sim.diagnoser.operations import overdue
+from pcs_sim.health import overdue
 from pcs_sim.store.store import Store
 from pcs_sim.system.signals import StopFlag
 from tests.conftest import ROOT, program
 from tests.support import sites
+from tests.support.outputs import home_assistant
 from tests.support.processes import (
     PCS_SIM,
     Broker,
@@ -107,8 +108,8 @@ def test_sigterm_in_any_state_ends_safely(tmp_path, state, monkeypatch):
     )
     watch = Daemon._watch
 
-    def signalling(self, controller, interlock):
-        watch(self, controller, interlock)
+    def signalling(self, controller, recorder):
+        watch(self, controller, recorder)
         if controller.state is state and not self._stop.is_set:
             sleep = plants[0].advance  # So that it arrives inside the state, not between two.
             plants[0].advance = lambda until_s: (
@@ -395,19 +396,20 @@ def test_a_broker_that_is_stopped_and_restarted_receives_every_result(tmp_path):
     (topic,) = {topic for topic, _ in heard("/strings/")}
     assert re.fullmatch(r"pcs-sim/roof/strings/a___-[0-9a-f]{8}", topic)
     announced = json.loads(heard("homeassistant/device/pcs-sim-roof/config")[0][1])
-    assert {part["state_topic"] for part in announced["components"].values()} == {
+    parts, key = announced["components"], topic.rpartition("/")[2]
+    assert {part["state_topic"] for part in parts.values()} == {
         topic,
         "pcs-sim/roof/status",
+        "pcs-sim/roof/availability",
     }
-    from jinja2 import Template
-
-    last = {topic: json.loads(payload) for topic, payload in heard("pcs-sim/roof/st")}
-    states = [
-        Template(p["value_template"]).render(value_json=last[p["state_topic"]])
-        for p in announced["components"].values()
+    states = home_assistant(dict(client.heard))
+    assert [states[name] for name in ("fault", "overdue", "problem", "offline")] == [
+        *["OFF"] * 3,
+        "ON",
     ]
-    assert states[:4] == ["OFF", "OFF", "OFF", "healthy"]
-    assert float(states[4]) == pytest.approx(0.58, rel=0.06)
+    assert (states[f"{key}_problem"], states[f"{key}_verdict"]) == ("OFF", "healthy")
+    assert float(states[f"{key}_rs_ohm"]) == pytest.approx(0.58, rel=0.06)
+    assert all("state_class" in part for part in parts.values() if "unit_of_measurement" in part)
 
 
 @pytest.mark.campaign

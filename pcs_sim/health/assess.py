@@ -1,0 +1,178 @@
+"""Working a site's health out from its store, and from its daemon if one runs."""
+
+import shutil
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from operator import attrgetter
+from pathlib import Path
+from typing import TypeVar
+
+from pcs_sim.diagnoser import iso_time, present_s
+from pcs_sim.health.lateness import REASONS, overdue, silent_after_s
+from pcs_sim.health.live import Live
+from pcs_sim.health.standing import is_conclusive, string_health, why_inconclusive
+from pcs_sim.health.value import BLINDING, Cause, Health, StringHealth, Trouble
+from pcs_sim.results import phrases
+from pcs_sim.store import DAEMON_LOCK, EventKind, Store, StoreError, is_held, keys
+from pcs_sim.values import Site
+
+T = TypeVar("T")
+
+ALARMS_SHOWN = 5
+LEAST_FREE_BYTES = 1_000_000  # A large evening and its journal.
+MAINTENANCE_S = 3600.0  # A daemon that was told to stop is no trouble for this long.
+ADVICE = {
+    Cause.STOPPED: "Mend it, then run `pcs-sim clear-fault`.",
+    Cause.RIG_LOST: "Check its cable and its power; the daemon keeps trying.",
+    Cause.FOREIGN_STORE: "Nothing is measured meanwhile.",
+    Cause.STORE: "Nothing is measured until that is mended.",
+}
+
+
+def site_health(store: Store, live: Live | None = None, now_s: float | None = None) -> Health:
+    """The daemon passes its own live value. Anyone else gets it from the store's folder."""
+    site, folder = store.site, store.database.path and store.database.path.parent
+    now_s = present_s(store) if now_s is None else now_s
+    daemon = store.get(keys.DAEMON)
+    if live is None and folder and is_held(folder, DAEMON_LOCK):
+        live = Live.read(folder)
+    causes = dict(live.causes) if live else {}
+    fault = causes.get(Cause.STOPPED) or store.get(keys.FAULT)
+    if fault:
+        fault = site.with_names(fault)
+        causes[Cause.STOPPED] = f"FAULT: {fault}"
+    if folder and _is_full(folder):
+        causes.setdefault(Cause.STORE, f"{folder}: the disk is full")
+    troubles = [
+        Trouble(kind, f"{phrases.sentence(cause)} {ADVICE.get(kind, '')}".strip())
+        for kind, cause in causes.items()
+    ]
+    notices = []
+    if daemon and live is None:
+        absence = _absence(site, daemon["stopped_s"], daemon["rests_generating"])
+        if isinstance(absence, Trouble):
+            troubles.append(absence)
+        else:
+            notices.append(absence)
+    names = [string.name for string in site.strings] or store.strings()
+    strings = tuple(string_health(store, site, name) for name in names)
+    troubles += [*_unmeasurable(store, strings), *_changed(store, names)]
+    if store.get(keys.AT_CENTRE):
+        troubles += _from_afar(store, site, now_s, {trouble.kind for trouble in troubles})
+    troubles.sort(key=attrgetter("gravity"))
+
+    late, why = overdue(store, now_s), _hindrance(store, troubles)
+    troubles += _grouped(
+        Cause.OVERDUE, {s.name: _why_late(s, why) for s in strings if s.name in late}
+    )
+    if waiting := [s.name for s in strings if s.latest is None and s.name not in late]:
+        notices.append(f"Not measured yet: {phrases.listed(waiting)}. {why or ''}".strip())
+    trace = store.get(keys.TRACE)
+    return Health(
+        site=site,
+        strings=strings,
+        troubles=tuple(sorted(troubles, key=attrgetter("gravity"))),
+        notices=tuple(notices),
+        running=live is not None,
+        state=live.state if live else None,
+        fault=fault,
+        alarms=tuple(
+            (iso_time(site, time_s), site.with_names(text))
+            for time_s, text in store.alarms(ALARMS_SHOWN)
+        ),
+        trace=str(folder / trace) if folder and trace else None,
+    )
+
+
+def view(folder: Path, live: Live, show: Callable[[Store, Health], T]) -> T:
+    """For the daemon's own outputs, which must go on when the store is unreadable or foreign."""
+    shown = Live()
+    shown.state, shown.causes = live.state, live.causes
+    if Cause.FOREIGN_STORE not in shown.causes:
+        try:
+            with Store(folder) as store:
+                return show(store, site_health(store, shown))
+        except StoreError as error:
+            shown.causes = {Cause.STORE: str(error), **shown.causes}
+    with Store(None) as empty:
+        empty.set_site(live.site or Site("site"))
+        empty.put(keys.FAULT, live.fault)
+        return show(empty, site_health(empty, shown))
+
+
+def _is_full(folder: Path) -> bool:
+    with suppress(OSError):
+        usage = shutil.disk_usage(folder)
+        return usage.total > 0 and usage.free < LEAST_FREE_BYTES
+    return False
+
+
+def _absence(site: Site, stopped_s: float | None, rests_generating: bool) -> Trouble | str:
+    how = "It died without a word; see its log."
+    if stopped_s:
+        how = f"It was stopped on {phrases.moment(iso_time(site, stopped_s))}."
+    if not rests_generating:
+        detail = f"The daemon is not running, and the rig rests with the array isolated. {how}"
+        return Trouble(Cause.STOPPED, detail)
+    if stopped_s and 0 <= time.time() - stopped_s < MAINTENANCE_S:
+        return f"The daemon is not running. {how}"
+    return Trouble(Cause.NOT_RUNNING, f"{how} No string is measured until it is started.")
+
+
+def _unmeasurable(store: Store, strings: Sequence[StringHealth]) -> Iterator[Trouble]:
+    """A cloud can spoil one evening. Two running, or a failure of the hardware, are trouble."""
+    reasons = {}
+    for string in strings:
+        if string.latest and not is_conclusive(string.latest):
+            last_two = store.recent(string.name, 2)
+            if string.latest.turn.failure or (
+                len(last_two) == 2 and not is_conclusive(last_two[0])
+            ):
+                reasons[string.name] = why_inconclusive(string.latest)
+    return _grouped(Cause.UNMEASURABLE, reasons)
+
+
+def _changed(store: Store, names: Sequence[str]) -> Iterator[Trouble]:
+    changes = {e.string: e for e in store.events() if e.kind is EventKind.CHANGED}
+    reasons = {}
+    for name in names:
+        if name in changes and store.awaits_baseline(name):
+            before = store.last_conclusive(name, changes[name].after_turn + 1)
+            found = ", ".join(map(phrases.title, before.judgement.findings)) if before else ""
+            reasons[name] = (
+                f"The configuration has changed ({changes[name].detail}), so it is compared with "
+                f"the data sheet only. {f'Before that it showed: {found}. ' * bool(found)}"
+                "After the next dusk, run `pcs-sim baseline accept` on it if it is sound."
+            )
+    return _grouped(Cause.BASELINE_NEEDED, reasons)
+
+
+def _from_afar(store: Store, site: Site, now_s: float, known: set[Cause]) -> Iterator[Trouble]:
+    reported = store.get(keys.REPORTED) or {}
+    for told in reported.get("troubles", ()):
+        if (kind := Cause(told["kind"])) not in known:
+            yield Trouble(kind, told["detail"], tuple(told["strings"]))
+    if reported.get("offline"):
+        yield Trouble(Cause.NOT_RUNNING, "The site is offline: its daemon or its link is down.")
+    after_s, times_s = silent_after_s(store), store.first_and_last_s()
+    if after_s and times_s and now_s >= after_s:
+        since = phrases.moment(iso_time(site, times_s[1]))
+        yield Trouble(Cause.SILENT, f"No measurement has come since {since}.")
+
+
+def _hindrance(store: Store, troubles: Sequence[Trouble]) -> str | None:
+    """What keeps strings from being measured now, or else what did at the last chance."""
+    present = (t.kind for t in troubles if t.kind in BLINDING and t.kind in REASONS)
+    return REASONS.get(next(present, None) or store.get(keys.MISSED) or "")
+
+
+def _why_late(string: StringHealth, hindrance: str | None) -> str:
+    if hindrance is None and string.latest and not is_conclusive(string.latest):
+        return f"The last measurement gave no verdict. {why_inconclusive(string.latest)}"
+    return hindrance or "No dusk has been usable."
+
+
+def _grouped(kind: Cause, reasons: Mapping[str, str]) -> Iterator[Trouble]:
+    for reason in dict.fromkeys(reasons.values()):
+        yield Trouble(kind, reason, tuple(name for name in reasons if reasons[name] == reason))

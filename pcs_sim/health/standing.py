@@ -1,0 +1,81 @@
+"""A string's standing result: a finding stands until a measurement clears it."""
+
+from dataclasses import replace
+
+from pcs_sim.diagnoser import iso_time, public_result
+from pcs_sim.health.value import StringHealth
+from pcs_sim.results import Result, phrases
+from pcs_sim.store import EventKind, Store, StoredResult
+from pcs_sim.values import Kind, Site, Verdict
+
+# Only a turn that drove the string with the source can show that these are gone.
+NEED_THE_SOURCE = (Kind.SERIES_RESISTANCE, Kind.BYPASS_OPEN)
+WORST_FIRST = (Verdict.FAULT, Verdict.INTERMITTENT, Verdict.SUSPECT)
+
+
+def string_health(store: Store, site: Site, name: str) -> StringHealth:
+    latest = next(iter(store.recent(name, 1)), None)
+    if latest is None:
+        return StringHealth(name)
+    conclusive = latest if is_conclusive(latest) else store.last_conclusive(name)
+    if conclusive is None:
+        return StringHealth(name, public_result(site, latest), latest, latest)
+    result = _with_untested_findings(store, site, conclusive)
+    for event in store.events(name):
+        if event.after_turn < conclusive.turn.id or not result.findings:
+            continue
+        when = phrases.moment(iso_time(site, event.unix_time_s))
+        if event.kind is EventKind.ACCEPTED:
+            found = ", ".join(map(phrases.title, result.findings))
+            note = f"An operator accepted this as sound on {when}. It had shown: {found}."
+            result = _noted(replace(result, verdict=Verdict.HEALTHY, findings=()), note)
+        elif event.kind is EventKind.REPAIRED:
+            result = _noted(result, f"A repair was recorded on {when}; no dusk has checked it yet.")
+    if conclusive is not latest:
+        if not result.findings:
+            return StringHealth(name, public_result(site, latest), latest, latest)
+        when = phrases.moment(iso_time(site, latest.turn.unix_time_s))
+        result = _noted(
+            result,
+            f"This finding stands, since the measurement of {when} gave no verdict. "
+            + why_inconclusive(latest),
+        )
+    added = len(result.notes) - len(public_result(site, conclusive).notes)
+    return StringHealth(name, result, conclusive, latest, result.notes[:added])
+
+
+def is_conclusive(stored: StoredResult) -> bool:
+    return stored.judgement.verdict is not Verdict.INCONCLUSIVE
+
+
+def why_inconclusive(stored: StoredResult) -> str:
+    now = stored.measurement
+    unmeasured = (note for note in now.notes if now.rs_ohm is None and note.startswith("Rs "))
+    reason = stored.turn.failure or now.problem or next(unmeasured, None)
+    return phrases.sentence(reason or " ".join(stored.judgement.notes) or "no reason was kept")
+
+
+def _with_untested_findings(store: Store, site: Site, stored: StoredResult) -> Result:
+    result, earlier = public_result(site, stored), stored
+    if stored.measurement.rs_ohm is not None:
+        return result
+    since = store.history_from(stored.turn)
+    while earlier.measurement.rs_ohm is None:
+        before = store.last_conclusive(stored.turn.string, earlier.turn.id)
+        if before is None or before.turn.id < since:
+            return result
+        earlier = before
+    then, seen = public_result(site, earlier), {finding.kind for finding in result.findings}
+    kept = tuple(f for f in then.findings if f.kind in NEED_THE_SOURCE and f.kind not in seen)
+    if not kept:
+        return result
+    verdict = next((v for v in WORST_FIRST if v in (then.verdict, result.verdict)), then.verdict)
+    return _noted(
+        replace(result, verdict=verdict, findings=result.findings + kept),
+        f"Found on {phrases.moment(then.time)}, and not testable since: "
+        f"{', '.join(map(phrases.title, kept))}.",
+    )
+
+
+def _noted(result: Result, note: str) -> Result:
+    return replace(result, notes=(note, *result.notes))
