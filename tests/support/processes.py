@@ -6,11 +6,13 @@ import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 
 from drivers.emulator.emulator import Cable
 from drivers.emulator.terminal import Terminal
 from pcs_sim.backends.emulated import make_emulator
+from pcs_sim.system import StopFlag
 from tests.conftest import ROOT, program
 
 PCS_SIM = [sys.executable, "-m", "pcs_sim"]
@@ -160,3 +162,16 @@ def write_config(path, config):
         "".join(f"{k} = {text(v)}\n" for k, v in config.model_dump(exclude_none=True).items())
     )
     return path
+
+
+@contextmanager
+def in_a_thread(run):
+    """run(stop) is a daemon's or a centre's loop. What it raises is raised here."""
+    stop = StopFlag()
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(run, stop)
+        try:
+            yield running
+        finally:
+            stop.is_set = True
+            running.result(60)
