@@ -1,16 +1,15 @@
 """The firmware's board layer, on the simulated plant instead of pins."""
 
+from array import array
 from collections import deque
 
 import numpy as np
 
-from drivers.firmware.settings import (
-    CONVERSION_US,
-    DAC_TOP,
-    FULL_SCALE_COUNTS,
-    TICKS_MASK,
-    Settings,
-)
+from drivers.emulator import registers
+from drivers.firmware import loop
+from drivers.firmware.board import PINS, loop_state
+from drivers.firmware.loop import CONVERSION_US
+from drivers.firmware.settings import DAC_TOP, FULL_SCALE_COUNTS, Settings
 from drivers.sim.backend import SimClock, SimSwitches
 from drivers.sim.faults import FaultKind
 from drivers.sim.plant import Plant, Recording
@@ -22,6 +21,7 @@ UNTIL_TURNED_OFF_S = 3600.0  # Ending a pulse is the firmware's job.
 NOISE_COUNTS = 8.0
 OFFSET_COUNTS = (25, -40)
 INVERTER_START_W_M2 = 12.0
+BOOT_S = 0.15
 
 
 class PlantBoard:
@@ -34,7 +34,17 @@ class PlantBoard:
         self._ahead: deque[tuple[int, int]] = deque()
         self._conversions = 0
         self._inverter_enabled = True
-        self.voltage = self.current = 0
+        self._counts = (0, 0)
+        self._is_unread = self._released = self._enabled = False
+        self._limit_a = 0.0
+        self._adc, self._dac = registers.Spi(), registers.Spi()
+        self._sio = registers.Block(self._read_pins, self._write_pins)
+        self._timer = registers.Block(self._read_timer)
+        self._wanted_sw3 = ["c"] * settings.channels
+        self._wanted_sw2 = False
+        self.state = loop_state(PINS, registers.SET, registers.CLEAR)
+        self.converter_was_reset = False
+        self.has_latches = True  # What docs/rig.md asks of normally closed contacts.
         self.may_skip = False  # Set while the firmware has no use for every conversion.
         self.has_stop_wire = True
         self.emergency_stop = False
@@ -47,34 +57,66 @@ class PlantBoard:
 
     def power_cycle(self) -> None:
         """Every coil drops, and whatever was on its way in is lost."""
-        closed = self._settings.normally_closed
         self.source_off()
+        self.state = loop_state(PINS, registers.SET, registers.CLEAR)
+        self._released = False
         self.drive_sw1("a")
+        closed = self._settings.normally_closed
         self.drive_sw2(closed)
         for channel in range(self._settings.channels):
-            self.drive_sw3(channel, "c")
-        self._pass(self._settings.settle_ms / 1e3)
-        for channel in range(self._settings.channels * closed):
-            self.drive_sw3(channel, "o")
+            self.drive_sw3(channel, "o" if closed else "c")
         self.enable_inverter(True)
         self.received.clear()
-        self._pass(0.1)
+        self._pass(BOOT_S)
 
     def _pass(self, duration_s: float) -> None:
         self._ahead.clear()
         self._clock.sleep(duration_s)
         self._conversions += round(duration_s / CONVERSION_S)
 
-    def ticks_us(self) -> int:
-        return (self._conversions * CONVERSION_US) & TICKS_MASK
+    def set_up(self) -> str:
+        self.converter_was_reset = False
+        return ""
 
-    def convert(self) -> bool:
+    def convert(self, counts: "array[int]", conversions: int) -> int:
+        return loop.convert(
+            self.state, self._sio, self._adc, self._dac, self._timer, counts, conversions
+        )
+
+    def _read_timer(self) -> int:
+        return self._conversions * CONVERSION_US
+
+    def _read_pins(self) -> int:
+        """Time passes while the firmware waits for a conversion."""
+        pins = registers.STOP * self.emergency_stop
+        if self._is_unread:
+            return pins
+        self._counts, self._is_unread = self.next_conversion(), True
+        return pins | registers.READY
+
+    def _write_pins(self, word: int, mask: int) -> None:
+        high = word == registers.SET
+        if mask == registers.ADC_SELECT and not high:
+            frame = registers.converter_frame(*self._counts, self.converter_was_reset)
+            self._adc.coming, self._is_unread = iter(frame), False
+        elif mask == registers.DAC_SELECT and high:
+            self.plant.steer(self._source_v(), CONVERSION_S)
+        elif mask == registers.ENABLE and high and not self._enabled:
+            self._ahead.clear()
+            self._enabled, voltage_v = True, self._source_v()
+            self.plant.fire(Ramp(voltage_v, voltage_v, UNTIL_TURNED_OFF_S, self._limit_a))
+        elif mask == registers.ENABLE and not high:
+            self.source_off()
+
+    def _source_v(self) -> float:
+        return (self._dac.last_word & DAC_TOP) / DAC_TOP * self._settings.source_max_v
+
+    def next_conversion(self) -> tuple[int, int]:
         skip, self.may_skip = self.may_skip, False
         if not self._ahead:
             self._advance(1 if self.plant.source_is_live else BLOCK, skip)
         self._conversions += 1
-        self.voltage, self.current = self._ahead.popleft()
-        return True
+        return self._ahead.popleft()
 
     def _advance(self, count: int, skip: bool) -> None:
         plant, start_s = self.plant, self.plant.time_s
@@ -121,26 +163,35 @@ class PlantBoard:
         modules = max(channel.modules for channel in plant.spec.channels)
         plant.inverter_v = 0.68 * modules * plant.spec.module.voc_v if running else None
 
-    def source_on(self, code: int, limit_code: int) -> None:
-        self._ahead.clear()
-        voltage_v = code / DAC_TOP * self._settings.source_max_v
-        limit_a = limit_code / DAC_TOP * self._settings.source_max_a
-        self.plant.fire(Ramp(voltage_v, voltage_v, UNTIL_TURNED_OFF_S, limit_a))
-
-    def set_source(self, code: int) -> None:
-        self.plant.steer(code / DAC_TOP * self._settings.source_max_v, CONVERSION_S)
+    def limit_source(self, code: int) -> None:
+        self._limit_a = code / DAC_TOP * self._settings.source_max_a
 
     def source_off(self) -> None:
+        self._enabled = False
         self.plant.source_off()
+
+    def release_latches(self, on: bool) -> None:
+        self._released = on
+        self.drive_sw2(self._wanted_sw2)
+        for channel, position in enumerate(self._wanted_sw3):
+            self.drive_sw3(channel, position)
+
+    def _is_latched(self) -> bool:
+        return self._settings.normally_closed and self.has_latches and not self._released
 
     def drive_sw1(self, position: str) -> None:
         self._switches.set_sw1(Sense(position))
 
     def drive_sw2(self, on: bool) -> None:
+        self._wanted_sw2 = on
+        on = on and (self.plant.sw2_on or not self._is_latched())
         if on != self.plant.sw2_on or "sw2" in self._clock.pending:
             self._switches.set_sw2(on)
 
     def drive_sw3(self, channel: int, position: str) -> None:
+        self._wanted_sw3[channel] = position
+        if position == "o" and self.plant.sw3[channel] != "o" and self._is_latched():
+            position = "c"
         if position != self.plant.sw3[channel] or channel in self._clock.pending:
             self._switches.set_sw3(channel, Position(position))
 

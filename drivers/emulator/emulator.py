@@ -5,12 +5,15 @@ from collections import deque
 from dataclasses import dataclass
 from typing import cast
 
+from drivers.emulator import parts
 from drivers.emulator.board import PlantBoard
 from drivers.firmware.board import Board
-from drivers.firmware.capture import RUNNING
+from drivers.firmware.loop import PULSE_US, SAMPLES
+from drivers.firmware.memory import Flash, Memory
 from drivers.firmware.rig import Rig
 from drivers.firmware.server import Server
-from drivers.firmware.settings import Settings
+from drivers.firmware.settings import Settings, sample_memory
+from drivers.firmware.thermometer import Thermometer
 from drivers.sim.plant import Plant
 
 BOOT_NOISE = b"\xff\x00MicroPython on an emulated board\r\n@12"
@@ -57,6 +60,7 @@ class Emulator:
 
     def __init__(self, plant: Plant, settings: Settings, cable: Cable, seed: int = 0) -> None:
         self.board = PlantBoard(plant, settings, seed)
+        self.flash = parts.Flash()
         self.cable = cable
         self._settings = settings
         rng = random.Random(seed)
@@ -65,7 +69,11 @@ class Emulator:
 
     def reset(self) -> None:
         self.board.power_cycle()
-        self.server = Server(Rig(cast(Board, self.board), self._settings))
+        board, settings, memory = self.board, self._settings, Memory(cast(Flash, self.flash))
+        thermometer = Thermometer(parts.OneWire(board.plant)) if settings.thermometer else None
+        self.server = Server(
+            Rig(cast(Board, board), settings, sample_memory(), memory, thermometer)
+        )
         self.board.write(BOOT_NOISE)
 
     def write(self, data: bytes) -> None:
@@ -77,9 +85,8 @@ class Emulator:
     def run_until(self, time_s: float, or_reply: bool = False) -> None:
         board = self.board
         while board.time_s < time_s:
-            rig = self.server.rig
             board.received.extend(self._inward.take(board.time_s))
-            board.may_skip = not (board.received or rig.pulsing or rig.capture.state == RUNNING)
+            board.may_skip = not (board.received or board.state[PULSE_US] or board.state[SAMPLES])
             self.server.poll()
             if board.sent:
                 self._outward.put(bytes(board.sent), board.time_s)

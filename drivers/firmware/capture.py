@@ -1,56 +1,44 @@
-"""A capture into memory that was set aside at start-up."""
+"""A capture into memory that was set aside at start-up. The loop fills it."""
 
 from array import array
 
-from .settings import MAX_SAMPLES
+from .loop import CONVERSION_US, INTERVAL_US, NOW_US, ORIGIN_US, SAMPLES, SLOT, TICKS_MASK
 
-MISSED = -(1 << 29)  # In place of a sample for which the loop came too late.
 IDLE, ARMED, RUNNING, DONE = "IDLE", "ARMED", "RUNNING", "DONE"
 
 
 class Capture:
-    def __init__(self) -> None:
-        self.counts = array("i", range(2 * MAX_SAMPLES))  # Voltage and current, in turn.
-        self.state = IDLE
+    def __init__(self, loop_state: "array[int]", counts: "array[int]") -> None:
+        self.counts = counts
         self.number = 0
         self.samples = 0
         self.sw1 = "a"
         self.age_ms = 0
-        self._averaged = 1
-        self._position = self._filled = self._taken = self._voltage = self._current = 0
+        self._loop = loop_state
+        self._stage = IDLE
+
+    @property
+    def state(self) -> str:
+        return DONE if self._stage == RUNNING and not self._loop[SAMPLES] else self._stage
 
     def arm(self, samples: int, averaged: int, sw1: str) -> None:
         self.number = self.number % 9999 + 1
-        self.samples, self._averaged, self.sw1, self.state = samples, averaged, sw1, ARMED
+        self.samples, self.sw1, self._stage = samples, sw1, ARMED
+        self._loop[SAMPLES] = 0
+        self._loop[INTERVAL_US] = averaged * CONVERSION_US
 
     def start(self) -> None:
-        self._position = -1
-        self._filled = self._taken = self._voltage = self._current = self.age_ms = 0
-        self.state = RUNNING
+        """With the next conversion."""
+        self._loop[SLOT] = -1
+        self._loop[SAMPLES] = self.samples
+        self._stage, self.age_ms = RUNNING, 0
 
     def abandon(self) -> None:
-        self.state = IDLE
+        self._loop[SAMPLES] = 0
+        self._stage = IDLE
 
-    def add(self, conversions: int, voltage: int, current: int) -> None:
-        """conversions is how many the converter has made since the last call: more than 1 if
-        the loop was busy. Counting them keeps every sample in its true place in time.
-        """
-        self._position += conversions if self._position >= 0 else 1
-        while self._position // self._averaged > self._filled:
-            self._close_sample()
-            if self.state != RUNNING:
-                return
-        self._voltage += voltage
-        self._current += current
-        self._taken += 1
-        if (self._position + 1) % self._averaged == 0:
-            self._close_sample()
-
-    def _close_sample(self) -> None:
-        at, taken = 2 * self._filled, self._taken
-        self.counts[at] = (self._voltage + taken // 2) // taken if taken else MISSED
-        self.counts[at + 1] = (self._current + taken // 2) // taken if taken else MISSED
-        self._taken = self._voltage = self._current = 0
-        self._filled += 1
-        if self._filled == self.samples:
-            self.state = DONE
+    def left_us(self) -> int:
+        """How long a running capture has still to go."""
+        loop = self._loop
+        spent_us = 0 if loop[SLOT] < 0 else (loop[NOW_US] - loop[ORIGIN_US]) & TICKS_MASK
+        return loop[SAMPLES] * loop[INTERVAL_US] - spent_us

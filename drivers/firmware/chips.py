@@ -1,4 +1,4 @@
-"""The three chips, register by register. docs/rig.md says which facts are unconfirmed."""
+"""The three chips, register by register. Conversions are read in loop.py."""
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -19,6 +19,17 @@ def _transfer(spi: "Spi", select: "Pin", out: bytearray, back: bytearray) -> Non
     select.value(1)
 
 
+def crc_table() -> "list[int]":
+    """For the converter's CRC-16, which by default has the CCITT polynomial."""
+    table = []
+    for byte in range(256):
+        crc = byte << 8
+        for _ in range(8):
+            crc = (crc << 1 ^ (0x1021 if crc & 0x8000 else 0)) & 0xFFFF
+        table.append(crc)
+    return table
+
+
 class Ads131m02:
     """Two channels sampled at the same instant. A frame is four 24-bit words, and its first
     word answers the command of the frame before.
@@ -29,29 +40,18 @@ class Ads131m02:
     # 24-bit words, SPI time-out on, DRDY low while data waits, and the reset flag cleared.
     MODE_VALUE = 0x0110
     CLOCK_VALUE = 0x030E  # Both channels, high resolution, OSR 1024: 4 kS/s at 8.192 MHz.
-    # Every frame's status must show 24-bit words and no reset since we set the chip up.
-    STATUS_MASK, STATUS_VALUE = 0x07, 0x01
 
     def __init__(self, spi: "Spi", select: "Pin") -> None:
         self._spi, self._select = spi, select
-        self._out, self._back = bytearray(12), bytearray(12)
-        self.channel_0 = self.channel_1 = 0
+        self._back = bytearray(12)
 
     def set_up(self) -> None:
         if self._read_register(self.ID) >> 8 != 0x22:
-            raise ChipError("no ADS131M02 answers")
+            raise ChipError("the converter does not answer: no ADS131M02 is found")
         for address, value in ((self.MODE, self.MODE_VALUE), (self.CLOCK, self.CLOCK_VALUE)):
             self._frame(self.WRITE | address << 7, value)
             if self._read_register(address) != value:
-                raise ChipError("the ADS131M02 does not keep its settings")
-
-    def read(self) -> bool:
-        """Fetch both channels as signed 20-bit counts. False if the frame is not a sound one."""
-        back = self._back
-        _transfer(self._spi, self._select, self._out, back)
-        self.channel_0 = ((back[3] << 12 | back[4] << 4 | back[5] >> 4) ^ 0x80000) - 0x80000
-        self.channel_1 = ((back[6] << 12 | back[7] << 4 | back[8] >> 4) ^ 0x80000) - 0x80000
-        return back[0] & self.STATUS_MASK == self.STATUS_VALUE
+                raise ChipError("the converter does not keep its settings")
 
     def _frame(self, command: int, value: int = 0) -> int:
         out = bytearray(
@@ -89,22 +89,22 @@ class Mcp23s17:
     def __init__(self, spi: "Spi", select: "Pin", address: int) -> None:
         self._spi, self._select, self._opcode = spi, select, 0x40 | address << 1
         self._out, self._back = bytearray(3), bytearray(3)
+        self._bits = 0
 
     def set_up(self) -> None:
         # Until this bit is set a chip may answer to address 0 instead of its own.
         self._access(0x40, self.IOCON, self.HARDWARE_ADDRESSES)
         self._access(self._opcode, self.IOCON, self.HARDWARE_ADDRESSES)
-        self.write(0)  # Before the pins become outputs.
+        self.write(self._bits)  # Before the pins become outputs.
         self._access(self._opcode, self.GPPUB, 0xFF)
         self._access(self._opcode, self.IODIRA, 0x00)
-        if not self.answers():
-            raise ChipError("an MCP23S17 does not answer")
 
     def answers(self) -> bool:
         """False for a chip that is missing, or has been reset behind our back."""
         return self._access(self._opcode | 1, self.IOCON, 0) == self.HARDWARE_ADDRESSES
 
     def write(self, bits: int) -> None:
+        self._bits = bits
         self._access(self._opcode, self.OLATA, bits)
 
     def read(self) -> int:

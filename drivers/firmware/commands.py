@@ -3,8 +3,10 @@
 from binascii import b2a_base64
 
 from . import capture
+from .loop import CONVERSION_US
 from .protocol import (
     NO_DATA,
+    REVISION,
     SYNTAX,
     UNKNOWN,
     VERSION,
@@ -15,7 +17,7 @@ from .protocol import (
     whole_in,
 )
 from .rig import Rig
-from .settings import CONVERSION_US, LONGEST_PULSE_S, MAX_SAMPLES, MOST_AVERAGED
+from .settings import LONGEST_PULSE_S, MAX_SAMPLES, MOST_AVERAGED
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -34,8 +36,9 @@ class Commands:
             "*IDN?": (0, lambda: f"pcs-sim,rig,{rig.board.serial_number()},{VERSION}"),
             "SYST:LIM?": (0, self._limits),
             "SYST:PING?": (0, lambda: "1"),
-            "SYST:TRIP?": (0, lambda: rig.trip or "NONE"),
+            "SYST:TRIP?": (0, lambda: rig.memory.trip or "NONE"),
             "SYST:TRIP:CLE": (0, rig.clear_trip),
+            "SYST:HOLD?": (0, self._hold),
             "ROUT:SW1": (1, lambda to: rig.set_sw1(one_of(to, ("A", "B")).lower())),
             "ROUT:SW2": (1, lambda to: rig.set_sw2(one_of(to, ON_OFF) == "ON")),
             "ROUT:SW3": (2, self._set_sw3),
@@ -43,10 +46,11 @@ class Commands:
             "ROUT:STAT?": (0, self._switches),
             "SOUR:RAMP": (4, self._fire),
             "SOUR:OFF": (0, rig.source_off),
-            "SOUR:STAT?": (0, lambda: "ON" if rig.pulsing else "OFF"),
+            "SOUR:STAT?": (0, lambda: "OFF"),  # No line is read during a pulse.
             "INV": (1, self._inverter),
             "INV:STAT?": (0, lambda: "ON" if rig.inverter_is_drawing() else "OFF"),
             "MEAS?": (0, lambda: "{:.7g},{:.7g}".format(*rig.measure())),
+            "MEAS:TEMP?": (0, self._temperature),
             "INIT": (3, self._arm),
             "TRAC:STAT?": (0, self._progress),
             "FETC?": (2, self._fetch),
@@ -77,6 +81,8 @@ class Commands:
             ("volts_per_count", settings.volts_per_count),
             ("amps_per_count_a", settings.amps_per_count["a"]),
             ("amps_per_count_b", settings.amps_per_count["b"]),
+            ("revision", REVISION),
+            ("thermometer", int(self._rig.thermometer is not None)),
         )
         return ",".join([f"{key}={value}" for key, value in limits])
 
@@ -85,8 +91,18 @@ class Commands:
         self._rig.set_sw3(index, one_of(position, POSITIONS).lower())
 
     def _open_all(self, then: str) -> None:
-        self._rig.hold_open = one_of(then, ("HOLD", "FREE")) == "HOLD"
+        hold, memory = one_of(then, ("HOLD", "FREE")) == "HOLD", self._rig.memory
         self._rig.open_all()
+        memory.keep(memory.trip, hold)
+
+    def _hold(self) -> str:
+        memory = self._rig.memory
+        return ("ON" if memory.hold else "OFF") + (",SAVED" if memory.saved else ",UNSAVED")
+
+    def _temperature(self) -> str:
+        thermometer = self._rig.thermometer
+        celsius = thermometer.celsius() if thermometer else None
+        return "NONE" if celsius is None else f"{celsius:.4f}"
 
     def _switches(self) -> str:
         sw1, sw2, sw3 = self._rig.board.read_switches()

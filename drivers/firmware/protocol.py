@@ -3,6 +3,7 @@
 from binascii import crc32
 
 VERSION = 1
+REVISION = 2  # Each adds to the version, and takes nothing away.
 LONGEST_COMMAND = 120
 BAD_FRAME = b"!CRC\n"
 
@@ -72,17 +73,23 @@ def one_of(text: str, choices: "tuple[str, ...]") -> str:
 
 
 class LineReader:
-    """Collects bytes into lines. One that runs too long is dropped whole, not cut."""
+    """Collects bytes into lines, which end in LF, CR or both. A long one is dropped, not cut."""
 
     def __init__(self) -> None:
         self._buffer = bytearray(LONGEST_COMMAND)
         self._length = 0
+        self._after_cr = False
 
     def feed(self, byte: int) -> "bytes | None":
-        if byte == 10:
-            length, self._length = self._length, 0
-            return bytes(self._buffer[:length]).strip() if length <= LONGEST_COMMAND else b"@"
-        if self._length < LONGEST_COMMAND:
-            self._buffer[self._length] = byte
-        self._length = min(self._length + 1, LONGEST_COMMAND + 1)
-        return None
+        length, after_cr = self._length, self._after_cr
+        self._after_cr = byte == 13
+        if byte != 10 and byte != 13:
+            if length < LONGEST_COMMAND:
+                self._buffer[length] = byte
+            if length <= LONGEST_COMMAND:
+                self._length = length + 1
+            return None
+        if not length:
+            return None if after_cr else b""
+        self._length = 0
+        return bytes(self._buffer[:length]).strip() if length <= LONGEST_COMMAND else b"@"

@@ -1,116 +1,139 @@
 """The rig itself: outputs, the pulse, trips, and the way to its rest position."""
 
-import gc
-
-from . import capture
+from . import capture, loop
+from .loop import NOW_US, SAMPLES, TICKS_MASK
 from .protocol import TRIPPED, Refusal, require
 from .rules import Rules
-from .settings import CONVERSION_US, DAC_TOP, TICKS_MASK, Settings
+from .settings import DAC_TOP, FULL_SCALE_COUNTS, Settings
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from array import array
+
     from .board import Board
+    from .memory import Memory
+    from .thermometer import Thermometer
 
 HOUSEKEEPING_US = 10000
 READING_CONVERSIONS = 16
-TRIP_CONVERSIONS = 2  # In a row: one alone may be a contact's bounce.
-EDGE = 1500 // 16
+CAPTURE_CONVERSIONS = 4  # Between two looks at the link.
 QUIET_WAIT_MS = 100
 ISOLATING, CONNECTING, CHARGING = 1, 2, 3  # The stages on the way to rest.
+CAUSES = {
+    loop.STOPPED: "emergency stop",
+    loop.SILENT: "the converter does not answer",
+    loop.CORRUPT: "the converter's readings fail their CRC",
+    loop.WAS_RESET: "the converter was reset",
+    loop.OVER_VOLTAGE: "over-voltage",
+    loop.OVER_CURRENT: "over-current",
+}
+NO_READING = (loop.SILENT, loop.CORRUPT, loop.WAS_RESET)
 
 
 class Rig:
-    def __init__(self, board: "Board", settings: Settings) -> None:
+    def __init__(
+        self,
+        board: "Board",
+        settings: Settings,
+        counts: "array[int]",
+        memory: "Memory",
+        thermometer: "Thermometer | None" = None,
+    ) -> None:
         self.board = board
         self.settings = settings
+        self.memory = memory
+        self.thermometer = thermometer
+        self.state = board.state
         self.rules = Rules(settings)
-        self.capture = capture.Capture()
-        self.trip = ""
-        self.hold_open = False
-        self.pulsing = False
-        self.resting = 0
-        self._settling_ms = self._waited_ms = self._over = 0
-        self._pulse_at = self._pulse_span = self._start_code = self._rise_code = 0
-        self._last_us = self._kept_us = board.ticks_us()
-        self._most_volts = int(settings.max_voltage_v / settings.volts_per_count)
+        self.capture = capture.Capture(board.state, counts)
+        self.resting = self._settling_ms = self._waited_ms = 0
+        self.state[loop.MOST_VOLTAGE] = int(settings.max_voltage_v / settings.volts_per_count)
         self._most_amps = {
             k: int(settings.trip_current_a / v) for k, v in settings.amps_per_count.items()
         }
-        if settings.normally_closed:  # With no coil driven, that is where the contacts are.
-            self.rules.sw2, self.rules.sw3 = True, ["o"] * settings.channels
-        self._settling_ms = settings.settle_ms
+        self._drive_sw1("a")
+        trouble = board.set_up()
+        if settings.normally_closed:  # Their latches have kept them as they were.
+            _, sw2, sw3 = board.read_switches()
+            self._drive_sw2(sw2)
+            for channel, position in enumerate(sw3):
+                self._drive_sw3(channel, "o" if position == "o" else "c")
+        if trouble:
+            self.stop(trouble)
+        self._convert()
+        self._kept_us = self.state[NOW_US]
+        board.release_latches(not memory.trip)
         self.go_to_rest()
 
-    def poll(self) -> int:
-        """Wait for one conversion and act on it. Return the milliseconds of housekeeping done."""
-        board = self.board
-        self._convert()
-        elapsed_us = (board.ticks_us() - self._kept_us) & TICKS_MASK
-        if self.pulsing or elapsed_us < HOUSEKEEPING_US:
-            return 0
-        elapsed_ms = elapsed_us // 1000
-        self._kept_us = (self._kept_us + 1000 * elapsed_ms) & TICKS_MASK
-        self._housekeep(elapsed_ms)
-        return elapsed_ms
-
-    def _convert(self) -> None:
-        board = self.board
-        if not board.convert():
-            self.stop("the converter does not answer")
-            return
-        now_us = board.ticks_us()
-        gap_us, self._last_us = (now_us - self._last_us) & TICKS_MASK, now_us
-        testing = self.rules.under_test >= 0
-        if board.stop_pressed():
-            self.stop("emergency stop")
-        elif abs(board.voltage) > self._most_volts or (
-            testing and abs(board.current) > self._most_amps[self.rules.sw1]
-        ):
-            self._over += 1
-            if self._over >= TRIP_CONVERSIONS:
-                self.stop(
-                    "over-voltage" if abs(board.voltage) > self._most_volts else "over-current"
-                )
-        else:
-            self._over = 0
-        if self.pulsing:
-            at = ((now_us - self._pulse_at) & TICKS_MASK) >> 4
-            if at >= self._pulse_span:
-                self.source_off()
-            else:
-                board.set_source(self._code(at))
-        if self.capture.state == capture.RUNNING:
-            made = max(1, (gap_us + CONVERSION_US // 4) // CONVERSION_US)
-            self.capture.add(made, board.voltage, board.current)
-
-    def _code(self, at: int) -> int:
-        """at is in units of 16 µs. The edge takes a few conversions, so that they can show it."""
-        code = self._start_code + self._rise_code * at // self._pulse_span
-        return code * min(at + CONVERSION_US // 16, EDGE) // EDGE
-
-    def _housekeep(self, elapsed_ms: int) -> None:
-        rules, board = self.rules, self.board
+    def poll(self) -> bool:
+        """Handle a conversion or a few, or a whole pulse. True while a capture runs: the caller
+        must then be back within 0.4 ms, or samples are missed.
+        """
+        board, state = self.board, self.state
         board.feed_watchdog()
-        rules.age(elapsed_ms)
+        cause = board.convert(self.capture.counts, CAPTURE_CONVERSIONS if state[SAMPLES] else 1)
+        if cause:
+            self.stop(CAUSES[cause])
+        if state[SAMPLES] and self.resting != ISOLATING:
+            return True
+        if (state[NOW_US] - self._kept_us) & TICKS_MASK >= HOUSEKEEPING_US:
+            self.keep_time()
+            if self.resting and not self._settling_ms:
+                self._next_towards_rest()
+            if self.thermometer and self._is_at_leisure():
+                self.thermometer.attend()
+        return False
+
+    def _is_at_leisure(self) -> bool:
+        busy = self.capture.state in (capture.ARMED, capture.RUNNING)
+        return not busy and self.rules.under_test < 0
+
+    def _convert(self) -> int:
+        cause = self.board.convert(self.capture.counts, 1)
+        if cause:
+            self.stop(CAUSES[cause])
+        return cause
+
+    def keep_time(self) -> None:
+        """Let everything age up to the latest conversion. A capture puts this off."""
+        elapsed_ms = ((self.state[NOW_US] - self._kept_us) & TICKS_MASK) // 1000
+        self._kept_us = (self._kept_us + 1000 * elapsed_ms) & TICKS_MASK
+        self.rules.age(elapsed_ms)
         self.capture.age_ms = min(self.capture.age_ms + elapsed_ms, TICKS_MASK)
-        self._settling_ms = max(0, self._settling_ms - elapsed_ms)
-        if self.resting and not self._settling_ms:
-            self._waited_ms = min(self._waited_ms + elapsed_ms, TICKS_MASK)
-            self._next_towards_rest()
+        if self._settling_ms:
+            self._settling_ms = max(0, self._settling_ms - elapsed_ms)
+        elif self.resting == ISOLATING:
+            self._waited_ms += elapsed_ms
+        if self.thermometer:
+            self.thermometer.age(elapsed_ms)
 
     def stop(self, cause: str) -> None:
         """Open everything now, and keep it open until a person clears the trip."""
-        if not self.trip:
-            self.trip = cause
+        memory = self.memory
+        if not memory.trip:
             self.open_all()
+            self.board.release_latches(False)
+            self.board.feed_watchdog()
+            memory.keep(cause, memory.hold)
 
     def clear_trip(self) -> None:
-        require(not self.board.stop_pressed(), "the emergency stop is still pressed", TRIPPED)
-        self.trip, self._over = "", 0
+        """A chip that was reset has lost its settings, so all are set up again."""
+        board, memory = self.board, self.memory
+        require(not board.stop_pressed(), "the emergency stop is still pressed", TRIPPED)
+        if self.rules.under_test >= 0:
+            return  # A trip would have ended the test.
+        self.capture.abandon()
+        trouble = board.set_up()
+        if trouble:
+            self.stop(trouble)
+            raise Refusal(TRIPPED, trouble)
+        self.state[loop.WAS_BAD] = 0
+        memory.keep("", memory.hold)
+        board.release_latches(True)
 
     def source_off(self) -> None:
+        self.state[loop.PULSE_US] = 0
         self.board.source_off()
-        self.pulsing = False
 
     def open_all(self) -> None:
         self.source_off()
@@ -131,7 +154,7 @@ class Rig:
             self.board.enable_inverter(False)
 
     def _may_generate(self) -> bool:
-        return self.settings.rest_generating and not self.hold_open and not self.trip
+        return self.settings.rest_generating and not self.memory.hold and not self.memory.trip
 
     def _next_towards_rest(self) -> None:
         rules, settings = self.rules, self.settings
@@ -154,7 +177,7 @@ class Rig:
             self.board.enable_inverter(True)
             self.resting = 0
         else:  # In the dark this waits for the dawn.
-            voltage_v = self.board.voltage * settings.volts_per_count
+            voltage_v = self.state[loop.VOLTAGE] * settings.volts_per_count
             if 1.03 * settings.inverter_min_v <= voltage_v <= settings.inverter_max_v:
                 self._drive_sw2(True)
 
@@ -163,7 +186,7 @@ class Rig:
         return self.board.read_switches() == (rules.sw1, rules.sw2, rules.sw3)
 
     def _current_a(self) -> float:
-        return abs(self.board.current) * self.settings.amps_per_count[self.rules.sw1]
+        return abs(self.state[loop.CURRENT]) * self.settings.amps_per_count[self.rules.sw1]
 
     def inverter_is_drawing(self) -> bool:
         """The rig only senses someone else's inverter, and cannot with SW1 in b."""
@@ -171,18 +194,18 @@ class Rig:
         return self.rules.sw2 and not idle
 
     def measure(self) -> "tuple[float, float]":
+        state, settings = self.state, self.settings
         voltage = current = 0
         for _ in range(READING_CONVERSIONS):
-            self._convert()
-            voltage += self.board.voltage
-            current += self.board.current
-        require(not self.trip.startswith("the converter"), self.trip, TRIPPED)
-        voltage_v = voltage * self.settings.volts_per_count / READING_CONVERSIONS
+            cause = self._convert()
+            if cause in NO_READING:
+                raise Refusal(TRIPPED, CAUSES[cause])
+            voltage += state[loop.VOLTAGE]
+            current += state[loop.CURRENT]
+        voltage_v = voltage * settings.volts_per_count / READING_CONVERSIONS
         if self.follows_commands():  # Or it is a reading of something else.
             self.rules.observe(voltage_v)
-        return voltage_v, current * self.settings.amps_per_count[
-            self.rules.sw1
-        ] / READING_CONVERSIONS
+        return voltage_v, current * settings.amps_per_count[self.rules.sw1] / READING_CONVERSIONS
 
     def set_sw1(self, position: str) -> None:
         self._take_over(False)
@@ -208,25 +231,21 @@ class Rig:
             self._drive_sw3(channel, position)
 
     def fire(self, start_v: float, end_v: float, duration_s: float, limit_a: float) -> None:
-        settings = self.settings
+        """The pulse itself is the next poll's, once the reply has been written."""
+        settings, state = self.settings, self.state
         self._take_over(True)
         self.rules.check_pulse(start_v, end_v, duration_s, limit_a)
-        self._start_code = int(start_v / settings.source_max_v * DAC_TOP)
-        self._rise_code = int(end_v / settings.source_max_v * DAC_TOP) - self._start_code
-        self._pulse_span = max(1, int(duration_s * 1e6) >> 4)
-        gc.collect()
-        self._convert()  # So that the pulse starts in step with the converter.
-        require(not self.trip, self.trip, TRIPPED)
+        self.board.limit_source(int(limit_a / settings.source_max_a * DAC_TOP))
+        start_code = int(start_v / settings.source_max_v * DAC_TOP)
+        state[loop.START_CODE] = start_code
+        state[loop.RISE_CODE] = int(end_v / settings.source_max_v * DAC_TOP) - start_code
+        state[loop.PULSE_US] = round(duration_s * 1e6)
         if self.capture.state == capture.ARMED:
             self.capture.start()
-            self.capture.add(1, self.board.voltage, self.board.current)
-        self._pulse_at, self.pulsing = self.board.ticks_us(), True
-        self.board.source_on(self._code(0), int(limit_a / settings.source_max_a * DAC_TOP))
 
     def _take_over(self, energises: bool) -> None:
         if energises:
-            if self.trip:
-                raise Refusal(TRIPPED, self.trip)
+            require(not self.memory.trip, self.memory.trip, TRIPPED)
             require(self.resting != ISOLATING, "the rig is on its way to rest")
             # Break before make: a contact that has not yet let go fails this too.
             require(self.follows_commands(), "a relay has not followed its coil")
@@ -237,6 +256,7 @@ class Rig:
         self.capture.abandon()
         self.rules.sw1, self._settling_ms = position, self.settings.settle_ms + 10
         self.board.drive_sw1(position)
+        self._set_current_limit()
 
     def _drive_sw2(self, on: bool) -> None:
         self.rules.sw2, self._settling_ms = on, self.settings.settle_ms + 10
@@ -246,3 +266,10 @@ class Rig:
         self.rules.moved(channel, position)
         self._settling_ms = self.settings.settle_ms + 10
         self.board.drive_sw3(channel, position)
+        self._set_current_limit()
+
+    def _set_current_limit(self) -> None:
+        """Only a test has one: the array's current by day is the inverter's business."""
+        rules = self.rules
+        most = self._most_amps[rules.sw1] if rules.under_test >= 0 else FULL_SCALE_COUNTS
+        self.state[loop.MOST_CURRENT] = most

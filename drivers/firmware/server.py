@@ -1,8 +1,10 @@
 """The link: which lines are obeyed, and what happens when none come."""
 
 from .commands import Commands
+from .loop import NOW_US, TICKS_MASK
 from .protocol import (
     BAD_FRAME,
+    LONGEST_COMMAND,
     NO_SESSION,
     OUT_OF_ORDER,
     PROTECTED,
@@ -16,10 +18,11 @@ from .protocol import (
 )
 from .rig import Rig
 
-SILENCE_MS = 700  # With a string under test. Also the longest that a command may be on its way.
-LONG_SILENCE_MS = 30000  # With none, or with a person typing.
+SILENCE_US = 700000  # With a string under test. Also the longest that a command may be on its way.
+LONG_SILENCE_US = 30000000  # With none, or with a person typing.
+LONGEST_WAIT_US = 150000  # A query waits this long for a capture to end. A host waits 0.2 s.
 MOST_ERRORS = 8
-BYTES_PER_POLL = 4  # Taking in a whole line at once would cost the capture its conversions.
+NEVER = -1
 
 
 class Server:
@@ -31,25 +34,52 @@ class Server:
         self._errors: list[str] = []
         self._session = rig.board.random_number() % 900000 + 1
         self._number, self._reply = 0, b""
-        self._silent_ms = LONG_SILENCE_MS
+        self._heard_us = NEVER
+        self._late = True  # Whether the silence before the latest line was too long.
+        self._waiting = b""
 
     def poll(self) -> None:
-        rig = self.rig
-        elapsed_ms = rig.poll()
-        if elapsed_ms and self._silent_ms < LONG_SILENCE_MS:
-            self._silent_ms += elapsed_ms
-            urgent = rig.rules.under_test >= 0 and not rig.rules.manual
-            if self._silent_ms >= (SILENCE_MS if urgent else LONG_SILENCE_MS):
-                self._reset()
-        # A pulse has the loop to itself. It ends by itself within 0.3 s, or at once on a trip.
-        for _ in range(0 if rig.pulsing else BYTES_PER_POLL):
+        capturing = self.rig.poll()
+        if self._waiting:
+            if not capturing:
+                self._answer_now(self._waiting)
+            return
+        silent_us = (self.rig.state[NOW_US] - self._heard_us) & TICKS_MASK
+        self._late = silent_us >= SILENCE_US or self._heard_us == NEVER
+        if self._late:
+            self._note_silence(silent_us)
+        left = 1 if capturing else LONGEST_COMMAND
+        while left:
+            left -= 1
             byte = self._board.read_byte()
             if byte < 0:
                 return
             line = self._reader.feed(byte)
-            if line:
-                self._board.write(self.answer(line))
+            if line is not None:
+                self._take(line, capturing)
                 return
+
+    def _note_silence(self, silent_us: int) -> None:
+        rules = self.rig.rules
+        urgent = rules.under_test >= 0 and not rules.manual
+        if self._heard_us != NEVER and (urgent or silent_us >= LONG_SILENCE_US):
+            self._reset()
+
+    def _take(self, line: bytes, capturing: bool) -> None:
+        if not line:  # In a capture, this is the keep-alive that needs no reply.
+            if capturing and not self._late:
+                self._heard_us = self.rig.state[NOW_US]
+        elif capturing and b"?" in line and self.rig.capture.left_us() <= LONGEST_WAIT_US:
+            self._waiting = line
+        else:
+            self._answer_now(line)
+
+    def _answer_now(self, line: bytes) -> None:
+        self._waiting = b""
+        self.rig.keep_time()
+        reply = self.answer(line)
+        if reply:
+            self._board.write(reply)
 
     def answer(self, line: bytes) -> bytes:
         if b"@" in line or line[-9:-8] == b"*":
@@ -71,11 +101,12 @@ class Server:
         counted = session == self._session and number > self._number
         try:
             if counted:
-                late = self._silent_ms >= SILENCE_MS
-                self._silent_ms, self.rig.rules.manual = 0, False
+                self._heard_us, self.rig.rules.manual = self.rig.state[NOW_US], False
                 # Whoever sent it may have given up long ago, and a ping costs them nothing.
                 require(
-                    header[-1:] == "?" or not late, "too long since the last line", OUT_OF_ORDER
+                    header[-1:] == "?" or not self._late,
+                    "too long since the last line",
+                    OUT_OF_ORDER,
                 )
             elif header not in ("*IDN?", "SYST:SESS?"):
                 require(session == self._session, "that session has ended", NO_SESSION)
@@ -97,7 +128,7 @@ class Server:
         elif not (rules.manual or header[-1:] == "?" or header in ("*RST", "*CLS")):
             raise Refusal(PROTECTED, "frame this command, or first type SYST:MANUAL ON")
         if rules.manual:
-            self._silent_ms = 0
+            self._heard_us = self.rig.state[NOW_US]
         return None if header == "SYST:MANUAL" else self._run(header, arguments)
 
     def _run(self, header: str, arguments: "list[str]") -> "str | None":
@@ -115,7 +146,7 @@ class Server:
 
     def _reset(self) -> None:
         self._new_session()
-        self._silent_ms, self.rig.rules.manual = LONG_SILENCE_MS, False
+        self._heard_us, self.rig.rules.manual = NEVER, False
         self.rig.go_to_rest()
 
     def _new_session(self) -> None:

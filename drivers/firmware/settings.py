@@ -1,16 +1,21 @@
 """The rig's own ratings, from rig.json. `pcs-sim firmware` writes that file."""
 
+from array import array
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
 FULL_SCALE_COUNTS = 1 << 19  # Of the converter's 24 bits, 20 are kept.
-CONVERSION_US = 250
 MAX_SAMPLES = 4096
 MOST_AVERAGED = 1000
 LONGEST_PULSE_S = 0.3
 DAC_TOP = 4095
-TICKS_MASK = (1 << 30) - 1  # MicroPython's ticks wrap here.
+
+
+def sample_memory() -> "array[int]":
+    """Voltage and current, in turn. The conversion that ends a capture lands in a spare pair."""
+    return array("i", range(2 * MAX_SAMPLES + 2))
 
 
 class Settings:
@@ -42,4 +47,5 @@ class Settings:
             "a": float(values["array_full_scale_a"]) / FULL_SCALE_COUNTS,
             "b": float(values["current_full_scale_a"]) / FULL_SCALE_COUNTS,
         }
+        self.thermometer = bool(values.get("thermometer"))
         self.pins: dict[str, Any] = values.get("pins", {})

@@ -6,12 +6,10 @@ import select
 import sys
 import time
 
-from .board import Board
-from .rig import Rig
-from .server import Server
-from .settings import Settings
+from .settings import Settings, sample_memory
 
 UPDATE_PIN = 28  # Jumpered to ground at power-up, it leaves the board at its REPL for flashing.
+MEMORY_FILE = "held.json"
 
 
 class Usb:
@@ -44,13 +42,28 @@ def main(settings_file: str = "rig.json") -> None:
         return
     with open(settings_file) as file:
         settings = Settings(json.load(file))
-    board = Board(machine, time, Usb(), settings)
+    # Before the rest is compiled, which leaves the heap in pieces too small for it.
+    counts = sample_memory()
+    from .board import Board, registers_of
+    from .memory import Flash, Memory
+    from .rig import Rig
+    from .server import Server
+
+    board = Board(machine, time, Usb(), settings, registers_of(os.uname().machine))
     try:
-        board.start()
+        thermometer = None
+        if settings.thermometer:
+            from onewire import OneWire  # type: ignore[import-not-found]
+
+            from .thermometer import Thermometer
+
+            thermometer = Thermometer(OneWire(machine.Pin(board.thermometer_pin)))
+        memory = Memory(Flash(MEMORY_FILE))
+        poll = Server(Rig(board, settings, counts, memory, thermometer)).poll
+        board.start_watchdog()
         micropython.kbd_intr(-1)  # Or a stray 0x03 would end the program.
-        server = Server(Rig(board, settings))
         while True:
-            server.poll()
+            poll()
     finally:
         board.make_safe()  # The REPL leaves pins as they were.
         micropython.kbd_intr(3)

@@ -5,8 +5,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from drivers.firmware.capture import DONE, MISSED, RUNNING
+from drivers.firmware.capture import DONE, RUNNING
 from drivers.firmware.commands import MOST_FETCHED
+from drivers.firmware.loop import MISSED
 from drivers.serial import replies
 from drivers.serial.calibration import Calibration
 from drivers.serial.link import PING_AFTER_S, Link
@@ -53,6 +54,12 @@ class SerialRig:
     def trip(self) -> str | None:
         cause = self.link.ask("SYST:TRIP?")
         return None if cause == "NONE" else cause
+
+    def hold(self) -> tuple[bool | None, bool]:
+        """Whether it is held open, if it can say; and whether a reset would leave that so."""
+        if self.facts.revision < 2:
+            return None, False
+        return replies.hold(self.link.ask("SYST:HOLD?"))
 
     def clear_trip(self) -> None:
         self.link.ask("SYST:TRIP:CLE")
@@ -124,6 +131,8 @@ class _Sampler:
             f"INIT {request.samples},{averaged},{'SOUR' if request.on_source else 'NOW'}"
         )
         self._armed = (request, averaged, self._link.sessions)
+        if self._rig.facts.revision >= 2 and not request.on_source:
+            self._link.quiet_until_s = self._link.port.monotonic_s() + request.duration_s
 
     def fetch(self) -> Capture:
         if self._armed is None:
@@ -153,11 +162,13 @@ class _Sampler:
         return Capture(start_s, interval_s, voltage_v, current_a)
 
     def read_temperature_c(self) -> float | None:
-        return None
+        if not self._rig.facts.has_thermometer:
+            return None
+        return replies.temperature_c(self._link.ask("MEAS:TEMP?"))
 
 
 def _bridged(counts: np.ndarray, interval_s: float) -> list[np.ndarray]:
-    """Answering a keep-alive can cost the rig a few samples; draw a line across such a gap."""
+    """Answering a line can cost the rig a few samples; draw a line across such a gap."""
     taken = np.nonzero(counts[:, 0] != MISSED)[0]
     longest = int(np.diff(taken, prepend=-1, append=len(counts)).max()) - 1
     if len(taken) < (1 - MOST_MISSED_SHARE) * len(counts) or longest * interval_s > LONGEST_GAP_S:

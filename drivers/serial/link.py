@@ -1,6 +1,7 @@
 """Numbered, checksummed requests over a port that may lose, repeat or garble anything."""
 
 import random
+import re
 
 from drivers.firmware import protocol
 from drivers.serial.port import Port
@@ -11,6 +12,8 @@ ATTEMPTS = 4
 HANDSHAKE_ATTEMPTS = 8  # A board may still be starting.
 LONGEST_REPLY = 4096
 PING_AFTER_S = 0.2  # The rig allows 0.7 s.
+# A traceback from the firmware's own files. Its first line that is not indented is the cause.
+STOPPED = re.compile(rb'File "(?:main|/?firmware/\w+)\.py".*\n(\w+.*)\n')
 
 
 class Link:
@@ -21,9 +24,11 @@ class Link:
         self.identity = ""
         self.sessions = 0  # How many have been opened: what was armed in one is gone in the next.
         self.busy_until_s = 0.0  # The rig does not listen during a pulse.
+        self.quiet_until_s = 0.0  # A capture runs, which building a reply would disturb.
         self._session: int | None = None
         self._number = 0
-        self._heard_s = 0.0
+        self._heard_s = self._nudged_s = 0.0
+        self._echoed = False
         self._buffer = b""
         self._noise = b""
         self._interruption: HalError | None = None
@@ -34,6 +39,7 @@ class Link:
 
     def ask(self, command: str) -> str:
         self.raise_interruption()
+        self.quiet_until_s = 0.0  # The command may end the capture.
         if self._session is None:
             self._connect()
         elif self.port.monotonic_s() - self._heard_s > PING_AFTER_S and "?" not in command:
@@ -50,13 +56,25 @@ class Link:
         now_s = self.port.monotonic_s()
         if (
             self._session is not None
-            and now_s - self._heard_s > PING_AFTER_S
+            and now_s - max(self._heard_s, self._nudged_s) > PING_AFTER_S
             and now_s > self.busy_until_s
         ):
             try:
-                self._request("SYST:PING?")
+                if now_s < self.quiet_until_s:
+                    self._nudge()
+                else:
+                    self._request("SYST:PING?")
             except HalError as error:
                 self._interruption = error
+
+    def _nudge(self) -> None:
+        """An empty line keeps a capture alive, and gets no reply."""
+        try:
+            self.port.write(b"\n")
+        except LinkLost:
+            self.close()
+            raise
+        self._nudged_s = self.port.monotonic_s()
 
     def _connect(self) -> None:
         try:
@@ -64,7 +82,7 @@ class Link:
         except HalError as error:
             # Just after it is plugged in again, a port may be busy or not yet ours to open.
             raise (LinkLost(str(error)) if self.identity else error) from None
-        self._buffer = self._noise = b""
+        self._buffer, self._noise, self._echoed = b"", b"", False
         try:
             identity = self._exchange(0, random.randrange(10**6), "*IDN?", HANDSHAKE_ATTEMPTS)
             maker, _, rest = identity.partition(",")
@@ -111,12 +129,12 @@ class Link:
             # The newline ends any half line that the rig is still holding.
             port.write(line if session and not attempt else b"\n" + line)
             deadline_s = max(port.monotonic_s(), self.busy_until_s) + REPLY_S
-            reply = self._await(session, number, deadline_s)
+            reply = self._await((session, number, command), deadline_s)
             if reply is not None:
                 return reply
         raise self._silence(handshake=not self.identity)
 
-    def _await(self, session: int, number: int, deadline_s: float) -> str | None:
+    def _await(self, sent: tuple[int, int, str], deadline_s: float) -> str | None:
         expired = False
         while not expired:
             # Look once more after the deadline, in case it was this process that was held up.
@@ -125,20 +143,38 @@ class Link:
             self._buffer = rest[-LONGEST_REPLY:]
             for line in lines:
                 framed = protocol.unframe(line[max(line.rfind(b"@"), 0) :].strip())
-                if framed is not None and framed[:2] == (session, number):
+                if framed == sent:  # No reply repeats its command.
+                    self._echoed = True
+                    self._note_noise(line[: line.rfind(b"@")])
+                elif framed is not None and framed[:2] == sent[:2]:
                     return framed[2]
-                if framed is None and not line.endswith(protocol.BAD_FRAME.strip()):
-                    self._noise = (self._noise + line + b"\n")[-400:]
+                elif framed is None and not line.endswith(protocol.BAD_FRAME.strip()):
+                    self._note_noise(line)
         return None
+
+    def _note_noise(self, line: bytes) -> None:
+        """Keep the beginning, where a board says why it stopped."""
+        if line.strip():
+            self._noise = (self._noise + line + b"\n")[:LONGEST_REPLY]
 
     def _silence(self, handshake: bool) -> HalError:
         name, heard = self.port.name, self._noise + self._buffer
-        if not handshake or not heard.strip():
-            return LinkLost(f"{name}: the rig does not answer; check its power and its firmware")
-        if b">>>" in heard or b"Traceback" in heard:
+        if stopped := STOPPED.search(heard):
+            cause = stopped[1].decode("ascii", "replace").strip()[:200]
+            return (HalError if handshake else LinkLost)(
+                f'{name}: the rig\'s firmware has stopped with "{cause}"; mend that and reset it'
+            )
+        if handshake and (b">>>" in heard or b"Traceback" in heard):
             return HalError(
                 f"{name}: wrong firmware: MicroPython is at its prompt; see docs/rig.md"
             )
+        if handshake and self._echoed:
+            return HalError(
+                f"{name}: only an echo comes back, from a loopback or from MicroPython's prompt; "
+                "reset the board with a terminal open to see why its firmware stops"
+            )
+        if not handshake or not heard.strip():
+            return LinkLost(f"{name}: the rig does not answer; check its power and its firmware")
         text = heard.replace(b"\r", b"").replace(b"\n", b" ").strip()
         if sum(32 <= byte < 127 for byte in text) < 0.85 * len(text):
             return HalError(f"{name}: only garbage comes back, so the baud rate is probably wrong")

@@ -50,10 +50,11 @@ class SerialPort:
                 self._baud,
                 stopbits=self._stop_bits,
                 timeout=READ_SLICE_S,
-                write_timeout=WRITE_TIMEOUT_S,
+                # RFC 2217 refuses one, and its socket has a time-out of its own.
+                write_timeout=None if self.name.lower().startswith("rfc2217:") else WRITE_TIMEOUT_S,
                 exclusive=True,
             )
-        except ValueError as error:
+        except (ValueError, NotImplementedError) as error:
             raise HalError(f"{self.name}: not a port or pyserial URL ({error})") from None
         except OSError as error:
             raise _open_error(self.name, error) from None

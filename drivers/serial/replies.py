@@ -22,6 +22,8 @@ class RigFacts:
     max_averaged: int
     volts_per_count: float
     amps_per_count: dict[Sense, float]
+    revision: int
+    has_thermometer: bool
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,8 @@ def facts(reply: str) -> RigFacts:
         int(_positive(told["max_averaged"])),
         _positive(told["volts_per_count"]),
         {sense: _positive(told[f"amps_per_count_{sense}"]) for sense in Sense},
+        int(told.get("revision", "1")),
+        told.get("thermometer") == "1",
     )
 
 
@@ -92,6 +96,22 @@ def switches(reply: str) -> SwitchState:
 @_checked
 def on_off(reply: str) -> bool:
     return {"ON": True, "OFF": False}[reply]
+
+
+@_checked
+def hold(reply: str) -> tuple[bool, bool]:
+    """Return whether the rig is held open, and whether its hold and trip would outlast a reset."""
+    held, saved = reply.split(",")
+    return {"ON": True, "OFF": False}[held], {"SAVED": True, "UNSAVED": False}[saved]
+
+
+@_checked
+def temperature_c(reply: str) -> float | None:
+    if reply == "NONE":
+        return None
+    if not -55 <= float(reply) <= 125:
+        raise ValueError(reply)
+    return float(reply)
 
 
 @_checked

@@ -19,6 +19,7 @@ def rig_settings(config: Config) -> dict[str, Any]:
         "has_reverse": config.flows.bypass_test,
         "rest": rig.rest,
         "normally_closed": rig.normally_closed,
+        "thermometer": rig.thermometer,
         "settle_ms": math.ceil(1000 * rig.settle_s),
         "source_kind": source.kind,
         "trip_current_a": min(1.25 * max(source.max_current_a, *ratings_a), 0.98 * current_a),

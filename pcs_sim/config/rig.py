@@ -14,8 +14,9 @@ class RigTable(Table):
         "generate", description="Where the rig goes when the host is silent."
     )
     normally_closed: bool = Field(
-        False, description="SW2 and each o are closed when their coils have no power."
+        False, description="SW2 and each o are normally closed, with the latches in rig.md."
     )
+    thermometer: bool = Field(False, description="A DS18B20 on the back of a module is on GP1.")
     settle_s: float = Field(0.03, ge=0.001, le=0.1, description="The slowest relay, with bounce.")
     voltage_full_scale_v: float | None = Field(
         None, ge=1, le=5000, description="At 1.2 V on the converter; by default 1.2 × the bus."

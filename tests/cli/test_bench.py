@@ -147,19 +147,16 @@ def calibrated(monkeypatch, sensor_gain):
     """The person applies what is asked for and types it, while the sensors read it times a gain."""
     virtual, store = Virtual(), Store(None)
     board, applied = virtual.emulator.board, {}
-    convert, settings = board.convert, virtual.emulator.server.rig.settings
+    convert, settings = board.next_conversion, virtual.emulator.server.rig.settings
 
     def imperfect():
-        convert()
-        board.voltage = round(
-            sensor_gain * (board.voltage + applied.get("V", 0) / settings.volts_per_count)
+        voltage, current = convert()
+        return (
+            round(sensor_gain * (voltage + applied.get("V", 0) / settings.volts_per_count)),
+            round(sensor_gain * (current + applied.get("A", 0) / settings.amps_per_count["b"])),
         )
-        board.current = round(
-            sensor_gain * (board.current + applied.get("A", 0) / settings.amps_per_count["b"])
-        )
-        return True
 
-    board.convert = imperfect
+    board.next_conversion = imperfect
 
     def person(question):
         asked = re.search(r"about ([\d.]+) (V|A)", question)

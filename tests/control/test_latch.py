@@ -43,7 +43,7 @@ def latched():
 @pytest.mark.slow
 def test_a_rig_that_forgets_its_hold_is_isolated_again():
     virtual, controller = latched()
-    virtual.emulator.board.flash = ""
+    virtual.emulator.flash.text = None
     virtual.emulator.reset()
     virtual.port.sleep(1)
     assert virtual.plant.sw3 == ["o"]

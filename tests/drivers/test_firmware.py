@@ -1,3 +1,4 @@
+import json
 import shutil
 import struct
 import subprocess
@@ -9,24 +10,23 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import drivers.firmware.board
+import drivers.firmware.memory
 import drivers.firmware.server
 from drivers.firmware import protocol
-from drivers.firmware.capture import MISSED, Capture
-from drivers.firmware.chips import ChipError
 from drivers.serial import replies
 from hal import HalError
 from pcs_sim.backends.rig_settings import rig_settings
 from tests.conftest import ROOT, program
 from tests.support import sites
-from tests.support.fake_pico import Desk, Pico
+from tests.support.fake_pico import Desk
 
 VALUES = rig_settings(
     sites.config("bench", strings=sites.strings(2, modules=1), flows={"bypass_test": True})
 )
 
 
-def desk(**changes):
-    return Desk(drivers.firmware, {**VALUES, **changes})
+def desk(spoil=lambda pico: None, thermometer=None, **changes):
+    return Desk(drivers.firmware, {**VALUES, **changes}, spoil, thermometer)
 
 
 def coils(at):
@@ -41,16 +41,6 @@ def test_the_chips_are_set_up_with_every_output_off():
     ] * 10
     assert (pico.dac.codes[0], pico.levels[20]) == (0, 0)
     assert pico.now_us - pico.fed_us < 1000 * pico.watchdog_ms / 10
-
-
-@pytest.mark.parametrize("lacking", ["adc", "expander"])
-def test_a_missing_chip_stops_the_start(lacking):
-    pico = Pico(1 if lacking == "expander" else 2)
-    pico.adc.present = lacking != "adc"
-    with pytest.raises(ChipError):
-        drivers.firmware.board.Board(
-            pico, pico, pico, drivers.firmware.settings.Settings(VALUES)
-        ).start()
 
 
 @pytest.mark.parametrize(("voltage_v", "current_a"), [(12.345, 0.2), (-3.0, -5.5), (60.0, 0.0)])
@@ -70,14 +60,13 @@ def test_each_channel_moves_its_own_expander():
 def test_the_dac_draws_the_sawtooth_and_the_pulse_ends_by_itself():
     at, codes = desk(), []
     assert at.read_voc() + at.do("ROUT:SW3 1,a") == ""
+    at.each_conversion = lambda: at.pico.levels[20] and codes.append(at.pico.dac.codes[0])
     at.send("SOUR:RAMP 11,0,0.05,3.5")
-    while at.pico.levels[20]:
-        codes.append(at.pico.dac.codes[0])
-        at.server.poll()
+    at.wait(0.1)
     assert at.pico.dac.codes == [0, 2047]
     assert codes[:6] == sorted(codes[:6])
     assert codes[6] == pytest.approx(4095 * (1 - 6 / 200), abs=3)
-    assert len(codes) == pytest.approx(200, abs=1)
+    assert len(codes) == 200
     assert all(19 <= a - b <= 22 for a, b in pairwise(codes[6:]))
 
 
@@ -146,10 +135,8 @@ def test_a_welded_contact_blocks_every_other():
         ("over-voltage", lambda at: setattr(at, "voc_v", 64.0)),
         ("emergency stop", lambda at: at.pico.levels.update({22: 1})),
         ("the converter does not answer", lambda at: setattr(at.pico.adc, "present", False)),
-        (
-            "the converter does not answer",
-            lambda at: (at.pico.adc.reset(), at.pico.adc.transfer(bytes(12))),
-        ),
+        ("the converter was reset", lambda at: at.pico.adc.reset()),
+        ("fail their CRC", lambda at: setattr(at.pico.adc, "garbled_frames", 2)),
     ],
 )
 def test_a_trip_ends_a_pulse_at_once_and_stays_until_cleared(cause, spoil):
@@ -160,16 +147,27 @@ def test_a_trip_ends_a_pulse_at_once_and_stays_until_cleared(cause, spoil):
         + at.do("ROUT:SW3 1,a", "ROUT:SW1 b")
         == ""
     )
+    live = []
+
+    def each_conversion():
+        if at.pico.levels[20]:
+            live.append(at.pico.now_us)
+            if len(live) == 20:
+                spoil(at)
+
+    at.each_conversion = each_conversion
     at.send("SOUR:RAMP 4,4,0.2,5")
-    spoil(at)
-    for _ in range(2):
-        at.server.poll()
+    at.server.poll()
     assert (at.pico.levels[20], coils(at)) == (0, [0, 0])
-    assert at.send("SYST:TRIP?") == cause
+    assert live[-1] - live[19] <= 750
+    assert cause in at.send("SYST:TRIP?")
     assert cause in at.do("ROUT:SW3 1,o")
     at.send("*RST")
     at.wait(0.3)
     assert coils(at) == [0, 0]
+    at.power_cycle()
+    assert coils(at) == [0, 0]
+    assert cause in at.send("SYST:TRIP?")
 
 
 def test_an_emergency_stop_is_cleared_only_once_it_is_released():
@@ -179,24 +177,6 @@ def test_an_emergency_stop_is_cleared_only_once_it_is_released():
     at.pico.levels[22] = 0
     assert "emergency stop" in at.do("ROUT:SW3 1,o")
     assert at.do("SYST:TRIP:CLE", "ROUT:SW3 1,o") == ""
-
-
-def test_normally_closed_contacts_are_driven_to_open():
-    board = drivers.firmware.board.Board(
-        *[pico := Pico(1)] * 3,
-        drivers.firmware.settings.Settings({**VALUES, "channels": 1, "normally_closed": True}),
-    )
-    board.start()
-    seen = []
-    for position in ("c", "a", "o"):
-        board.drive_sw3(0, position)
-        board.drive_sw2(position == "o")
-        seen.append((pico.expanders[0].coils(), pico.levels[18]))
-    assert seen == [(0b01, 1), (0b11, 1), (0, 0)]
-    board.drive_sw3(0, "a")
-    board.source_on(100, 100)
-    board.make_safe()
-    assert (pico.expanders[0].coils(), pico.levels[20]) == (0, 0)
 
 
 class Host:
@@ -238,6 +218,11 @@ def test_a_late_line_is_not_obeyed(delay_s, obeyed):
     line = (host := Host(at)).line("ROUT:SW3 1,o")
     at.wait(delay_s)
     assert (host.hear(line) == "OK") == obeyed == (coils(at) == [1, 0])
+
+
+@pytest.mark.parametrize("end", [b"\n", b"\r", b"\r\n"])
+def test_a_line_may_end_as_any_terminal_ends_it(end):
+    assert desk().send(b"SYST:PING?" + end + b"SYST:TRIP?" + end) == "1\nNONE"
 
 
 def test_without_a_frame_or_manual_mode_nothing_moves():
@@ -348,35 +333,49 @@ def test_the_hosts_parsers_give_a_value_or_a_hal_error(parse, parts):
     assert "nan" not in repr(value).replace(repr(parts), "").lower() or parse is replies.progress
 
 
-def test_samples_keep_their_place_in_time_when_the_loop_is_late():
-    taken = Capture()
-    taken.arm(4, 2, "b")
-    taken.start()
-    for conversions, value in ((1, 10), (1, 20), (1, 30), (4, 70), (1, 80)):
-        taken.add(conversions, value, -value)
-    assert (taken.state, list(taken.counts[:8:2])) == ("DONE", [15, 30, MISSED, 75])
-
-
 @pytest.fixture
 def flashed(cli, tmp_path):
     assert cli("firmware", tmp_path / "board")[0] == 0
     return tmp_path / "board"
 
 
-def test_every_file_compiles_for_the_rp2040(flashed):
+@pytest.mark.parametrize(
+    "flags", [["-march=armv6m"], ["-march=armv6m", "-c", "1.22"], ["-march=armv7emsp"]], ids=str
+)
+def test_every_file_compiles_for_the_pico_and_the_pico_2(flashed, flags):
     sources = list(flashed.rglob("*.py"))
     assert len(sources) > 8
-    for source in sources:
-        subprocess.run([program("mpy-cross"), "-march=armv6m", source], check=True)
+    whole = flashed / "whole.py"  # One run of the compiler is quicker than a dozen.
+    whole.write_bytes(b"".join(source.read_bytes() for source in sources if source.stem != "loop"))
+    for source in (whole, flashed / "firmware" / "loop.py"):
+        subprocess.run([program("mpy-cross"), *flags, source], check=True)
+
+
+def under_micropython(flashed, script, typed=b""):
+    for name in ("fake_pico.py", script):
+        shutil.copy(ROOT / "tests" / "support" / name, flashed)
+    # Viper's pointers are plain memory, so here the loop runs as bytecode on the fake registers.
+    loop = flashed / "firmware" / "loop.py"
+    loop.write_bytes(loop.read_bytes().replace(b"@micropython.viper", b""))
+    command = [program("micropython"), "-X", "heapsize=200K", script]
+    done = subprocess.run(command, cwd=flashed, input=typed, capture_output=True, timeout=60)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout.decode()
+
+
+def test_main_starts_under_real_micropython_and_a_hold_outlasts_it(flashed):
+    settings = flashed / "rig.json"
+    settings.write_text(json.dumps({**json.loads(settings.read_text()), "thermometer": True}))
+    asking = b"SYST:HOLD?\rMEAS:TEMP?\r"
+    for typed, said in (
+        (b"*IDN?\r" + asking + b"SYST:MANUAL ON\rROUT:OPEN HOLD\r", "OFF,SAVED\nNONE\n"),
+        (asking, "ON,SAVED\nNONE\n"),
+    ):
+        assert under_micropython(flashed, "boot_micropython.py", typed).endswith(said)
 
 
 def test_a_capture_under_real_micropython_in_200_kb(flashed):
-    for name in ("fake_pico.py", "under_micropython.py"):
-        shutil.copy(ROOT / "tests" / "support" / name, flashed)
-    command = [program("micropython"), "-X", "heapsize=200K", "under_micropython.py"]
-    done = subprocess.run(command, cwd=flashed, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
-    block, limits, memory = done.stdout.splitlines()
+    block, limits, memory = under_micropython(flashed, "under_micropython.py").splitlines()
     facts = replies.facts(protocol.unframe(limits.encode())[2])
     assert b64decode(block.split(",")[-1]) == replies.block(block)[2]
     volts = [
@@ -384,5 +383,5 @@ def test_a_capture_under_real_micropython_in_200_kb(flashed):
         for count in struct.unpack("<256i", replies.block(block)[2])[::2]
     ]
     assert (volts[0], volts[11], volts[101]) == pytest.approx((32, 39.8, 38), abs=0.03)
-    assert memory.split()[0] == "True"
+    assert memory.split()[0] == "RUNNING"
     assert int(memory.split()[1]) > 40_000
