@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
+from pcs_sim.cli import emulate_instrument as bought
 from pcs_sim.cli.messages import say
 from pcs_sim.cli.options import ConfigFile
 from pcs_sim.system import stop_on_signals
@@ -15,8 +16,9 @@ def emulate(
     config: ConfigFile = None,
     seed: Annotated[int, Option(min=0)] = 0,
     light: Annotated[
-        float, Option(min=0, max=1200, metavar="W/M2", help="Steady irradiance.")
-    ] = 25.0,
+        float | None,
+        Option(min=0, max=1200, metavar="W/M2", help="Steady irradiance. [default: what suits it]"),
+    ] = None,
     drop: Annotated[float, Option(min=0, max=1, metavar="SHARE", help="Bytes lost.")] = 0.0,
     corrupt: Annotated[
         float, Option(min=0, max=1, metavar="SHARE", help="Bytes with a bit flipped.")
@@ -30,8 +32,21 @@ def emulate(
     unplug_every: Annotated[
         float | None, Option(min=0.5, metavar="S", help="Unplug it for 2 s.")
     ] = None,
+    instrument: bought.EmulatedInstrument = None,
+    module: bought.EmulatedModule = None,
+    model: bought.EmulatedModel = None,
+    added_ohm: bought.AddedOhm = None,
+    lead_ohm: bought.LeadOhm = None,
+    wiring: bought.Wiring = None,
 ) -> None:
-    """Run the rig's firmware on a simulated plant. The first line of output is its port."""
+    """Emulate a rig, or a bought instrument. The first line of output is its port."""
+    if instrument or module or model or added_ohm or lead_ohm or wiring:
+        rig_only = config or drop or corrupt or repeat or delay or reset_every or unplug_every
+        bought.emulate_instrument(
+            instrument, module, model, light, added_ohm, lead_ohm, wiring, seed, bool(rig_only)
+        )
+        return
+    light = 25.0 if light is None else light
     with stop_on_signals() as stop:
         from pcs_sim.backends.emulated import Cable, make_emulator, open_terminal
         from pcs_sim.config import load_config
