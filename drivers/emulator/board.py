@@ -160,8 +160,8 @@ class PlantBoard:
         plant = self.plant
         lit = plant.sw2_on and plant.weather.at(plant.time_s)[0] > INVERTER_START_W_M2
         running = lit and (self._inverter_enabled or not self.has_stop_wire)
-        modules = max(channel.modules for channel in plant.spec.channels)
-        plant.inverter_v = 0.68 * modules * plant.spec.module.voc_v if running else None
+        voc_v = max(channel.modules * channel.module.voc_v for channel in plant.spec.channels)
+        plant.inverter_v = 0.68 * voc_v if running else None
 
     def limit_source(self, code: int) -> None:
         self._limit_a = code / DAC_TOP * self._settings.source_max_a

@@ -14,6 +14,7 @@ from pcs_sim.control.mppt import Tracker
 from pcs_sim.control.recovery import Outcome, Recovery
 from pcs_sim.control.settings import ControlSettings
 from pcs_sim.control.turn import Diagnoser
+from pcs_sim.control.twilight import Twilight
 from pcs_sim.control.visit import Outlook, Visit
 from pcs_sim.control.voltage_flow import SourceUnusable
 
@@ -22,8 +23,6 @@ log = logging.getLogger(__name__)
 TWILIGHT_POLL_S = 15.0
 HYSTERESIS = 1.25
 WAKE_SHARE, DARK_SHARE = 0.7, 0.45  # Of the least light that a diagnosis can use.
-TOO_BRIGHT = 3.0  # Times the threshold.
-FADE_PER_TURN = 0.85  # So one weak string does not end the evening, but real darkness does.
 FIRST_BACKOFF_S, LONGEST_BACKOFF_S = 1.0, 4.0
 MOST_FAILURES_A_DAY = 3
 REPLAN_S = 240.0  # An operator may ask for a diagnosis while the dusk is under way.
@@ -78,7 +77,7 @@ class Controller:
         self._visit: Visit | None = None
         self._failure: BaseException | None = None
         self._failures: list[date] = []
-        self._light_ratio = 0.0
+        self._twilight = Twilight(settings)
         self._dim_since_s = self._last_light_s = self._clock.monotonic_s()
         self._evening_ends_s = self._next_plan_s = 0.0
         self._finished_on: date | None = None
@@ -221,6 +220,8 @@ class Controller:
                 self._dim_since_s = self._clock.monotonic_s()
                 return Event.DIM
             self._rest_inverter()
+        else:
+            self._see(0.0)
         # An array whose only string is open never sees a dusk, so look at it by day.
         blind = self._clock.monotonic_s() - self._last_light_s > BLIND_S
         if (
@@ -247,12 +248,11 @@ class Controller:
         if light > HYSTERESIS * settings.threshold_ratio:
             return Event.BRIGHT
         hopeful = (
-            schedule.in_window(settings, self._clock.unix_time_s())
+            self._twilight.window.is_open(self._clock.unix_time_s())
             and self._clock.monotonic_s() >= self._next_plan_s
             and self._may_diagnose_today()
         )
-        enough = settings.min_light_ratio if settings.at == "dusk" else settings.threshold_ratio / 2
-        usable = enough <= light <= settings.threshold_ratio
+        usable = self._twilight.is_usable(light)
         if light < DARK_SHARE * settings.min_light_ratio:
             # Someone else's inverter may give up while there is still light; a first look tells.
             usable = not self._controls_inverter and settings.at == "dusk"
@@ -274,41 +274,58 @@ class Controller:
         return self._finished_on != today and self._failures.count(today) < MOST_FAILURES_A_DAY
 
     def _track(self) -> float:
-        self._light_ratio = self._tracker.track().current_a / self._settings.array_isc_a
-        if self._light_ratio > WAKE_SHARE * self._schedule.min_light_ratio:
+        light = self._tracker.track().current_a / self._settings.array_isc_a
+        if light > WAKE_SHARE * self._schedule.min_light_ratio:
             self._last_light_s = self._clock.monotonic_s()
-        return self._light_ratio
+        self._see(light)
+        return light
+
+    def _see(self, light_ratio: float) -> None:
+        if why := self._twilight.see(self._clock.unix_time_s(), light_ratio):
+            self._tell(lambda: self._diagnoser.missed(why))
 
     def _begin_evening(self, everything: bool = False) -> bool:
         if self._clock.monotonic_s() < self._next_plan_s or not self._may_diagnose_today():
             return False
         names = [channel.name for channel in self._settings.channels]
+        roofs = [channel.roof for channel in self._settings.channels]
+        if not everything:  # A look by day is no twilight.
+            self._twilight.note_chance()
 
         def plan() -> None:
             standings, now_s = self._diagnoser.standings(), self._clock.unix_time_s()
-            self._queue = schedule.due_channels(self._schedule, names, standings, now_s, everything)
+            self._queue = schedule.due_channels(
+                self._schedule, names, standings, now_s, everything, roofs
+            )
 
         self._tell(plan)
         if not self._queue:
             self._next_plan_s = self._clock.monotonic_s() + REPLAN_S
             return False
-        self._evening_ends_s = self._clock.monotonic_s() + self._schedule.max_evening_s
-        return disconnect_array(self._hardware)
+        return self._disconnect(self._clock.monotonic_s() + self._schedule.max_evening_s)
 
     def _begin_at_once(self) -> Event | None:
-        self._queue, self._evening_ends_s = list(range(len(self._settings.channels))), math.inf
-        return Event.DUE if disconnect_array(self._hardware) else None
+        self._queue = list(range(len(self._settings.channels)))
+        return Event.DUE if self._disconnect(math.inf) else None
 
-    def _prepare(self) -> Event:
+    def _disconnect(self, until_s: float) -> bool:
+        self._evening_ends_s = until_s
+        self._twilight.begin()
+        if disconnect_array(self._hardware):
+            return True
+        self._twilight.cut_short("inverter_busy")
+        return False
+
+    def _prepare(self) -> Event | None:
         settings, channel = self._schedule, self._queue.pop(0)
         visit = self._visit = Visit(self._hardware, self._settings, channel)
         if visit.prepare() is Outlook.LIFELESS:
             return Event.NOTHING_TO_TRACE
-        self._light_ratio = max(visit.light_ratio, FADE_PER_TURN * self._light_ratio)
-        too_dim = self._light_ratio < settings.min_light_ratio
-        if too_dim or visit.light_ratio > TOO_BRIGHT * settings.threshold_ratio:
-            log.info("the light is too %s to go on", "dim" if too_dim else "bright")
-            self._finished_on = self._today() if too_dim and settings.at == "dusk" else None
+        if not self._twilight.suits(channel, visit.light_ratio):
+            self._queue = self._twilight.facing_elsewhere(channel, self._queue)
+            if self._queue:
+                return None
+            self._finish_evening()
             return Event.LIGHT_UNUSABLE
         if visit.light_ratio < settings.min_light_ratio / 3:
             return Event.NOTHING_TO_TRACE
@@ -332,8 +349,13 @@ class Controller:
         self._tell(lambda: self._diagnoser.record(visit.turn))
         if self._queue and self._clock.monotonic_s() < self._evening_ends_s:
             return Event.NEXT_STRING
-        self._finished_on = self._today()
+        if self._queue:
+            self._twilight.cut_short("too_brief")
+        self._finish_evening()
         return Event.DONE
+
+    def _finish_evening(self) -> None:
+        self._finished_on = None if self._twilight.will_improve else self._today()
 
     def _today(self) -> date:
         return schedule.local_time(self._schedule, self._clock.unix_time_s()).date()
