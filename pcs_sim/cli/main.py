@@ -12,7 +12,18 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import typer
 
 from hal import HalError
-from pcs_sim.cli import analyze, bench, centre, emulate, hardware, init, service, simulate, stored
+from pcs_sim.cli import (
+    analyze,
+    bench,
+    centre,
+    emulate,
+    hardware,
+    init,
+    service,
+    simulate,
+    stored,
+    upkeep,
+)
 from pcs_sim.cli.messages import say
 from pcs_sim.cli.options import EXIT_HARDWARE, EXIT_INPUT
 from pcs_sim.errors import InputError
@@ -23,8 +34,8 @@ app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions
 for command in (
     *(simulate.simulate, analyze.analyze, init.init, service.run),
     *(bench.bench, emulate.emulate, hardware.safe, hardware.firmware),
-    *(stored.status, stored.history, stored.report, stored.export, stored.baseline),
-    *(stored.diagnose, stored.clear_fault, stored.reanalyze),
+    *(stored.status, stored.history, stored.report, stored.export, upkeep.baseline),
+    *(upkeep.diagnose, upkeep.repair, upkeep.adopt, upkeep.clear_fault, stored.reanalyze),
 ):
     app.command()(command)
 app.add_typer(centre.app, name="centre")
@@ -57,7 +68,10 @@ def run(arguments: list[str]) -> int:
         return EXIT_HARDWARE
     except (KeyboardInterrupt, typer.Abort):
         return EXIT_INTERRUPTED
-    except BrokenPipeError:  # The reader, such as head, has what it wanted.
+    except (BrokenPipeError, SystemExit) as error:
+        # The reader, such as head, has what it wanted. Typer turns that into an exit with 1.
+        if not any(isinstance(e, BrokenPipeError) for e in (error, error.__context__)):
+            raise
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except OSError as error:
