@@ -11,6 +11,7 @@ from pcs_sim.config.schema import Config
 from pcs_sim.config.sim import COUNT_KEYS, FaultTable
 
 COLD_VOC_RATIO = 1.12  # Voc at −15 °C over Voc at STC.
+FULL_PULSE_RATIO = 1.35  # What the voltage flow takes a cold string to, over the same.
 WARM_DUSK_VOC_RATIO = 0.62
 # A turn may go on at three times the threshold, and r needs half of the breaking current.
 BREAKING_OVER_THRESHOLD = 6
@@ -123,6 +124,11 @@ def _flow_conflicts(config: Config) -> Iterator[str]:
     if source.kind == "fixed":
         if flows.bypass_test:
             yield "flows.bypass_test = true: a fixed source cannot ramp up gently enough"
+        if config.circuit.max_voltage_v < FULL_PULSE_RATIO * voc_v:
+            yield (
+                'source.kind = "fixed": its pulse cannot be capped, so circuit.max_voltage_v '
+                f"must be at least {at_least(FULL_PULSE_RATIO * voc_v):g} V"
+            )
         if source.max_voltage_v > 0.7 * shortest_v:
             yield (
                 f"source.max_voltage_v = {source.max_voltage_v:g}: a fixed source above "

@@ -6,6 +6,7 @@ from typing import Any
 from pcs_sim.config.checks import (
     BREAKING_OVER_THRESHOLD,
     COLD_VOC_RATIO,
+    FULL_PULSE_RATIO,
     at_least,
     at_most,
     full_capacitor_j,
@@ -17,7 +18,6 @@ from pcs_sim.errors import InputError
 
 BUS_RATINGS_V = (10, 16, 25, 40, 63, 100, 160, 250, 400, 600, 1000, 1500, 2000)
 USUAL_TOP_V = 1500  # A smaller pulse is a better price than the rating above this.
-FULL_PULSE_RATIO = 1.35  # What the voltage flow takes a cold string to, over its Voc at STC.
 CHARGE_S = 2.5  # At the threshold's light: long enough to average, short beside the fade.
 SOURCE_RATIO = 0.29  # Of Voc: 11 V for a module of 38 V.
 

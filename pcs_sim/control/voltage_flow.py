@@ -66,17 +66,15 @@ class VoltageFlow:
         wanted_a = settings.target_current_ratio * string.isc_a
         self._limit_a = min(CURRENT_HEADROOM * wanted_a, limits.source_max_a)
         self._target_a = min(wanted_a, self._limit_a / 1.15)
-        self._strongest_v = min(limits.source_max_v, 0.98 * voc_v)
         # Where the bus has no room for the full pulse, a smaller one still gives Rs.
         headroom_v = BUS_SHARE * limits.max_voltage_v - voc_v - limits.margin_v
-        self._most_v = min(self._strongest_v, headroom_v)
+        self._most_v = min(limits.source_max_v, 0.98 * voc_v, headroom_v)
         self._full_v = 0.99 * voc_v - BLOCKING_DIODE_V
 
     def run(self) -> list[Capture]:
         """Find the amplitude from a small pulse upwards, then record the sawteeth."""
         battery_v = self._hardware.backend_limits.source_max_v
-        too_strong = self._fixed and battery_v > self._strongest_v
-        if too_strong or self._most_v < FIRST_OVERDRIVE_RATIO * self._voc_v:
+        if self._most_v < (battery_v if self._fixed else FIRST_OVERDRIVE_RATIO * self._voc_v):
             raise SourceUnusable(f"the source cannot be used safely on {self._voc_v:.0f} V")
         probes = self._probe_upwards()
         last, before = probes[-1], probes[max(len(probes) - 2, 0)]
