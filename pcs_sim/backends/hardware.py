@@ -1,6 +1,7 @@
 """Opening the backend that a configuration names, through its entry point."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any, Protocol
@@ -129,7 +130,8 @@ def _open_device(point: EntryPoint, setup: Setup) -> Device:
     if not isinstance(device, Device):
         raise broken(f"it gave a {type(device).__name__}, not a hal.Device")
     if lack := _lack(device):
-        device.close()
+        with suppress(Exception):  # Closing may need the very method that is missing.
+            device.close()
         raise broken(lack)
     return device
 
