@@ -1,14 +1,24 @@
-"""make docs: the pages that are made from the code itself."""
+"""make docs: the pages and pictures that are made from the code itself."""
 
+import os
+import shutil
+import subprocess
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from pydantic_core import PydanticUndefined
 from transitions.extensions import GraphMachine
 
+from pcs_sim import Simulation
+from pcs_sim.config import load_config
 from pcs_sim.config.describe import allowed, is_array, table_of
 from pcs_sim.config.schema import Config
 from pcs_sim.config.sim import FAULT_KEYS
 from pcs_sim.control.machine import machine_arguments
+from pcs_sim.report import templates
+from pcs_sim.report.timing import stored_timing
+from pcs_sim.simulation import SimulatedSite
+from pcs_sim.store import Store
 
 DOCS = Path(__file__).parent.parent / "docs"
 START, END = "<!-- generated: make docs -->\n", "<!-- end -->\n"
@@ -60,6 +70,32 @@ def regenerated(name):
     return before + START + GENERATED[name]() + END + rest.partition(END)[2]
 
 
+def timing_picture():
+    """A turn of the demo's first evening."""
+    site = SimulatedSite(load_config("demo"), None, Store(None))
+    site.run(1)
+    picture = templates().get_template("timing.html").module.picture
+    return picture(stored_timing(site.store).wide).strip() + "\n"
+
+
+def photograph_report(path):
+    """The top of the demo's report, as Chromium shows it."""
+    config = load_config("demo")
+    with Simulation() as demo, TemporaryDirectory() as folder:
+        demo.run(days=config.sim.days)
+        demo.write_report(page := Path(folder, "report.html"))
+        flags = ["--headless", "--disable-gpu", "--hide-scrollbars", "--window-size=1200,1090"]
+        flags += ["--disable-background-networking", f"--user-data-dir={folder}/profile"]
+        flags += ["--no-sandbox"] * (os.geteuid() == 0)
+        command = ["chromium", *flags, f"--screenshot={path}", page.as_uri()]
+        subprocess.run(command, check=True, capture_output=True)
+
+
 if __name__ == "__main__":
     for page in GENERATED:
         (DOCS / page).write_text(regenerated(page), encoding="utf-8")
+    (DOCS / "timing.svg").write_text(timing_picture(), encoding="utf-8")
+    if shutil.which("chromium"):
+        photograph_report(DOCS / "report.png")
+    else:
+        print("There is no Chromium, so docs/report.png is left as it was.")

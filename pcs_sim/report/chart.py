@@ -92,9 +92,11 @@ def chart(
             shown.append(Series(one.label, one.style, one.x[keep], one.y[keep], sd))
     if not shown:
         return None
-    x_low, x_high = _span(np.concatenate([s.x for s in shown]))
+    every_x = np.concatenate([s.x for s in shown])
+    x_low, x_high = _span(every_x)
     if zone:  # Each evening's own midnight, and so its date, is on the axis.
-        x_low, x_high = x_low - 86400, x_high + 86400 / 2
+        pad_s = 0.04 * float(np.ptp(every_x)) + 86400 / 2
+        x_low, x_high = float(every_x.min()) - pad_s - 86400 / 2, float(every_x.max()) + pad_s
     reach = [s.y + k * 2 * (0 if s.sd is None else s.sd) for s in shown for k in (-1, 1)]
     y_low, y_high = _span(np.concatenate(reach))
     x_ticks = _date_ticks(x_low, x_high, zone) if zone else _ticks(x_low, x_high)

@@ -11,6 +11,7 @@ from pcs_sim.analysis import Case, baseline_curve, fitted_current_a, stc_curve
 from pcs_sim.batch import Detail
 from pcs_sim.control import CLOCK_SET_S
 from pcs_sim.report.chart import Chart, Series, chart
+from pcs_sim.report.knee import unequal_cells_a
 from pcs_sim.store import StoredResult
 from pcs_sim.values import (
     Judgement,
@@ -48,7 +49,11 @@ def _curves(detail: Detail) -> list[Chart | None]:
     top_v = max(float(s.x.max()) for s in series)
     grid_v = np.linspace(0, top_v, 600)
     if now.fit and (fitted_a := fitted_current_a(now.fit, grid_v)) is not None:
-        series.append(Series("Fit", "fit", grid_v, fitted_a))
+        unequal_a = None if now.steps else unequal_cells_a(now.fit, curve, grid_v)
+        if unequal_a is None:
+            series.append(Series("Fit", "fit", grid_v, fitted_a))
+        else:
+            series.append(Series("Fit, with cells that leak unequally", "fit", grid_v, unequal_a))
     with suppress(NotMeasurable):
         volts, amps = baseline_curve(detail.case, detail.judgement, max(-lowest_a, 0.0))
         series.append(Series("Baseline, in this light and warmth", "baseline", volts, amps))
