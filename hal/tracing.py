@@ -89,10 +89,17 @@ class TracedInterlock(Interlock):
                 self._tell(kind, {"request": request, "reason": str(error)})
             raise
 
-    def _tell(self, kind: str, data: dict[str, Any], only: tuple[Listener, ...] = ()) -> None:
+    def _tell(
+        self,
+        kind: str,
+        data: dict[str, Any],
+        only: tuple[Listener, ...] = (),
+        time_s: float | None = None,
+    ) -> None:
+        event = Event(self.clock.monotonic_s() if time_s is None else time_s, kind, data)
         for listener in only or self._listeners:
             try:
-                listener(Event(self.clock.monotonic_s(), kind, data))
+                listener(event)
             except Exception as error:  # No onlooker may stand between a relay and its command.
                 log.warning("the trace has stopped: %s", error)
                 self.ignore(listener)
@@ -104,7 +111,7 @@ class _Tap:
     A command is told just after it is given, so that listening never delays it.
     """
 
-    def __init__(self, inner: Backend, tell: Callable[[str, dict[str, Any]], None]) -> None:
+    def __init__(self, inner: Backend, tell: Callable[..., None]) -> None:
         self._inner = inner
         self._tell = tell
         self.seen: dict[str, str | None] = {}
@@ -139,8 +146,9 @@ class _Tap:
         return state
 
     def fire(self, ramp: Ramp) -> None:
+        fired_s = self._inner.clock.monotonic_s()  # A device may answer only after the pulse.
         self._inner.source.fire(ramp)
-        self._tell("pulse", asdict(ramp))
+        self._tell("pulse", asdict(ramp), time_s=fired_s)
 
     def off(self) -> None:
         self._inner.source.off()
@@ -155,11 +163,12 @@ class _Tap:
         self._tell("inverter", {"voltage_v": None})
 
     def _commanded(self, switch: str, position: str) -> None:
+        self.seen.pop(switch, None)  # So its next read-back is told, even if it has not moved.
         self._tell("command", {"switch": switch, "position": position})
 
 
 class _SamplerTap:
-    def __init__(self, inner: Backend, tell: Callable[[str, dict[str, Any]], None]) -> None:
+    def __init__(self, inner: Backend, tell: Callable[..., None]) -> None:
         self._sampler = inner.sampler
         self._tell = tell
         self.arm, self.read_temperature_c = inner.sampler.arm, inner.sampler.read_temperature_c

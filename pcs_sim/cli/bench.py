@@ -1,6 +1,7 @@
 """pcs-sim bench"""
 
 import logging
+import time
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
@@ -43,7 +44,7 @@ def bench(
     from pcs_sim.backends.rig import RigHardware
     from pcs_sim.cli import output
     from pcs_sim.config import load_config, site_of
-    from pcs_sim.diagnoser import public_result
+    from pcs_sim.diagnoser import public_result, take_over
     from pcs_sim.report import store_report
     from pcs_sim.store import Store, exclusive, keys
     from pcs_sim.system import write_text
@@ -62,7 +63,9 @@ def bench(
         if state:
             stack.enter_context(exclusive(state))
         store = stack.enter_context(Store(state, create=True))
-        store.claim(replace(site_of(settings), simulated=hardware.simulated))
+        site = replace(site_of(settings), simulated=hardware.simulated)
+        for line in take_over(store, site, time.time()):
+            say(line)
         if cause := store.get(keys.FAULT):
             raise HalError(f"a fault is latched: {cause}\nMend it, then run `pcs-sim clear-fault`.")
         if rig and (trip := rig.trip()):
@@ -99,7 +102,7 @@ def bench(
         write_text(report, store_report(store))
         say(f"Report: {report}")
     if failure := next((stored.turn.failure for stored in found if stored.turn.failure), None):
-        raise HalError(failure)
+        raise HalError(site.with_names(failure))
     if len(results) < len(settings.strings):
         least, most = settings.schedule.min_light_ratio, 3 * settings.schedule.threshold_ratio
         raise HalError(
@@ -111,7 +114,7 @@ def bench(
 
 def _show_plan(config: "Config", hardware: "Hardware", where: str) -> None:
     limits, circuit = hardware.backend.limits, config.circuit
-    voc_v = config.module.voc_v * max(string.modules for string in config.strings)
+    voc_v = config.highest_voc_v
     source_v = min(config.source.max_voltage_v, limits.source_max_v)
     source_a = min(config.source.max_current_a, limits.source_max_a)
     for line in (
@@ -172,7 +175,7 @@ def _diagnose(
             if tells_steps:
                 say(f"String {name}: {step.replace('_', ' ')}")
         if hardware.latched:
-            raise HalError(hardware.latched)
+            raise HalError(store.site.with_names(hardware.latched))
     finally:
         try:
             hardware.isolate()

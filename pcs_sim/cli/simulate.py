@@ -26,9 +26,8 @@ def simulate(
 ) -> None:
     """Run the controller on a simulated site, print the verdicts and write report.html."""
     from pcs_sim.cli import output
-    from pcs_sim.diagnoser import public_result
+    from pcs_sim.health import site_health
     from pcs_sim.report import store_report
-    from pcs_sim.results import phrases
     from pcs_sim.simulation import SimulatedSite, site_store, story
     from pcs_sim.system import write_text
 
@@ -49,23 +48,26 @@ def simulate(
             with output.progress() as bar:
                 task = bar.add_task("Simulating days", total=days)
                 simulation.run(days, lambda: bar.advance(task))
-        latest, site = store.latest(), store.site
-        results = [public_result(site, stored) for stored in latest]
+        health = site_health(store)
         if as_json:
+            summary = health.to_dict()
             output.print_json(
-                {**result.to_dict(), "injected": simulation.injected(stored.turn)}
-                for result, stored in zip(results, latest, strict=True)
+                (
+                    {**string.result.to_dict(), "injected": simulation.injected(string.stored.turn)}
+                    for string in health.strings
+                    if string.result and string.stored
+                ),
+                **{key: summary[key] for key in ("ok", "headline", "troubles")},
             )
         else:
-            for line in story(simulation):
-                print(phrases.printable(line))
-            output.print_results(results)
+            output.print_lines(*story(simulation), "")
+            output.print_health(health)
         report = (state or Path()) / "report.html"
-        write_text(report, store_report(store))
+        write_text(report, store_report(store, health))
     for abuse in simulation.plant.abuses:
         say(f"The simulated hardware was abused: {abuse.detail}")
     say(f"Simulated site. Report: {report}")
     if simulation.hardware.latched:
         raise Exit(EXIT_HARDWARE)
-    if check and any(result.needs_attention for result in results):
+    if check and not health.ok:
         raise Exit(EXIT_FOUND)

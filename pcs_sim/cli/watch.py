@@ -20,7 +20,7 @@ from pcs_sim.cli.messages import say
 from pcs_sim.cli.output import TONES
 from pcs_sim.config import Config, control_settings
 from pcs_sim.control import TURN_STATES
-from pcs_sim.diagnoser import public_result
+from pcs_sim.health import site_health
 from pcs_sim.results import phrases
 from pcs_sim.store import Store
 from pcs_sim.trace import POSITIONS, STATES
@@ -124,10 +124,10 @@ class View:
 
     def _read_verdicts(self) -> None:
         if self._result_id != (newest := self._store.last_result_id()):
-            self._result_id, site = newest, self._store.site
+            self._result_id = newest
             self._verdicts = {
                 result.string: (result.verdict, ", ".join(map(phrases.title, result.findings)))
-                for result in (public_result(site, stored) for stored in self._store.latest())
+                for result in site_health(self._store).results
             }
 
     def draw(self, height: int) -> RenderableType:

@@ -14,9 +14,10 @@ from pydantic import ValidationError
 from hal import Event, SwitchState
 from hal.events import Listener
 from pcs_sim.config import DAY_S, FaultTable
-from pcs_sim.control import State
-from pcs_sim.diagnoser import public_result
+from pcs_sim.control import TURN_STATES, State
+from pcs_sim.diagnoser import operations
 from pcs_sim.errors import InputError
+from pcs_sim.health import site_health
 from pcs_sim.report import store_report
 from pcs_sim.results import Result
 from pcs_sim.simulation.site import SimulatedSite, site_store
@@ -93,6 +94,8 @@ class Simulation:
         if state not in tuple(State):
             raise InputError(f"state must be one of {', '.join(State)}, not {state!r}")
         self._check_string(string)
+        if string is not None and state not in TURN_STATES:
+            raise InputError(f"{state} is part of no string's turn")
         with self._running() as site:
             days = max(period.every_days for period in site.config.schedule.periods) + SPARE_DAYS
             end_s = site.plant.time_s + days * DAY_S
@@ -136,7 +139,7 @@ class Simulation:
         """As `pcs-sim clear-fault` does. The controller checks the hardware when it next runs."""
         site = self._open()
         if site.hardware.latched:
-            site.store.put(keys.FAULT, None)
+            operations.clear_fault(site.store)
             site.start_controller(self._listeners)
 
     def write_report(self, path: FilePath) -> None:
@@ -144,10 +147,8 @@ class Simulation:
 
     @property
     def results(self) -> list[Result]:
-        """Each string's latest."""
-        store = self._open().store
-        site = store.site
-        return [public_result(site, stored) for stored in store.latest()]
+        """Each string's latest. A finding stands until a measurement clears it."""
+        return list(site_health(self._open().store).results)
 
     @property
     def state(self) -> str:

@@ -1,5 +1,6 @@
 """The real controller, diagnoser and store, wired to the simulated plant."""
 
+import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
@@ -8,7 +9,7 @@ from pathlib import Path
 
 from hal.events import Listener
 from hal.tracing import TracedInterlock
-from pcs_sim.backends.hardware import find_backend
+from pcs_sim.backends import find_backend
 from pcs_sim.backends.simulated import SimulatedHardware
 from pcs_sim.config import (
     DAY_S,
@@ -21,10 +22,12 @@ from pcs_sim.config import (
     site_of,
 )
 from pcs_sim.control import TURN_STATES, Controller, State
-from pcs_sim.diagnoser import StoreDiagnoser
+from pcs_sim.diagnoser import StoreDiagnoser, take_over
 from pcs_sim.errors import InputError
 from pcs_sim.store import Store, StoredTurn, exclusive, keys
 from pcs_sim.trace import TurnKeeper
+
+log = logging.getLogger(__name__)
 
 BUSY = (*TURN_STATES, State.RESTORING)
 
@@ -65,8 +68,9 @@ class SimulatedSite:
         self.simulated = SimulatedHardware.resumed(config, self.seed, saved)
         self.plant = self.simulated.plant
         site = replace(site_of(config), simulated=True)
-        store.claim(site)
         now_s = self.simulated.backend.clock.unix_time_s()
+        for line in take_over(store, site, now_s):
+            log.warning("%s", line)
         store.put(keys.FIRST_RUN, store.get(keys.FIRST_RUN) or now_s)
         self._diagnoser = StoreDiagnoser(store, site, config.store.keep_captures)
         self.start_controller(())

@@ -64,7 +64,8 @@ def _alarms(site: SimulatedSite) -> Iterator[Line]:
     first_s: dict[str, float] = {}
     for time_s, text in site.store.alarms(MOST_ALARMS):
         first_s.setdefault(text, time_s)
-    return ((time_s, f"Alarm: {text}.") for text, time_s in first_s.items())
+    with_names = site.store.site.with_names
+    return ((time_s, f"Alarm: {with_names(text)}.") for text, time_s in first_s.items())
 
 
 def _fault(site: SimulatedSite, fault: FaultTable, begin_s: float, end_s: float) -> Iterator[Line]:

@@ -9,14 +9,13 @@ from hal.events import Event
 from hal.tracing import TracedInterlock
 from pcs_sim.control import State
 from pcs_sim.errors import InputError
-from pcs_sim.store import Store
+from pcs_sim.store import Store, keys
 from pcs_sim.trace.files import write_trace
 from pcs_sim.trace.ring import Ring
 from pcs_sim.trace.turns import TurnKeeper
 
 log = logging.getLogger(__name__)
 
-KEY = "trace"  # In the store's meta table: the latest saved trace, from the store's folder.
 FOLDER = "traces"
 SPAN_S = 600.0
 FILES_KEPT = 10
@@ -52,7 +51,7 @@ class FlightRecorder:
                 log.error("the trace of the failure is lost: %s", error)
             else:
                 log.warning("the last minutes' trace is in %s", path)
-                store.put(KEY, path.relative_to(self._folder).as_posix())
+                store.put(keys.TRACE, path.relative_to(self._folder).as_posix())
         self._turns.save(store)
 
     def _write(self) -> Path:

@@ -5,10 +5,9 @@ from typing import Any
 from hal.events import Event
 from hal.tracing import TracedInterlock
 from pcs_sim.control import TURN_STATES, State
-from pcs_sim.store import Store
+from pcs_sim.store import Store, keys
 from pcs_sim.trace.signals import Signals
 
-KEY = "timing"  # In the store's meta table: {"string", "unix_time_s", "signals"}.
 CAPTURE_POINTS = 50
 DRAWN = ("state", "sw1", "sw2", "sw3", "source", "source_v", "voltage_v", "current_a")
 Point = tuple[float, float | str | None]
@@ -44,11 +43,12 @@ class TurnKeeper:
         if events:
             first = next(event.data for event in events if event.kind == "state")
             turn = {"string": first["string"], "unix_time_s": first["unix_time_s"]}
-            store.put(KEY, {**turn, "signals": _drawn(events)})
+            store.put(keys.TIMING, {**turn, "signals": _drawn(events)})
 
 
 def stored_turn(store: Store) -> dict[str, Any] | None:
-    turn: dict[str, Any] | None = store.get(KEY)
+    """Its string, unix_time_s and signals. Each signal is a list of times and values."""
+    turn: dict[str, Any] | None = store.get(keys.TIMING)
     return turn
 
 

@@ -6,6 +6,7 @@ import pytest
 
 import pcs_sim
 from pcs_sim.cli.main import run
+from tests.support.scripts import sliced
 from tests.support.synthetic import single_diode, write_curve
 
 KEYS = {
@@ -35,7 +36,7 @@ def results(outcome, status=0):
     return found
 
 
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("seed", sliced([1, 2], 2))
 @pytest.mark.slow
 def test_the_demo_names_both_faults_and_nothing_else(cli, tmp_path, seed):
     found = results(cli("simulate", "--seed", seed, "--json"))
@@ -94,7 +95,7 @@ def test_the_same_seed_gives_the_same_results(cli):
     assert first == again != other
 
 
-@pytest.mark.slow
+@pytest.mark.campaign
 def test_what_init_prints_runs_and_so_does_its_commented_fault(cli, tmp_path):
     text = cli("init")[1]
     head, mark, tail = text.partition("# [[sim.faults]]")

@@ -5,15 +5,16 @@ import numpy as np
 import pytest
 from transitions import MachineError
 
+import pcs_sim
 from hal import Position
 from pcs_sim.config.derive import control_settings
 from pcs_sim.control import schedule
 from pcs_sim.control.machine import TURN_STATES, Event, State, StateMachine
 from pcs_sim.control.turn import Standing
 from pcs_sim.control.voltage_flow import sawtooth_period_s
-from pcs_sim.diagnoser.evenings import iso_time
 from tests.support import sites
 from tests.support.rigs import Bench
+from tests.support.scripts import site_file, sliced
 
 DAY_S = 86400
 
@@ -91,7 +92,7 @@ def test_a_storm_at_noon_is_not_dusk():
     assert not bench.diagnoser.turns
 
 
-@pytest.mark.parametrize("after_s", np.arange(0.3, 16, 1.3))
+@pytest.mark.parametrize("after_s", sliced(np.arange(0.3, 16, 1.3), 4))
 @pytest.mark.slow
 def test_the_sun_breaking_through_in_mid_turn_harms_nothing(after_s):
     bench = Bench(schedule={"dwell_s": 0})
@@ -108,16 +109,17 @@ def test_the_sun_breaking_through_in_mid_turn_harms_nothing(after_s):
     assert not bench.plant.abuses
 
 
-def test_dawn_is_an_option():
+def test_dawn_is_an_option(tmp_path):
+    with pcs_sim.Simulation(site_file(tmp_path, strings=1, schedule={"at": "dawn"})) as sim:
+        results = [*sim.run(days=1), *sim.run(days=1)]
+    assert [result.time[8:13] for result in results] == ["01T05", "02T05"]
+    assert {result.verdict for result in results} == {"healthy"}
+
+
+def test_the_light_is_seen_to_rise_at_dawn():
     simulation = sites.site("patent-bench", schedule={"at": "dawn"})
-    simulation.run(2)
-    results = list(simulation.store.history())
-    assert [iso_time(simulation.store.site, r.turn.unix_time_s)[8:13] for r in results] == [
-        "01T05",
-        "02T05",
-    ]
-    assert {r.judgement.verdict for r in results} == {"healthy"}
-    assert results[0].measurement.light.fade_per_s > 0
+    simulation.run(1)
+    assert simulation.store.latest()[0].measurement.light.fade_per_s > 0
 
 
 @pytest.mark.slow
@@ -241,69 +243,85 @@ def test_one_turn_takes_under_twenty_seconds_in_dim_light():
     assert 8 < np.diff([turn.monotonic_s for turn in bench.diagnoser.turns]).max() < 20
 
 
+@pytest.fixture
+def sim(tmp_path):
+    """Two strings. However a test breaks the hardware, the controller must never abuse it."""
+    with pcs_sim.Simulation(site_file(tmp_path)) as made:
+        yield made
+    assert not made.abuse
+
+
+def closed_contacts(sim):
+    return sum(p is not Position.NEUTRAL for p in sim.switches.sw3) + sim.switches.sw2_on
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    sliced(
+        [
+            *(
+                ({"kind": "welded_relay", "string": "1", "contact": contact}, "welded")
+                for contact in ("o", "a", "b1", "b2")
+            ),
+            ({"kind": "welded_relay", "contact": "sw2"}, "welded"),
+            ({"kind": "stuck_relay", "string": "1", "contact": "o"}, "reads c, not o"),
+            ({"kind": "stuck_relay", "contact": "sw2"}, "SW2 reads off"),
+            ({"kind": "dead_voltage_sensor"}, "voltage sensor is dead"),
+            ({"kind": "dead_current_sensor"}, "current sensor is dead"),
+        ],
+        2,
+    ),
+    ids=str,
+)
+def test_hardware_that_does_not_check_out_latches_a_fault(sim, fault, cause):
+    sim.run(days=0.72)
+    sim.inject(**fault)
+    sim.run_until("fault")
+    assert sim.time.day <= 3
+    assert cause in sim.fault
+    assert closed_contacts(sim) == (cause == "welded")
+    assert {result.verdict for result in sim.results} <= {"healthy", "inconclusive"}
+
+
+def test_a_sensor_that_was_dead_from_the_start_latches_a_fault(sim):
+    sim.inject("dead_voltage_sensor")
+    sim.run(days=3)
+    assert (sim.state, closed_contacts(sim)) == ("fault", 0)
+    assert "voltage sensor is dead" in sim.fault
+
+
+@pytest.mark.parametrize("kind", ["dead_voltage_sensor", "dead_current_sensor"])
+@pytest.mark.parametrize("after_s", sliced(np.arange(0.1, 14, 0.9), 6))
+@pytest.mark.slow
+def test_a_sensor_dying_in_mid_turn_is_never_taken_for_a_faulty_string(sim, kind, after_s):
+    sim.run_until("prepare")
+    sim.inject(kind, after_s=after_s)
+    assert {result.verdict for result in sim.run(seconds=3600)} <= {"healthy", "inconclusive"}
+    sim.run(days=1.8)
+    assert "sensor is dead" in sim.fault
+
+
 def at_dusk(kind, **keys):
     return {"kind": kind, "start_day": 1.72, **keys}
 
 
 @pytest.mark.parametrize(
-    ("fault", "alarm"),
-    [
-        *(
-            (at_dusk("welded_relay", string="1", contact=c), "welded")
-            for c in ("o", "a", "b1", "b2")
-        ),
-        (at_dusk("welded_relay", contact="sw2"), "welded"),
-        (at_dusk("stuck_relay", contact="sw2"), "SW2 reads off"),
-        (at_dusk("stuck_relay", string="1", contact="o"), "reads c, not o"),
-        (at_dusk("dead_voltage_sensor"), "voltage sensor is dead"),
-        (at_dusk("dead_current_sensor"), "current sensor is dead"),
-        ({"kind": "dead_voltage_sensor"}, "voltage sensor is dead"),
-    ],
-    ids=str,
-)
-@pytest.mark.slow
-def test_hardware_that_does_not_check_out_latches_a_fault(fault, alarm):
-    simulation = sites.site("patent-bench", [fault], strings=sites.strings(2, modules=1))
-    simulation.run(3)
-    plant = simulation.plant
-    assert simulation.controller.state is State.FAULT
-    assert alarm in simulation.hardware.latched
-    assert sum(p is not Position.NEUTRAL for p in plant.sw3) + plant.sw2_on == (alarm == "welded")
-    assert not plant.abuses
-    assert all(
-        r.judgement.verdict in ("healthy", "inconclusive") for r in simulation.store.history()
-    )
-
-
-@pytest.mark.parametrize("kind", ["dead_voltage_sensor", "dead_current_sensor"])
-@pytest.mark.parametrize("after_s", np.arange(0.1, 14, 0.9))
-@pytest.mark.slow
-def test_a_sensor_dying_in_mid_turn_is_never_taken_for_a_faulty_string(kind, after_s):
-    tables = {"strings": sites.strings(2, modules=1), "flows": {"pulses": 1}}
-    sound = sites.site("patent-bench", **tables)
-    start_s = (
-        sites.run_evening(sound, 0)[0].turn.unix_time_s - sound.plant.spec.sky.start.timestamp()
-    )
-    simulation = sites.site(
-        "patent-bench", [{"kind": kind, "start_day": (start_s + after_s) / DAY_S}], **tables
-    )
-    results = sites.run_evening(simulation, 0)
-    assert {r.judgement.verdict for r in results} <= {"healthy", "inconclusive"}
-    simulation.controller.run(lambda: simulation.plant.time_s < 2.6 * DAY_S)
-    assert "sensor is dead" in simulation.hardware.latched
-    assert not simulation.plant.abuses
-
-
-@pytest.mark.parametrize(
     ("fault", "verdicts", "said"),
-    [
-        *(
-            (at_dusk("stuck_relay", string="1", contact=c), ["inconclusive", "healthy"], "reads c")
-            for c in ("a", "b1", "b2")
-        ),
-        (at_dusk("dead_source"), ["inconclusive"] * 2, "source gives no voltage"),
-        (at_dusk("aged_capacitor"), ["healthy"] * 2, "capacitor measures 60%"),
-    ],
+    sliced(
+        [
+            *(
+                (
+                    at_dusk("stuck_relay", string="1", contact=c),
+                    ["inconclusive", "healthy"],
+                    "reads c",
+                )
+                for c in ("a", "b1", "b2")
+            ),
+            (at_dusk("dead_source"), ["inconclusive"] * 2, "source gives no voltage"),
+            (at_dusk("aged_capacitor"), ["healthy"] * 2, "capacitor measures 60%"),
+        ],
+        3,
+    ),
     ids=str,
 )
 @pytest.mark.slow
@@ -322,11 +340,12 @@ def test_a_fault_of_the_test_circuit_alone_costs_no_energy(fault, verdicts, said
 
 @pytest.mark.parametrize("kind", ["open_circuit", "reversed_polarity"])
 @pytest.mark.slow
-def test_an_array_whose_only_string_is_dead_still_gets_its_verdict(kind):
-    simulation = sites.site("patent-bench", [{"kind": kind, "string": "1", "start_day": 1}])
-    simulation.run(3)
-    assert [f.kind for f in simulation.store.latest()[0].judgement.findings] == [kind]
-    assert not simulation.plant.abuses
+def test_an_array_whose_only_string_is_dead_still_gets_its_verdict(tmp_path, kind):
+    with pcs_sim.Simulation(site_file(tmp_path, strings=1)) as sim:
+        sim.run(days=1)
+        sim.inject(kind, string="1")
+        assert [finding.kind for finding in sim.run(days=2)[0].findings] == [kind]
+    assert not sim.abuse
 
 
 def test_a_diagnoser_that_fails_does_not_stop_generation():

@@ -67,7 +67,7 @@ class Notebook:
     """A diagnoser that only remembers."""
 
     def __init__(self):
-        self.turns, self.alarms = [], []
+        self.turns, self.alarms, self.reasons = [], [], []
 
     def standings(self):
         return {t.string: Standing(t.unix_time_s, t.unix_time_s, False) for t in self.turns}
@@ -77,6 +77,9 @@ class Notebook:
 
     def conclude(self):
         pass
+
+    def missed(self, why):
+        self.reasons.append(why)
 
     def alarm(self, unix_time_s, text):
         self.alarms.append(text)
