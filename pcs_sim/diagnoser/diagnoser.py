@@ -1,5 +1,6 @@
 """The diagnoser that the controller is handed: it stores each turn, then judges the evening."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from pcs_sim.control import Standing, Turn
 from pcs_sim.diagnoser.evenings import judge_evening, stored_measurement
+from pcs_sim.results import phrases
 from pcs_sim.store import EventKind, Store, keys
 from pcs_sim.values import Recording, Site, Sweep, Verdict
 
@@ -25,6 +27,7 @@ class StoreDiagnoser:
         self._keep_captures = keep_captures
         self._evening: int | None = None
         self._start_s = 0.0
+        self._last_alarm = (-math.inf, "")
 
     def standings(self) -> dict[str, Standing]:
         found = {string.name: self.store.standing(string.name) for string in self._site.strings}
@@ -60,9 +63,11 @@ class StoreDiagnoser:
             for segment, capture in turn.captures
         )
         info = replace(self._site.string(turn.string).info, module_temperature_c=turn.temperature_c)
-        recording = Recording(
-            turn.string, sweeps, info, turn.failure and self._site.with_names(turn.failure)
-        )
+        failure = turn.failure and self._site.with_names(turn.failure)
+        # An alarm in a turn that went on, as for a dead source, explains what the turn lacks.
+        (alarm_s, alarm), self._last_alarm = self._last_alarm, (-math.inf, "")
+        notes = (phrases.sentence(alarm),) if alarm_s > turn.unix_time_s and not failure else ()
+        recording = Recording(turn.string, sweeps, info, failure, notes)
         self._evening = self.store.add_turn(recording, turn.unix_time_s, self._evening).evening
 
     def conclude(self) -> None:
@@ -82,4 +87,5 @@ class StoreDiagnoser:
         self.store.put(keys.MISSED, why)
 
     def alarm(self, unix_time_s: float, text: str) -> None:
-        self.store.add_alarm(unix_time_s, self._site.with_names(text))
+        self._last_alarm = (unix_time_s, self._site.with_names(text))
+        self.store.add_alarm(*self._last_alarm)

@@ -11,7 +11,12 @@ from typing import TypeVar
 from pcs_sim.diagnoser import iso_time, present_s
 from pcs_sim.health.lateness import REASONS, overdue, silent_after_s
 from pcs_sim.health.live import Live
-from pcs_sim.health.standing import is_conclusive, string_health, why_inconclusive
+from pcs_sim.health.standing import (
+    equipment_failure,
+    is_conclusive,
+    string_health,
+    why_inconclusive,
+)
 from pcs_sim.health.value import BLINDING, Cause, Health, StringHealth, Trouble
 from pcs_sim.results import phrases
 from pcs_sim.store import DAEMON_LOCK, EventKind, Store, StoreError, is_held, keys
@@ -125,10 +130,8 @@ def _unmeasurable(store: Store, strings: Sequence[StringHealth]) -> Iterator[Tro
     reasons = {}
     for string in strings:
         if string.latest and not is_conclusive(string.latest):
-            last_two = store.recent(string.name, 2)
-            if string.latest.turn.failure or (
-                len(last_two) == 2 and not is_conclusive(last_two[0])
-            ):
+            earlier = store.recent(string.name, 1, before=string.latest.turn.id)
+            if equipment_failure(string.latest) or (earlier and not is_conclusive(earlier[0])):
                 reasons[string.name] = why_inconclusive(string.latest)
     return _grouped(Cause.UNMEASURABLE, reasons)
 

@@ -48,10 +48,16 @@ def is_conclusive(stored: StoredResult) -> bool:
     return stored.judgement.verdict is not Verdict.INCONCLUSIVE
 
 
+def equipment_failure(stored: StoredResult) -> str | None:
+    """An evening's turn has notes only from an alarm. A curve's say how it was taken."""
+    is_a_turn = stored.measurement.light is not None
+    return stored.turn.failure or (" ".join(stored.turn.notes) if is_a_turn else None)
+
+
 def why_inconclusive(stored: StoredResult) -> str:
     now = stored.measurement
     unmeasured = (note for note in now.notes if now.rs_ohm is None and note.startswith("Rs "))
-    reason = stored.turn.failure or now.problem or next(unmeasured, None)
+    reason = equipment_failure(stored) or now.problem or next(unmeasured, None)
     return phrases.sentence(reason or " ".join(stored.judgement.notes) or "no reason was kept")
 
 

@@ -6,7 +6,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from datetime import date
-from typing import Literal
+from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
@@ -55,6 +55,7 @@ class _Turn(BaseModel):
     info: StringInfo
     failure: str | None = Field(None, max_length=2000)
     baseline: Literal["commissioning", "operator"] | None = None
+    notes: tuple[Annotated[str, Field(max_length=2000)], ...] = Field((), max_length=20)
     events: list[_Event] = Field([], max_length=MOST_EVENTS)
     sweeps: str
 
@@ -77,6 +78,7 @@ def encode_evening(store: Store, evening: int) -> tuple[str, bytes]:
             "info": json.loads(codec.to_json(turn.info)),
             "failure": turn.failure and turn.failure[:2000],
             "baseline": dict(store.baselines(turn.string)).get(turn.id),
+            "notes": [note[:2000] for note in turn.notes],
             "events": [
                 {"kind": event.kind, "unix_time_s": event.unix_time_s, "detail": event.detail}
                 for event in _events_before(store, turn)
@@ -118,7 +120,8 @@ def decode_evening(payload: bytes) -> tuple[Site, list[SentTurn]]:
             sweeps = codec.unpack(base64.b64decode(turn.sweeps, validate=True))
             if (samples := samples + sum(len(s.time_s) for s in sweeps)) > MOST_SAMPLES:
                 raise Malformed(f"it unpacks to more than {MOST_SAMPLES:,} samples")
-            recording = Recording(turn.string, sweeps, given_info(asdict(turn.info)), turn.failure)
+            info = given_info(asdict(turn.info))
+            recording = Recording(turn.string, sweeps, info, turn.failure, turn.notes)
             events = tuple(
                 Event(EventKind(event.kind), turn.string, 0, event.unix_time_s, event.detail)
                 for event in turn.events

@@ -49,9 +49,14 @@ class Case:
 CASES = {
     "sound": Case(None, "No string needs a visit", ""),
     "finding": Case(None, "1 of 1 strings needs a visit", "Bad connection", evenings=3),
-    "finding, then no verdict": Case(None, "1 of 1 strings needs a visit", "Bad connection", 4),
-    "no verdict twice": Case(
-        Cause.UNMEASURABLE, "1 of 1 strings needs a visit", "Rs not measurable", evenings=5
+    "finding, then no verdict": Case(
+        Cause.UNMEASURABLE, "1 of 1 strings needs a visit", "Bad connection", evenings=4
+    ),
+    "dead source": Case(
+        Cause.UNMEASURABLE,
+        "1 of 1 strings needs a visit",
+        "the source gives no voltage",
+        evenings=4,
     ),
     "latched": Case(
         Cause.STOPPED,
@@ -98,7 +103,7 @@ def stores(tmp_path_factory):
     root = tmp_path_factory.mktemp("stores")
     with Store(root / "0", create=True) as store:
         simulation = sites.site("patent-bench", FAULTS, 0, store, **SITE)
-        for day in range(5):
+        for day in range(4):
             sites.run_evening(simulation, day)
             simulation.save()
             shutil.copytree(root / "0", root / str(day + 1))
