@@ -4,7 +4,7 @@ Data flows through curve/ or evening/, then fit/, stc/ and judge/. pipeline.py l
 through the first three.
 """
 
-from pcs_sim.analysis.curve import FEWEST_POINTS
+from pcs_sim.analysis.curve import FEWEST_POINTS, LOAD_SIGN_NOTE, clean_curve
 from pcs_sim.analysis.fit import fitted_current_a
 from pcs_sim.analysis.judge import (
     SAME_EVENING_S,
@@ -22,11 +22,13 @@ from pcs_sim.analysis.pipeline import Analysed, measure
 
 __all__ = [
     "FEWEST_POINTS",
+    "LOAD_SIGN_NOTE",
     "SAME_EVENING_S",
     "TREND_EVENINGS",
     "Analysed",
     "Case",
     "baseline_curve",
+    "clean_curve",
     "datasheet_baseline",
     "fitted_current_a",
     "judge_array",

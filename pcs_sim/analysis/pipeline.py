@@ -13,6 +13,7 @@ from pcs_sim.analysis.curve import (
     keypoints,
     photocurrents,
     shaded_cell_rsh_ohm,
+    without_hidden,
 )
 from pcs_sim.analysis.evening import (
     bypass_state,
@@ -21,7 +22,7 @@ from pcs_sim.analysis.evening import (
     remove_zero,
     wiring_fault,
 )
-from pcs_sim.analysis.fit import Estimate, Readings, ideal_diode_voltage_v, run_method
+from pcs_sim.analysis.fit import Estimate, Readings, dark_shunt_s, ideal_diode_voltage_v, run_method
 from pcs_sim.analysis.numeric import binned
 from pcs_sim.values import (
     Curve,
@@ -90,16 +91,18 @@ def _measure_curve(recording: Recording, method: Method) -> Analysed:
     knee_v = keypoints.knee_voltage_v(curve)
     steps: tuple[Step, ...] = ()
     photocurrent_a = max(isc_a if isc_a is not None else float(curve.current_a.max()), 0.0)
-    if isc_a is not None and keypoints.is_dark(curve, isc_a):
+    flat_slope_s = keypoints.flat_slope_s
+    if isc_a is not None and (keypoints.is_dark(curve, isc_a) or curve.current_a.max() <= 0):
         notes.append("This is a dark curve, so it has no Isc, Voc or Pmp.")
-        isc_a = None
+        isc_a, flat_slope_s = None, dark_shunt_s
     elif photocurrent_a > 0:
         steps = find_steps(curve, photocurrent_a, knee_v)
     reaches_knee = curve.current_a.min() < 0.8 * photocurrent_a
     limit_v = keypoints.flat_limit_v(knee_v, steps) if reaches_knee else knee_v
-    shunt_s = notes.attempt("Rsh", lambda: keypoints.flat_slope_s(curve, limit_v))
+    shunt_s = notes.attempt("Rsh", lambda: flat_slope_s(curve, limit_v))
     readings = Readings(curve, photocurrent_a, shunt_s, steps, isc_a)
     measurement = _finish(readings, method, recording.info, notes)
+    measurement = without_hidden(measurement, cleaned, recording.info)
     wiring = Kind.REVERSED_POLARITY if cleaned.reversed_voltage else None
     return Analysed(replace(measurement, wiring=wiring), curve)
 

@@ -12,6 +12,8 @@ __all__ = [
     "Hardware",
     "emulated",
     "find_backend",
+    "instrument_emulators",
+    "instruments",
     "open_hardware",
     "rig",
     "rig_settings",

@@ -26,6 +26,7 @@ from pcs_sim.cli import (
 )
 from pcs_sim.cli.messages import say
 from pcs_sim.cli.options import EXIT_HARDWARE, EXIT_INPUT
+from pcs_sim.cli.sweep import sweep
 from pcs_sim.errors import InputError
 
 EXIT_INTERRUPTED, EXIT_BUG = 130, 70
@@ -33,7 +34,7 @@ EXIT_INTERRUPTED, EXIT_BUG = 130, 70
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (
     *(simulate.simulate, analyze.analyze, init.init, service.run),
-    *(bench.bench, emulate.emulate, hardware.safe, hardware.firmware),
+    *(bench.bench, sweep, emulate.emulate, hardware.safe, hardware.firmware),
     *(stored.status, stored.history, stored.report, stored.export, upkeep.baseline),
     *(upkeep.diagnose, upkeep.repair, upkeep.adopt, upkeep.clear_fault, stored.reanalyze),
 ):

@@ -1,5 +1,6 @@
 """Diode models fitted to a clean curve, which give Rs."""
 
+from pcs_sim.analysis.fit.dark import dark_shunt_s
 from pcs_sim.analysis.fit.diode import fitted_current_a
 from pcs_sim.analysis.fit.estimate import Estimate
 from pcs_sim.analysis.fit.junction import Branch, Junction, fit_junction
@@ -10,6 +11,7 @@ __all__ = [
     "Estimate",
     "Junction",
     "Readings",
+    "dark_shunt_s",
     "fit_junction",
     "fitted_current_a",
     "ideal_diode_voltage_v",
