@@ -20,12 +20,19 @@ MOST_LAG_S = 0.2  # If this process is held up for longer, the rig's time slips 
 class Terminal:
     """The port is a link that outlives an unplugging, as /dev/serial/by-id does."""
 
-    def __init__(self, emulator: Emulator) -> None:
+    def __init__(self, emulator: Emulator, port: Path | None = None) -> None:
+        """Raises OSError, and FileExistsError rather than take a name that is in use."""
         self._emulator = emulator
         self._folder = tempfile.TemporaryDirectory(prefix="pcs-sim-")
-        self.port = Path(self._folder.name) / "rig"
+        self.port = (port or Path(self._folder.name) / "rig").absolute()
         self._ends: tuple[int, int] | None = None
-        self._plug_in()
+        try:
+            if self.port.is_symlink() and _is_stale(self.port):  # A killed emulator left it.
+                self.port.unlink()
+            self._plug_in()
+        except OSError:
+            self.close()
+            raise
 
     def close(self) -> None:
         self._unplug()
@@ -66,13 +73,27 @@ class Terminal:
 
     def _plug_in(self) -> None:
         # The far end stays open here too, or reading would fail between one host and the next.
-        self._ends = os.openpty()
-        tty.setraw(self._ends[1])
-        os.set_blocking(self._ends[0], False)
-        self.port.symlink_to(os.ttyname(self._ends[1]))
+        ends = os.openpty()
+        try:
+            self.port.symlink_to(os.ttyname(ends[1]))
+        except OSError:
+            for end in ends:
+                os.close(end)
+            raise
+        tty.setraw(ends[1])
+        os.set_blocking(ends[0], False)
+        self._ends = ends
 
     def _unplug(self) -> None:
-        self.port.unlink(missing_ok=True)
-        for end in self._ends or ():
-            os.close(end)
+        if self._ends:
+            self.port.unlink(missing_ok=True)
+            for end in self._ends:
+                os.close(end)
         self._ends = None
+
+
+def _is_stale(link: Path) -> bool:
+    """Whether it leads to a pseudo-terminal that is gone, or to a later one of the same number."""
+    if not os.readlink(link).startswith(("/dev/pts/", "/dev/ttys")):
+        return False
+    return not link.exists() or link.stat().st_ctime > link.lstat().st_ctime

@@ -24,13 +24,15 @@ class Line:
 
 @dataclass(frozen=True)
 class Calibration:
-    voltage: Line = Line()
+    voltage: Line = Line()  # The test bus's divider.
     current: Line = Line()  # The test bus's. The array's range only tells day from dusk.
+    capacitor: Line | None = None  # Without one, its divider is taken to match the test bus's.
 
     def corrected(self, sense: Sense | None, voltage_v: T, current_a: T) -> tuple[T, T]:
         if sense is Sense.STRING:
             current_a = self.current.gain * current_a + self.current.offset
-        return self.voltage.gain * voltage_v + self.voltage.offset, current_a
+        divider = (self.capacitor if sense is Sense.CAPACITOR else None) or self.voltage
+        return divider.gain * voltage_v + divider.offset, current_a
 
 
 def two_points(read: tuple[float, float], true: tuple[float, float], full_scale: float) -> Line:

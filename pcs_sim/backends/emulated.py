@@ -1,6 +1,7 @@
 """An emulated rig for a configuration, in steady light."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from drivers.emulator.emulator import Cable, Emulator
@@ -36,9 +37,14 @@ def make_emulator(
     return Emulator(plant, Settings(rig_settings(config)), cable, seed)
 
 
-def open_terminal(emulator: Emulator) -> "Terminal":
+def open_terminal(emulator: Emulator, port: Path | None = None) -> "Terminal":
     try:
         from drivers.emulator.terminal import Terminal
     except ImportError:
         raise InputError("the emulator needs a pseudo-terminal, which this system lacks") from None
-    return Terminal(emulator)
+    try:
+        return Terminal(emulator, port)
+    except FileExistsError:
+        raise InputError(f"{port} exists; is another emulator using it?") from None
+    except OSError as error:
+        raise InputError(f"the port {port or ''} cannot be made: {error.strerror}") from None

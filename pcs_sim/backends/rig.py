@@ -1,13 +1,16 @@
 """A rig on a serial port as a backend, with its calibration and its firmware's files."""
 
+import logging
 from contextlib import suppress
 from dataclasses import asdict
 from importlib import resources
 
+from drivers.firmware.protocol import REVISION
 from drivers.firmware.settings import FULL_SCALE_COUNTS
 from drivers.serial.backend import SerialRig
 from drivers.serial.calibration import Calibration, Line, two_points
 from drivers.serial.port import SerialPort
+from drivers.serial.rest import make_safe
 from hal import HalError
 from pcs_sim.config import Config
 from pcs_sim.errors import InputError
@@ -23,10 +26,13 @@ __all__ = [
     "firmware_files",
     "is_emulated",
     "load_calibration",
+    "make_safe",
     "port_of",
     "save_calibration",
     "two_points",
 ]
+
+log = logging.getLogger(__name__)
 
 
 class RigHardware:
@@ -38,6 +44,11 @@ class RigHardware:
         self.identity = rig.link.identity
         self.simulated = is_emulated(rig)
         self.rests_generating = rig.facts.rests_generating
+        if rig.facts.revision < REVISION:
+            log.warning(
+                "the rig's firmware is old: it forgets a trip in a reset, and on a real board "
+                "its captures are late; flash the files from `pcs-sim firmware`"
+            )
 
     def clear_trip(self) -> None:
         with suppress(HalError):  # If it will not clear, restoring fails and says why.
@@ -71,7 +82,9 @@ def load_calibration(store: Store, rig: SerialRig) -> None:
     """A calibration belongs to the one rig that it was made on."""
     saved = (store.get(keys.CALIBRATION) or {}).get(serial_number(rig))
     if saved:
-        rig.calibration = Calibration(Line(**saved["voltage"]), Line(**saved["current"]))
+        rig.calibration = Calibration(
+            **{name: Line(**line) for name, line in saved.items() if line}
+        )
 
 
 def save_calibration(store: Store, rig: SerialRig, calibration: Calibration) -> None:

@@ -23,16 +23,24 @@ def calibrate_sensors(rig: SerialRig, store: Store) -> None:
         "You need a current-limited supply and a good meter."
     )
     ask("Press Enter to open every contact: ")
-    facts = rig.facts
-    voltage = _line(rig, "V", "across the test bus", facts.volts_per_count * FULL_SCALE_COUNTS)
-    current = _line(
-        rig, "A", "through the test shunt", facts.amps_per_count[Sense.STRING] * FULL_SCALE_COUNTS
-    )
-    save_calibration(store, rig, Calibration(voltage, current))
+    full_v = rig.facts.volts_per_count * FULL_SCALE_COUNTS
+    full_a = rig.facts.amps_per_count[Sense.STRING] * FULL_SCALE_COUNTS
+    voltage = _line(rig, Sense.STRING, "V", "across the test bus", full_v)
+    current = _line(rig, Sense.STRING, "A", "through the test shunt", full_a)
+    capacitor = None
+    question = "To calibrate the capacitor's divider too, take it off the capacitor and type yes: "
+    if ask(question).lower() in ("y", "yes"):
+        capacitor = _line(rig, Sense.CAPACITOR, "V", "across the capacitor's divider", full_v)
+    save_calibration(store, rig, Calibration(voltage, current, capacitor))
     say(
         f"Saved. Voltage gain {voltage.gain:.4f}, offset {voltage.offset:+.4f} V; "
         f"current gain {current.gain:.4f}, offset {current.offset:+.4f} A."
     )
+    if capacitor:
+        say(
+            f"Capacitor gain {capacitor.gain:.4f}, offset {capacitor.offset:+.4f} V. "
+            "Put its divider back."
+        )
     if store.last_turn_id():
         say(
             "Baselines taken before now carry the old gains. "
@@ -40,7 +48,7 @@ def calibrate_sensors(rig: SerialRig, store: Store) -> None:
         )
 
 
-def _line(rig: SerialRig, unit: str, where: str, full_scale: float) -> Line:
+def _line(rig: SerialRig, sense: Sense, unit: str, where: str, full_scale: float) -> Line:
     read, true = [], []
     for share in (0.0, 0.3):
         answer = ask(
@@ -49,7 +57,7 @@ def _line(rig: SerialRig, unit: str, where: str, full_scale: float) -> Line:
         value = parse_one(answer)
         if value is None:
             raise InputError(f'"{answer}" is not a number of {unit}; nothing was saved')
-        reading = _mean_reading(rig)
+        reading = _mean_reading(rig, sense)
         read.append(reading.voltage_v if unit == "V" else reading.current_a)
         true.append(value)
     try:
@@ -58,11 +66,11 @@ def _line(rig: SerialRig, unit: str, where: str, full_scale: float) -> Line:
         raise InputError(f"{error}. Nothing was saved") from None
 
 
-def _mean_reading(rig: SerialRig) -> Reading:
+def _mean_reading(rig: SerialRig, sense: Sense) -> Reading:
     backend = rig.backend
     rig.link.close()  # The rig may have gone to rest while the person was busy.
     backend.switches.open_all(hold=True)
-    backend.switches.set_sw1(Sense.STRING)
+    backend.switches.set_sw1(sense)
     backend.clock.sleep(5 * backend.limits.settle_s)
     readings = [backend.sampler.read() for _ in range(READINGS)]
     return Reading(

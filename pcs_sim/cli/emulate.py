@@ -2,6 +2,7 @@
 
 import math
 from contextlib import closing
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -14,6 +15,9 @@ from pcs_sim.system import stop_on_signals
 
 def emulate(
     config: ConfigFile = None,
+    port: Annotated[
+        Path | None, Option(metavar="PATH", help="Make the rig's port under this name.")
+    ] = None,
     seed: Annotated[int, Option(min=0)] = 0,
     light: Annotated[
         float | None,
@@ -41,9 +45,9 @@ def emulate(
 ) -> None:
     """Emulate a rig, or a bought instrument. The first line of output is its port."""
     if instrument or module or model or added_ohm or lead_ohm or wiring:
-        rig_only = config or drop or corrupt or repeat or delay or reset_every or unplug_every
+        rig_only = any((config, port, drop, corrupt, repeat, delay, reset_every, unplug_every))
         bought.emulate_instrument(
-            instrument, module, model, light, added_ohm, lead_ohm, wiring, seed, bool(rig_only)
+            instrument, module, model, light, added_ohm, lead_ohm, wiring, seed, rig_only
         )
         return
     light = 25.0 if light is None else light
@@ -53,7 +57,7 @@ def emulate(
 
         cable = Cable(drop, corrupt, repeat, delay, delay_s)
         emulator = make_emulator(load_config(config or "bench"), cable, seed, light)
-        with closing(open_terminal(emulator)) as terminal:
+        with closing(open_terminal(emulator, port)) as terminal:
             print(terminal.port, flush=True)
             say("An emulated rig is on that port. Ctrl-C ends it.")
             terminal.serve(

@@ -3,16 +3,19 @@
 import json
 from contextlib import closing
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from hal import HalError
+from hal import Interlock
 from pcs_sim.cli.messages import say
 from pcs_sim.cli.options import ConfigFile, Port
 from pcs_sim.errors import InputError
 
-REST_WAIT_S = 1.5
+if TYPE_CHECKING:
+    from pcs_sim.config import Config
+
+DEFAULT_BAUD = 115200
 
 
 def safe(
@@ -22,54 +25,64 @@ def safe(
         bool, Option("--isolate", help="Open everything, whatever the rest position.")
     ] = False,
     clear_trip: Annotated[
-        bool, Option("--clear-trip", help="Also clear the rig's own trip.")
+        bool, Option("--clear-trip", help="Also clear the rig's own trip, and any hold.")
     ] = False,
 ) -> None:
     """Turn the rig's source off and send it to its rest position. Needs no daemon."""
-    from pcs_sim.backends.rig import SerialPort, SerialRig
+    from pcs_sim.backends.rig import SerialPort, SerialRig, make_safe
 
-    baud = 115200
-    if config:
-        from pcs_sim.config import load_config
-
-        settings = load_config(config)
-        if settings.backend == "sim" and not port:
-            say("The backend is simulated, so there is nothing to make safe.")
-            return
-        port, baud = port or settings.rig.port, settings.rig.baud
+    settings = _settings(config, port)
+    if settings and settings.backend not in ("sim", "serial"):
+        _isolate_other(settings, port, isolate, clear_trip)
+        return
+    port = port or (settings.rig.port if settings else None)
+    if not port and settings and settings.backend == "sim":
+        say("The backend is simulated and no port is named, so no rig was touched.")
+        return
     if not port:
         raise InputError("no port is named; give --port, or --config with a port in its [rig]")
-    with closing(SerialRig(SerialPort(port, baud))) as rig:
-        backend = rig.backend
+    with closing(
+        SerialRig(SerialPort(port, settings.rig.baud if settings else DEFAULT_BAUD))
+    ) as rig:
+        rest = make_safe(rig, isolate, clear_trip)
+    where = "isolated" if rest.is_isolated else "connected for generation"
+    say(f"Safe: the source is off and the array is {where}.")
+    trip = f" The rig has tripped: {rest.trip}." if rest.trip else ""
+    say(f"The capacitor may still be charged.{trip}")
+    if rest.is_held:
+        say("It is held open until `pcs-sim safe --clear-trip`, the daemon or a bench run.")
+    if (rest.is_held or rest.trip) and not rest.outlasts_reset:
+        say("WARNING: the rig has not stored this, so a reset or power cut would undo it.")
+
+
+def _settings(config: str | None, port: str | None) -> "Config | None":
+    if not config:
+        return None
+    from pcs_sim.config import load_config
+
+    try:
+        return load_config(config)
+    except InputError as error:
+        if not port:
+            raise
+        say(f"Going on without the configuration: {error}")  # A typo must not keep a rig live.
+        return None
+
+
+def _isolate_other(config: "Config", port: str | None, hold: bool, clear_trip: bool) -> None:
+    from pcs_sim.backends import open_hardware
+    from pcs_sim.config import safety_limits
+
+    with closing(open_hardware(config, port=port)) as hardware:
+        interlock = Interlock(hardware.backend, safety_limits(config))
+        if hold:
+            interlock.latch("asked to isolate")
+        interlock.isolate()
         if clear_trip:
-            rig.clear_trip()
-        if isolate:
-            backend.inverter.stop()
-            backend.clock.sleep(0.2)
-        if isolate or clear_trip:
-            backend.switches.open_all(hold=isolate)
-        rig.go_to_rest()
-        deadline_s = backend.clock.monotonic_s() + REST_WAIT_S
-        while True:
-            backend.clock.sleep(4 * backend.limits.settle_s)
-            state = backend.switches.read()
-            if (
-                state.is_isolated
-                or (state.is_connected and rig.facts.rests_generating and not isolate)
-            ) and not backend.source.is_live():
-                break
-            if backend.clock.monotonic_s() > deadline_s:
-                sw3 = ", ".join(position or "?" for position in state.sw3)
-                raise HalError(
-                    f"NOT SAFE: SW3 reads {sw3} and SW2 is {'on' if state.sw2_on else 'off'}; "
-                    "a contact may be welded"
-                )
-        trip = rig.trip()
-    say(
-        "Safe: the source is off and the array is "
-        f"{'isolated' if state.is_isolated else 'connected for generation'}."
-    )
-    say("The capacitor may still be charged." + (f" The rig has tripped: {trip}." if trip else ""))
+            hardware.clear_trip()
+    say("Safe: the source is off and the array was read back as isolated.")
+    if hardware.rests_generating and not hold:
+        say("The hardware now goes to its rest position, which connects the array.")
 
 
 def firmware(
@@ -91,3 +104,8 @@ def firmware(
     (folder / "rig.json").write_text(json.dumps(settings, indent=1) + "\n")
     (folder / "main.py").write_text("from firmware.start import main\n\nmain()\n")
     say(f"Copy everything in {folder} to the board. It has not yet run on physical hardware.")
+    if settings["normally_closed"]:
+        say(
+            "Normally closed contacts are safe only with latches that GP8 releases; "
+            "see docs/rig.md."
+        )

@@ -53,6 +53,8 @@ def test_bench_on_the_emulate_command_over_a_poor_cable(cli, tmp_path):
     )
     assert "This site is simulated" in (tmp_path / "s" / "report.html").read_text(encoding="utf-8")
     assert not emulator.said("abused")
+    offered = cli("bench", "--help")[1]
+    assert [flag for flag in re.findall(r"\((--[\w-]+)", out + err) if flag not in offered] == []
 
 
 @pytest.mark.parametrize("answer", ["no\n", "\n", ""])
@@ -110,40 +112,7 @@ def test_the_self_test_names_the_part(fault, failed, kind):
     assert not virtual.plant.abuses
 
 
-@pytest.mark.parametrize(
-    ("rest", "flags", "sw3"),
-    [("isolate", [], "c"), ("generate", [], "o"), ("generate", ["--isolate"], "c")],
-)
-@pytest.mark.slow
-def test_safe_from_the_middle_of_a_test(cli, rest, flags, sw3):
-    import serial
-
-    with emulated(sites.config("bench", rig={"rest": rest})) as (emulator, port):
-        plant = emulator.board.plant
-        with serial.Serial(port, timeout=5) as line:
-            for command, arrived in (
-                (b"SYST:MANUAL ON\nROUT:OPEN FREE\n", ["c"]),
-                (b"MEAS?\nROUT:SW3 1,b1\nROUT:SW", ["b1"]),
-            ):
-                line.write(command + b"*IDN?\n" * (arrived == ["c"]))
-                line.readline()
-                wait_for(lambda: plant.sw3 == arrived and not plant.sw2_on)  # noqa: B023
-        status, _, err = cli("safe", "--port", port, *flags)
-        assert (status, plant.sw3, plant.abuses) == (0, [sw3], [])
-    assert err.startswith("Safe:")
-
-
-@pytest.mark.slow
-def test_safe_says_so_when_it_cannot_be(cli):
-    config = sites.config("bench", [{"kind": "welded_relay", "string": "1", "contact": "b2"}])
-    with emulated(config) as (emulator, port):
-        emulator.board.plant.sw3[0] = Position.CHARGE
-        status, _, err = cli("safe", "--port", port)
-    assert status == 3
-    assert "NOT SAFE" in err
-
-
-def calibrated(monkeypatch, sensor_gain):
+def calibrated(monkeypatch, sensor_gain, capacitor_gain=None):
     """The person applies what is asked for and types it, while the sensors read it times a gain."""
     virtual, store = Virtual(), Store(None)
     board, applied = virtual.emulator.board, {}
@@ -151,8 +120,9 @@ def calibrated(monkeypatch, sensor_gain):
 
     def imperfect():
         voltage, current = convert()
+        gain = capacitor_gain if board.plant.sw1 == "a" and capacitor_gain else sensor_gain
         return (
-            round(sensor_gain * (voltage + applied.get("V", 0) / settings.volts_per_count)),
+            round(gain * (voltage + applied.get("V", 0) / settings.volts_per_count)),
             round(sensor_gain * (current + applied.get("A", 0) / settings.amps_per_count["b"])),
         )
 
@@ -162,8 +132,8 @@ def calibrated(monkeypatch, sensor_gain):
         asked = re.search(r"about ([\d.]+) (V|A)", question)
         applied.clear()
         applied.update({asked[2]: float(asked[1])} if asked else {})
-        virtual.port.sleep(40)
-        return asked[1].replace(".", ",") if asked else ""
+        virtual.port.sleep(40 if "test bus" in question else 1)
+        return asked[1].replace(".", ",") if asked else "yes" * bool(capacitor_gain)
 
     monkeypatch.setattr(calibrate, "ask", person)
     calibrate.calibrate_sensors(virtual.rig, store)
@@ -172,11 +142,15 @@ def calibrated(monkeypatch, sensor_gain):
     return virtual
 
 
+@pytest.mark.parametrize("capacitor_gain", [None, 0.97])
 @pytest.mark.slow
-def test_calibration_corrects_the_readings(monkeypatch):
-    virtual = calibrated(monkeypatch, 1.04)
+def test_calibration_corrects_the_readings(monkeypatch, capacitor_gain):
+    virtual = calibrated(monkeypatch, 1.04, capacitor_gain)
     hardware = virtual.hardware
     hardware.isolate()
+    virtual.plant.capacitor_v = 20
+    hardware.clock.sleep(0.02)
+    assert moves.read_capacitor_v(hardware) == pytest.approx(20, rel=1e-3)
     hardware.set_sw1(Sense.STRING)
     assert abs(hardware.read().current_a) < 3e-4
     moves.connect(hardware, 0, Position.DISCHARGE)

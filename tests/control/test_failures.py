@@ -1,4 +1,4 @@
-"""A failure at every HAL call of a whole diagnosis.
+"""A failure at every HAL call of a whole diagnosis, and a reset of the rig at every line.
 
 The process forks at each call. The child meets the failure and recovers; the parent goes on.
 """
@@ -6,6 +6,7 @@ The process forks at each call. The child meets the failure and recovers; the pa
 import logging
 import os
 import traceback
+from contextlib import contextmanager
 
 import pytest
 
@@ -14,6 +15,7 @@ from pcs_sim.control.machine import TURN_STATES, State
 from tests.conftest import missing
 from tests.support import sites
 from tests.support.rigs import Bench, intercept
+from tests.support.virtual import Virtual
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 
@@ -21,6 +23,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 class Saboteur:
     def __init__(self, error, takes_effect=False, lasts=False, wanted=lambda name, count: True):
         self.error, self.takes_effect, self.lasts, self.wanted = error, takes_effect, lasts, wanted
+        self.injected = []  # Where a child met the failure, and lived to say so.
         self.armed, self.broken, self.calls, self.complaints = False, None, [], []
 
     def __call__(self, name, call):
@@ -29,13 +32,13 @@ class Saboteur:
                 raise self.error
         elif self.armed:
             self.calls.append(name)
-            if self.wanted(name, self.calls.count(name)) and self._fork(name):
+            if self.wanted(name, self.calls.count(name)) and self.fork(name):
                 if self.takes_effect:
                     call()
                 raise self.error
         return call()
 
-    def _fork(self, name):
+    def fork(self, name):
         read_end, self.pipe = os.pipe()
         if (child := os.fork()) == 0:
             self.broken = name
@@ -44,15 +47,36 @@ class Saboteur:
         with open(read_end) as pipe:
             answer = pipe.read()
         os.waitpid(child, 0)
-        if answer != "sound":
+        if answer == "sound":
+            self.injected.append(name)
+        else:
             self.complaints.append(f"call {len(self.calls)}, {name}: {answer}")
         return False
 
 
-def sabotage(saboteur, check, **tables):
+@contextmanager
+def forking(saboteur):
+    """A child that leaves the block tells its parent how it fared, and ends."""
     if not hasattr(os, "fork"):
         missing("fork")
     logging.disable(logging.CRITICAL)
+    try:
+        yield
+    except BaseException:
+        if saboteur.broken is None:
+            raise
+        answer = traceback.format_exc(limit=-2)
+    else:
+        answer = "sound"
+    finally:
+        logging.disable(logging.NOTSET)
+    if saboteur.broken:
+        os.write(saboteur.pipe, answer.encode())
+        os._exit(0)
+    assert not saboteur.complaints, saboteur.complaints[:3]
+
+
+def sabotage(saboteur, check, **tables):
     # A short discharge keeps the count of polls, which are all alike, within bounds.
     circuit = {"capacitance_f": 0.002, "discharge_ohm": 25, "discharge_cooling_w": 100}
     bench = Bench(wrap=lambda backend: intercept(backend, saboteur), circuit=circuit, **tables)
@@ -61,7 +85,7 @@ def sabotage(saboteur, check, **tables):
         controller.step()
     bench.backend.clock.sleep(100)
     saboteur.armed = True
-    try:
+    with forking(saboteur):
         try:
             controller.run(
                 lambda: (
@@ -77,20 +101,8 @@ def sabotage(saboteur, check, **tables):
         assert not bench.plant.abuses, bench.plant.abuses
         assert not bench.plant.source_is_live
         check(bench, controller)
-    except BaseException:
-        if saboteur.broken is None:
-            raise
-        answer = traceback.format_exc(limit=-2)
-    else:
-        answer = "sound"
-    finally:
-        logging.disable(logging.NOTSET)
-    if saboteur.broken:
-        os.write(saboteur.pipe, answer.encode())
-        os._exit(0)
     assert [turn.failure for turn in bench.diagnoser.turns] == [None] * len(bench.plant.sw3)
-    assert not saboteur.complaints, saboteur.complaints[:3]
-    return saboteur.calls
+    return saboteur.injected
 
 
 def generation_is_restored(bench, controller):
@@ -110,6 +122,7 @@ def restored_or_latched(bench, controller):
 
 
 ONE = {"strings": sites.strings(1, modules=1)}
+EVERY_PART = {"switches", "source", "sampler", "inverter", "clock"}
 COMMANDS = (
     "switches.set",
     "source.fire",
@@ -132,7 +145,9 @@ def test_a_command_that_took_effect_but_reported_failure():
     saboteur = Saboteur(
         HalError("injected"), True, wanted=lambda name, _: name.startswith(COMMANDS)
     )
-    sabotage(saboteur, generation_is_restored)
+    injected = sabotage(saboteur, generation_is_restored)
+    assert len(injected) > 100
+    assert {"switches.set_sw2", "switches.set_sw3", "source.fire", "sampler.arm"} <= set(injected)
 
 
 @pytest.mark.campaign
@@ -141,7 +156,9 @@ def test_an_interrupt_at_any_call_ends_with_generation_restored():
     saboteur = Saboteur(
         KeyboardInterrupt(), True, wanted=lambda name, _: name != "clock.monotonic_s"
     )
-    sabotage(saboteur, generation_is_restored, flows={"order": "current-first"}, **ONE)
+    injected = sabotage(saboteur, generation_is_restored, flows={"order": "current-first"}, **ONE)
+    assert len(injected) > 400
+    assert {name.partition(".")[0] for name in injected} >= EVERY_PART
 
 
 @pytest.mark.slow
@@ -156,10 +173,72 @@ def test_a_part_that_fails_for_good_ends_restored_or_latched_and_isolated():
         bench.saboteur = saboteur
         restored_or_latched(bench, controller)
 
-    sabotage(saboteur, check, **ONE)
+    injected = sabotage(saboteur, check, **ONE)
+    assert len(injected) > 50
+    assert EVERY_PART - {"clock"} <= {name.partition(".")[0] for name in injected}
 
 
 @pytest.mark.slow
 def test_a_bug_in_a_driver_is_survived_like_a_hardware_failure():
     saboteur = Saboteur(ZeroDivisionError(), wanted=lambda name, count: count % 25 == 1)
-    sabotage(saboteur, generation_is_restored, **ONE)
+    injected = sabotage(saboteur, generation_is_restored, **ONE)
+    assert len(injected) > 20
+    assert {name.partition(".")[0] for name in injected} >= EVERY_PART
+
+
+def reset_at_each_line(normally_closed, latched, every):
+    """Reset the board before a line of a diagnosis, or of the way into a fault and the fault."""
+    rig = {**sites.QUICK["rig"], "normally_closed": normally_closed}
+    virtual, saboteur = Virtual(**{**sites.QUICK, "rig": rig}), Saboteur(None)
+    plant, controller = virtual.plant, virtual.controller()
+    controller.step()
+
+    def on_write(line):
+        command = line.partition(b" ")[2].partition(b"*")[0].decode() or "keep-alive"
+        saboteur.calls.append(command)
+        if not saboteur.broken and len(saboteur.calls) % every == 0 and saboteur.fork(command):
+            virtual.emulator.reset()
+
+    virtual.port.on_write = on_write
+    with forking(saboteur):
+        if latched:
+            virtual.emulator.board.emergency_stop = True
+            virtual.port.sleep(0.02)
+            virtual.emulator.board.emergency_stop = False
+            virtual.port.sleep(0.05)
+            plant.move_sw2 = plant.move_sw3 = None  # From here on nothing may move.
+            for _ in range(4):
+                controller.step()
+        else:
+            for _ in controller.diagnose_now():
+                if saboteur.broken:
+                    break
+        virtual.port.on_write = lambda _: None
+        controller.step()
+        virtual.port.sleep(0.5)
+        assert not plant.abuses, plant.abuses
+        assert not plant.source_is_live
+        assert (controller.state is State.FAULT) == latched, virtual.hardware.latched
+        assert (plant.sw2_on, plant.sw3) == ((False, ["c"]) if latched else (True, ["o"]))
+    return saboteur.injected
+
+
+@pytest.mark.parametrize("normally_closed", [False, True])
+@pytest.mark.campaign
+def test_a_board_reset_at_any_line_abuses_nothing_and_never_costs_generation(normally_closed):
+    injected = reset_at_each_line(normally_closed, latched=False, every=1)
+    assert len(injected) > 400
+    headers = {command.partition(" ")[0] for command in injected}
+    assert {"ROUT:SW2", "ROUT:SW3", "SOUR:RAMP", "SOUR:OFF", "INIT", "FETC?"} <= headers
+
+
+@pytest.mark.parametrize("normally_closed", [False, True])
+@pytest.mark.campaign
+def test_a_board_reset_at_any_line_never_undoes_an_emergency_stop(normally_closed):
+    injected = reset_at_each_line(normally_closed, latched=True, every=1)
+    assert {"ROUT:OPEN FREE", "ROUT:OPEN HOLD", "ROUT:STAT?"} <= set(injected)
+
+
+@pytest.mark.slow
+def test_a_board_reset_at_some_lines():
+    assert len(reset_at_each_line(normally_closed=True, latched=False, every=97)) > 4

@@ -2,6 +2,8 @@
 
 import pytest
 
+from hal import Position
+from pcs_sim.control import moves
 from pcs_sim.control.machine import State
 from tests.support import sites
 from tests.support.virtual import Virtual
@@ -38,6 +40,45 @@ def latched():
     assert virtual.port.monotonic_s() - due_s < 5
     board.emergency_stop = False
     return virtual, controller
+
+
+@pytest.mark.slow
+def test_a_reset_does_not_undo_a_latched_fault():
+    virtual, controller = latched()
+    virtual.plant.move_sw2 = virtual.plant.move_sw3 = None
+    virtual.emulator.reset()
+    virtual.port.sleep(6)
+    assert (virtual.plant.sw2_on, virtual.plant.sw3) == (False, ["c"])
+    for _ in range(2):
+        controller.step()
+    assert (controller.state, virtual.rig.trip()) == (State.FAULT, "emergency stop")
+
+
+@pytest.mark.parametrize("has_latches", [True, False])
+def test_normally_closed_contacts_need_their_latches(has_latches):
+    virtual = Virtual(**{**sites.QUICK, "rig": {"normally_closed": True, "rest": "generate"}})
+    virtual.emulator.board.has_latches = has_latches
+    virtual.hardware.isolate()
+    moves.empty(virtual.hardware, 0)
+    moves.connect(virtual.hardware, 0, Position.DISCHARGE)
+    assert not virtual.plant.abuses
+    virtual.emulator.reset()
+    virtual.port.sleep(1)
+    abuses = {abuse.kind for abuse in virtual.plant.abuses}
+    assert not abuses if has_latches else {"inverter_window", "crossed_contacts"} <= abuses
+    assert (virtual.plant.sw2_on, virtual.plant.sw3) == (True, ["o"])
+
+
+@pytest.mark.slow
+def test_generation_returns_once_the_trip_of_a_reset_converter_is_cleared():
+    virtual, controller = generating()
+    virtual.emulator.board.converter_was_reset = True
+    controller.step()
+    assert "the converter was reset" in virtual.hardware.latched
+    virtual.rig.clear_trip()
+    virtual.hardware.latched = None
+    virtual.controller().step()
+    assert (virtual.plant.sw2_on, virtual.plant.sw3) == (True, ["o"])
 
 
 @pytest.mark.slow

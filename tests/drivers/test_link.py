@@ -9,9 +9,11 @@ import sys
 import threading
 import tty
 from contextlib import closing, contextmanager
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import serial.rfc2217
 
 from drivers.emulator.emulator import Cable
 from drivers.firmware import protocol
@@ -317,6 +319,16 @@ def stranger(answer):
     os.close(far)
 
 
+NO_CONVERTER = (
+    b"Traceback (most recent call last):\r\n"
+    b'  File "main.py", line 3, in <module>\r\n'
+    b'  File "firmware/start.py", line 50, in main\r\n'
+    b'  File "firmware/chips.py", line 41, in set_up\r\n'
+    b"ChipError: no ADS131M02 answers\r\n"
+    b"MicroPython v1.25.0 on 2025-04-15; Raspberry Pi Pico with RP2040\r\n>>> "
+)
+
+
 def newer_rig(line):
     session, number, _ = protocol.unframe(line)
     return protocol.frame(session, number, "pcs-sim,rig,1,2")
@@ -331,8 +343,14 @@ def newer_rig(line):
         (lambda _: b"KORAD KA3005P V5.8\n", 'another device; it says ".*KORAD'),
         (lambda _: b"x" * 3000, "another device"),
         (newer_rig, "does not speak protocol 1"),
+        (lambda line: line + b"\r\n", "only an echo comes back"),
+        (lambda line: b">>> " + line + b"\r\n", "MicroPython is at its prompt"),
+        (
+            lambda line: NO_CONVERTER + line + b"\r\n",
+            'stopped with "ChipError: no ADS131M02 answers"',
+        ),
     ],
-    ids=["silent", "baud", "repl", "other", "endless", "newer"],
+    ids=["silent", "baud", "repl", "other", "endless", "newer", "echo", "repl echo", "traceback"],
 )
 @pytest.mark.slow
 def test_errors_name_the_likely_cause(answer, said, monkeypatch):
@@ -364,20 +382,32 @@ def test_a_port_that_cannot_be_had(tmp_path, monkeypatch):
         SerialRig(SerialPort("any", 115200))
 
 
-def test_a_pyserial_url():
+def test_a_line_that_echoes_does_not_hide_the_reply():
+    virtual = Virtual()
+    virtual.port.on_write = lambda data: virtual.emulator.board.write(data)
+    virtual.rig.close()
+    assert virtual.backend.switches.read().is_isolated
+
+
+@pytest.mark.parametrize("scheme", ["socket", "rfc2217"])
+@pytest.mark.filterwarnings("ignore::DeprecationWarning:serial")
+def test_a_pyserial_url(scheme):
     emulator = Virtual().emulator
     with socket.create_server(("127.0.0.1", 0)) as server:
 
         def serve():
-            with server.accept()[0] as client:
+            with server.accept()[0] as client, serial.serial_for_url("loop://") as line:
+                telnet = scheme == "rfc2217" and serial.rfc2217.PortManager(
+                    line, SimpleNamespace(write=client.sendall)
+                )
                 while data := client.recv(999):
-                    emulator.write(data)
+                    emulator.write(b"".join(telnet.filter(data)) if telnet else data)
                     emulator.run_until(emulator.board.time_s + 0.02)
                     client.sendall(emulator.read())
 
         threading.Thread(target=serve, daemon=True).start()
         with closing(
-            SerialRig(SerialPort(f"socket://127.0.0.1:{server.getsockname()[1]}", 115200))
+            SerialRig(SerialPort(f"{scheme}://127.0.0.1:{server.getsockname()[1]}", 115200))
         ) as rig:
             assert rig.backend.switches.read().is_isolated
 
