@@ -14,7 +14,7 @@ from pathlib import Path
 from pcs_sim.diagnoser import iso_time
 from pcs_sim.errors import InputError
 from pcs_sim.health import Cause, Trouble, silent_after_s, site_health
-from pcs_sim.results import Result
+from pcs_sim.results import Result, phrases
 from pcs_sim.store import FILE_NAME, Store, codec
 
 INDEX_NAME = "index.sqlite"
@@ -35,7 +35,8 @@ class SiteSummary:
     last_time: str | None = None
     last_s: float | None = None
     silent_after_s: float | None = None
-    stamp: str = ""  # Of the store that this was read from; empty if it must be read again.
+    is_unreadable: bool = False
+    stamp: str = ""  # Of the store that this was read from.
     changed_ns: int = 0  # When it was read. A report of the site from before that is outdated.
 
     @property
@@ -56,7 +57,7 @@ def summaries(root: Path, now_s: float) -> list[SiteSummary]:
             site = _decoded(known.pop(site_id, None))
             if site is None or not _holds(site, stamp, now_s):
                 site = _summary(root / "sites" / site_id, now_s)
-                site = replace(site, stamp=stamp if site.stamp else "", changed_ns=time.time_ns())
+                site = replace(site, stamp=stamp, changed_ns=time.time_ns())
                 fresh.append((site_id, codec.to_json(site)))
             sites.append(site)
             if len(fresh) >= SAVE_EVERY:
@@ -68,7 +69,9 @@ def summaries(root: Path, now_s: float) -> list[SiteSummary]:
 
 def _holds(site: SiteSummary, stamp: str, now_s: float) -> bool:
     is_silent = site.silent_after_s is not None and now_s >= site.silent_after_s
-    return bool(stamp) and stamp == site.stamp and is_silent == site.is_silent
+    # A lock, a permission or a full disk can be mended without any change to the store.
+    is_passing = any(trouble.kind is Cause.STORE for trouble in site.troubles)
+    return stamp == site.stamp and is_silent == site.is_silent and not is_passing
 
 
 def _stamps(folder: Path) -> Iterator[tuple[str, str]]:
@@ -91,7 +94,8 @@ def _summary(folder: Path, now_s: float) -> SiteSummary:
             health, times_s = site_health(store, now_s=now_s), store.first_and_last_s()
             after_s = silent_after_s(store)
     except (InputError, OSError) as error:
-        return SiteSummary(folder.name, folder.name, troubles=(Trouble(Cause.STORE, str(error)),))
+        trouble = Trouble(Cause.STORE, phrases.sentence(str(error)))
+        return SiteSummary(folder.name, folder.name, troubles=(trouble,), is_unreadable=True)
     return SiteSummary(
         id=folder.name,
         name=health.site.name,
@@ -102,8 +106,6 @@ def _summary(folder: Path, now_s: float) -> SiteSummary:
         last_time=iso_time(health.site, times_s[1]) if times_s else None,
         last_s=times_s[1] if times_s else None,
         silent_after_s=after_s,
-        # The centre's own full disk can end without any change to the store.
-        stamp="" if health.trouble(Cause.STORE) else "read",
     )
 
 

@@ -106,7 +106,6 @@ def report(context: Context, state: Folder = None, as_json: Json = False) -> Non
     """Write the fleet's report and list the sites in trouble and the strings to visit."""
     from pcs_sim.centre import ranked, troubled, write_reports
     from pcs_sim.cli import output
-    from pcs_sim.health import Cause
     from pcs_sim.results import phrases
 
     root = state or context.obj
@@ -114,8 +113,7 @@ def report(context: Context, state: Folder = None, as_json: Json = False) -> Non
         raise InputError(f"there are no sites in {root}; check --state")
     sites = write_reports(root, time.time())
     visits, watched = ranked(sites, needs_visit=True), ranked(sites, needs_visit=False)
-    unheard = (Cause.SILENT, Cause.STORE)
-    silent = [site.id for site in sites if any(t.kind in unheard for t in site.troubles)]
+    silent = [site.id for site in sites if site.is_silent or site.is_unreadable]
     troubles = [(site.id, trouble) for site in troubled(sites) for trouble in site.troubles]
     if as_json:
         output.print_json(

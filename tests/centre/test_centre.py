@@ -1,8 +1,11 @@
+import gzip
 import json
 import shutil
 import subprocess
 import time
 from contextlib import ExitStack, closing
+from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -12,10 +15,11 @@ from pcs_sim.centre.fleet import write_reports
 from pcs_sim.centre.ingest import ingest
 from pcs_sim.config.outside import MqttTable
 from pcs_sim.daemon.publisher import Publisher
-from pcs_sim.diagnoser.evenings import public_result
+from pcs_sim.diagnoser import judge_evening, public_result, take_over
 from pcs_sim.diagnoser.operations import accept_baseline
 from pcs_sim.health import Live
 from pcs_sim.messaging.message import Malformed, decode_evening, encode_evening
+from pcs_sim.store import Event, EventKind
 from pcs_sim.store.schema import StoreError
 from pcs_sim.store.store import Store
 from tests.conftest import ROOT, program
@@ -92,6 +96,54 @@ def test_exported_files_stand_in_for_a_link_and_do_not_double_what_came_by_it(si
         )
     assert cli("centre", "import", "../roof", "files", "--state", "c")[0] == 2
     assert "4 evenings" in cli("reanalyze", "--state", "c")[2]
+
+
+@pytest.mark.parametrize("order", [[0, 1, 2, 3], [3, 0, 2, 1]])
+@pytest.mark.slow
+def test_a_rename_and_a_repair_reach_the_centre_in_any_order(site, tmp_path, order):
+    folder = shutil.copytree(site[0], tmp_path / "site")
+    with Store(folder) as store:
+        first, second = store.site.strings
+        take_over(store, replace(store.site, strings=(replace(first, name="West"), second)), 0.0)
+        last = store.evenings()[-1]
+        store.add_event(Event(EventKind.REPAIRED, "West", last - 1, 1.8e9, "new plug"))
+        judge_evening(store, last, {})
+        messages = [*site[1][:3], encode_evening(store, last)[1]]
+    for k in order:
+        ingest(tmp_path, "roof", *decode_evening(messages[k]))
+    assert history(tmp_path / "sites" / "roof") == history(folder)
+    with Store(tmp_path / "sites" / "roof") as store:
+        (latest,) = store.recent("West", 1)
+        assert (store.strings(), store.history_from(latest.turn)) == (["West", "2"], latest.turn.id)
+
+
+def test_the_first_releases_messages_are_still_read(tmp_path):
+    """Never write this file anew."""
+    stored = ROOT / "tests" / "stored" / "version-1.messages.gz"
+    for message in gzip.decompress(stored.read_bytes()).splitlines():
+        assert ingest(tmp_path, "roof", *decode_evening(message)) == 1
+    assert [r.verdict for r in history(tmp_path / "sites/roof")] == ["healthy", "suspect", "fault"]
+
+
+def test_a_real_site_does_not_inherit_a_simulated_ones_baselines(site, tmp_path):
+    ingest(tmp_path, "roof", *decode_evening(site[1][0]))
+    real = changed(site[1][1], lambda content: content["site"].pop("simulated"))
+    with pytest.raises(StoreError, match="a simulated site"):
+        ingest(tmp_path, "roof", *decode_evening(real))
+
+
+@pytest.mark.parametrize(
+    ("facts", "timezone", "simulated"), [(True, "Asia/Tokyo", True), (False, "Etc/GMT-9", False)]
+)
+def test_an_imported_site_keeps_its_time_zone_and_its_mark(site, cli, facts, timezone, simulated):
+    """The first release wrote neither, and then the times' offset has to do."""
+    lines = cli("export", "--state", site[0], "--string", "2")[1].splitlines(keepends=True)
+    Path("evening.csv").write_text("".join(lines if facts else lines[2:]))
+    assert cli("centre", "import", "roof", "evening.csv", "--state", "c")[0] == 0
+    with Store(Path("c/sites/roof")) as store:
+        assert (store.site.timezone, store.site.simulated) == (timezone, simulated)
+    assert history(Path("c/sites/roof"))[0].time == history(site[0])[-1].time
+    assert ("(simulated)" in Path("c/fleet.html").read_text("utf-8")) is simulated
 
 
 def changed(message, change):
@@ -256,6 +308,9 @@ def test_the_example_acl_keeps_a_site_to_its_own_topic(site, tmp_path):
 
             wait_for(lambda: sent_until_confirmed(b"not JSON", 1))
             wait_for(lambda: sent_until_confirmed(site[1][0], 2))
+            roof.publish("pcs-sim/roof/status", '{"site": "Roof", "fault": "welded"}', 1)
+            for page in (root / "fleet.html", root / "sites/roof/report.html"):
+                wait_for(lambda page=page: page.exists() and b"Welded" in page.read_bytes(), page)
         assert running.stop() == 0
     assert [path.name for path in root.glob("sites/*")] == ["roof"]
     (reason,) = root.glob("set-aside/*.txt")

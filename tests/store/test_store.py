@@ -47,6 +47,20 @@ def test_a_version_1_store_opens_whole(cli, version_1):
     assert cli("simulate", "--state", version_1, "--days", 1)[0] == 0
 
 
+def test_a_version_1_store_that_cannot_be_written_is_still_read(cli, version_1, monkeypatch):
+    path, connect = version_1 / "site.sqlite", sqlite3.connect
+    before = path.read_bytes()
+    monkeypatch.setattr(
+        "sqlite3.connect",
+        lambda name, **keys: connect(
+            f"{path.as_uri()}?mode=ro" if name == path else name, **{**keys, "uri": True}
+        ),
+    )
+    assert [r["verdict"] for r in history(cli, version_1)] == ["healthy", "suspect", "fault"]
+    status, _, err = cli("diagnose", "--state", version_1)
+    assert (status, "no permission to write" in err, path.read_bytes()) == (2, True, before)
+
+
 def test_a_migration_is_all_or_nothing(cli, version_1, monkeypatch):
     before, first = history(cli, version_1), list(schema.MIGRATIONS)
 
