@@ -87,12 +87,13 @@ class InstrumentGate:
     def arm(self) -> float | None:
         """Check the terminals and permit measuring. Returns the module's own voltage."""
         self._armed = False
-        self._instrument.prepare(self.limits)
         voltage_v = self.check_terminals()
         self._armed = True
         return voltage_v
 
     def check_terminals(self) -> float | None:
+        """With a supply this energises nothing; a source meter probes with a trace of current."""
+        self._instrument.prepare(self.limits)
         voltage_v = self._instrument.read_terminals_v()
         if voltage_v is None:
             return None

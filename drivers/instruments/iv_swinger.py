@@ -7,7 +7,7 @@ from drivers.instruments.link import BadReply, Driver, Link
 from hal import HalError
 from hal.instrument import Corner, InstrumentKind, Model, Point
 
-BOOT_S = 3.5
+BOOT_S = 5.0
 LINE_S = 5.0
 SWEEP_S = 70.0
 IDLE = "Waiting for go message or config message"

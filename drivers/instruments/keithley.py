@@ -14,8 +14,8 @@ _2425 = (Corner(21, 3.15), Corner(105, 1.05)), (10, 20, 30, 40, 50, 60, 80)
 # The corners, and the steps of the over-voltage protection.
 MODELS = {
     "2400": _2400,
-    "2400-LV": ((Corner(21, 1.05),), (20,)),
-    "2401": ((Corner(21, 1.05),), (20,)),
+    "2400-LV": ((Corner(20, 1.05),), (20,)),
+    "2401": ((Corner(20, 1.05),), (20,)),
     "2420": ((Corner(21, 3.15), Corner(63, 1.05)), (6, 12, 18, 24, 30, 36, 48)),
     "2425": _2425,
     "2430": _2425,
@@ -44,7 +44,7 @@ class Keithley2400(Driver):
         self._link.port.open()
         for _ in range(2):
             heard = self._scpi.identity()
-            if found := re.match(rb"KEITHLEY[^,]*, *MODEL +([\w-]+) *, *(\w*)", heard, re.I):
+            if found := re.search(rb"KEITHLEY[^,]*, *MODEL +([\w-]+) *, *(\w*)", heard, re.I):
                 break
         number = found[1].decode().upper().removesuffix("-C") if found else ""
         if not found or number not in MODELS:
@@ -102,7 +102,8 @@ class Keithley2400(Driver):
         ):
             if scpi.is_on(query) != wanted:
                 raise self._link.not_taken(setting, int(wanted), int(not wanted))
-        found_v = scpi.number(":SOUR:VOLT:PROT?")
+        answer = scpi.ask(":SOUR:VOLT:PROT?")
+        found_v = math.inf if answer == "NONE" else self._link.number(":SOUR:VOLT:PROT?", answer)
         is_a_step = protection_v in self._protection_steps_v
         if found_v < limits.voltage_v or (is_a_step and found_v > protection_v):
             raise self._link.not_taken("over-voltage protection", protection_v, f"{found_v:g}")
@@ -124,7 +125,7 @@ class Keithley2400(Driver):
         self._is_running, started_s = True, link.now_s()
         scpi.send(":READ?")
         try:
-            answer = link.line(":READ?", 3 + MOST_POINT_S * count)
+            answer = link.line(":READ?", 3 + MOST_POINT_S * count, is_long=True)
         except HalError:
             self.off()
             scpi.check("the sweep")  # A query that is refused gets no answer.
@@ -172,7 +173,7 @@ class Keithley2400(Driver):
             scpi.send(f":SOUR:LIST:VOLT{':APP' * bool(start)} {chunk}")
             scpi.check("the list of voltages")
         scpi.send(":SOUR:LIST:VOLT?", ":SYST:ERR?")
-        answer = link.line(":SOUR:LIST:VOLT?")
+        answer = link.line(":SOUR:LIST:VOLT?", is_long=True)
         if answer.startswith("-113,"):  # It lacks the query, but took the list without an error.
             return
         link.line(":SYST:ERR?")

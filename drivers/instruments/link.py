@@ -11,6 +11,7 @@ from hal import HalError
 T = TypeVar("T")
 
 REPLY_S = 2.0
+CATCH_UP_S = 1.0
 MOST_BYTES = 20_000
 # How each kind of instrument gives itself away, by its name on the command line.
 SIGNATURES = {
@@ -43,28 +44,33 @@ class Link:
     def send(self, text: str) -> None:
         self.port.write(text.encode("ascii"))
 
-    def read(self, is_whole: Callable[[bytes], object], timeout_s: float = REPLY_S) -> bytes:
-        """Return what has come once it is whole, or once the line has been quiet for too long."""
+    def read(
+        self, is_whole: Callable[[bytes], object], timeout_s: float = REPLY_S, is_long: bool = False
+    ) -> bytes:
+        """Return what has come once it is whole, or once the time is up.
+
+        A long answer is waited for as long as it keeps coming, since the line may be slow.
+        """
         data, self._unread = self._unread, b""
-        deadline_s = self.now_s() + timeout_s
-        while not is_whole(data) and len(data) < MOST_BYTES:
+        deadline_s, cut_off_s = self.now_s() + timeout_s, math.inf
+        while not is_whole(data) and len(data) < MOST_BYTES and self.now_s() < cut_off_s:
             self._attend()
-            # The clock is read first, so that a host that was held up still takes what came.
-            is_late = self.now_s() > deadline_s
-            if more := self.port.read():
-                data += more
-                deadline_s = max(deadline_s, self.now_s() + min(timeout_s, REPLY_S))
+            # A host that was held up beyond the deadline still takes what has come meanwhile.
+            is_late, more = self.now_s() > deadline_s, self.port.read()
+            data += more
+            if more and is_long:
+                deadline_s = max(deadline_s, self.now_s() + REPLY_S)
             elif is_late:
-                break
+                cut_off_s = min(cut_off_s, self.now_s() + CATCH_UP_S * bool(more))
         return data
 
     def drain(self, quiet_s: float = 0.0) -> bytes:
         return self.read(lambda _: False, quiet_s)
 
-    def line(self, asked: str, timeout_s: float = REPLY_S) -> str:
+    def line(self, asked: str, timeout_s: float = REPLY_S, is_long: bool = False) -> str:
         """The next line that is not empty. It may end in CR, LF or both."""
-        whole = re.compile(rb"[\r\n\x11\x13]*([^\r\n]+)[\r\n]")  # XON and XOFF are no text.
-        data = self.read(whole.match, timeout_s)
+        whole = re.compile(rb"[\r\n\x11\x13]*+([^\r\n]++)[\r\n]")  # XON and XOFF are no text.
+        data = self.read(whole.match, timeout_s, is_long)
         if not (found := whole.match(data)):
             raise self.bad_reply(asked, data.strip())
         self._unread = data[found.end() :]

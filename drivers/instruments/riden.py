@@ -50,7 +50,7 @@ class Riden(Supply):
             most_a, step_a = 6, 0.0001
         if name.endswith("P"):
             self._settle_s = 1.0
-        most_v = min(60.0, self._registers(IN_V, 1)[0] / 100 / HEADROOM_RATIO)
+        most_v = min(60.0, self._registers(IN_V, 1)[0] / 100 / HEADROOM_RATIO or 60.0)
         self._model = Model(
             f"Riden {name}",
             InstrumentKind.SUPPLY,

@@ -18,10 +18,11 @@ class Row:
     step_v: float = 0.001
     step_a: float = 0.001
     has_channels: bool = False
+    source: str = ":SOUR:"  # What comes before VOLT and CURR.
 
 
 def _keysight(low: tuple[float, float], high: tuple[float, float]) -> Row:
-    return Row("Keysight", (Corner(*low), Corner(*high)))
+    return Row("Keysight", (Corner(*low), Corner(*high)), source="")
 
 
 MODELS = {
@@ -42,7 +43,8 @@ MODELS = {
 
 
 class ScpiSupply(Supply):
-    _row: Row | None = None
+    _is_known = _has_channels = False
+    _source = ""
 
     def __init__(self, link: Link) -> None:
         super().__init__(link)
@@ -58,7 +60,11 @@ class ScpiSupply(Supply):
             heard = self._scpi.identity() or heard
             fields = [field.strip() for field in heard.decode("latin-1").split(",")]
             if len(fields) >= 3 and (row := MODELS.get(fields[1].upper())):
-                self._row = row
+                self._is_known, self._has_channels, self._source = (
+                    True,
+                    row.has_channels,
+                    row.source,
+                )
                 self._model = Model(
                     f"{row.maker} {fields[1]}",
                     InstrumentKind.SUPPLY,
@@ -83,23 +89,23 @@ class ScpiSupply(Supply):
         self._scpi.check("its settings")
 
     def close(self) -> None:
-        if self._row:
+        if self._is_known:
             with suppress(HalError):
                 self._scpi.send("SYST:LOC")  # Give the panel back.
                 self._link.port.sleep(0.05)
         super().close()
 
     def _set_voltage(self, voltage_v: float) -> float:
-        self._scpi.send(f":SOUR:VOLT {voltage_v:.3f}")
-        return self._scpi.number(":SOUR:VOLT?")
+        self._scpi.send(f"{self._source}VOLT {voltage_v:.3f}")
+        return self._scpi.number(f"{self._source}VOLT?")
 
     def _set_current(self, current_a: float) -> float:
-        self._scpi.send(f":SOUR:CURR {current_a:.3f}")
-        return self._scpi.number(":SOUR:CURR?")
+        self._scpi.send(f"{self._source}CURR {current_a:.3f}")
+        return self._scpi.number(f"{self._source}CURR?")
 
     def _switch(self, on: bool) -> bool:
         self._scpi.send("")  # Ends whatever half of a command got through.
-        if self._row and self._row.has_channels:
+        if self._has_channels:
             self._scpi.send(":INST:NSEL 1")
             if not on:  # Off must not wait for an answer, but on must not reach another channel.
                 self._scpi.send(":OUTP OFF")

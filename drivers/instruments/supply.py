@@ -11,6 +11,7 @@ from hal.instrument import Corner, Model, Point
 
 BETWEEN_READINGS_S = 0.15
 MOST_SETTLING_S = 6.0
+FALL_WAIT_S, MOST_FALLING_S = 0.7, 30.0
 # How far a supply's meter may be from its own setting.
 METER_RATIO, METER_COUNTS = 0.015, 6
 
@@ -86,6 +87,7 @@ class Supply(Driver, ABC):
         link, model, started_s = self._link, self._model, self._link.now_s()
         slack_v = METER_RATIO * set_v + METER_COUNTS * max(model.step_v, 0.005)
         slack_a = METER_RATIO * set_a + METER_COUNTS * max(model.step_a, 0.001)
+        deadline_s = started_s + MOST_SETTLING_S
         link.sleep(self._settle_s)
         last_v, last_a, patience = math.inf, math.inf, 1.0
         while True:
@@ -96,11 +98,15 @@ class Supply(Driver, ABC):
             is_steady = abs(voltage_v - last_v) <= patience * (
                 1.5 * model.step_v + 5e-4 * voltage_v
             ) and abs(current_a - last_a) <= patience * (1.5 * model.step_a + 2e-3 * current_a)
-            # Something else holds the terminals up. That is for the gate to judge, and at once.
-            is_driven = voltage_v > set_v + slack_v and current_a <= slack_a
-            if is_steady and (at_voltage or at_current or is_driven):
+            if is_steady and (at_voltage or at_current):
                 break
-            if link.now_s() - started_s > MOST_SETTLING_S and last_v < math.inf:
+            if voltage_v > set_v + slack_v and current_a <= slack_a:
+                # If it falls, it is the supply's own capacitor. If not, the gate must hear of it.
+                if voltage_v > 0.99 * last_v or link.now_s() - started_s > MOST_FALLING_S:
+                    break
+                link.sleep(FALL_WAIT_S)
+                deadline_s = link.now_s() + MOST_SETTLING_S
+            elif link.now_s() > deadline_s and last_v < math.inf:
                 raise self._unsettled(is_steady, voltage_v, current_a)
             last_v, last_a, patience = voltage_v, current_a, patience + 0.3  # Meters are noisy.
             link.sleep(asked_s + BETWEEN_READINGS_S - link.now_s())
@@ -114,8 +120,8 @@ class Supply(Driver, ABC):
             return HalError(f"the {name}'s readings do not settle; look for a loose connection")
         if current_a <= METER_COUNTS * self._model.step_a:
             return HalError(
-                f"the {name}'s output has dropped to {reading}; its over-voltage or "
-                "over-current protection may have tripped"
+                f"the {name}'s output reads {reading}: its over-voltage or over-current protection "
+                "may have tripped, or the module is lit and reversed in polarity"
             )
         return HalError(
             f"the {name} is held at a limit of its own, {reading}, short of its settings; "

@@ -20,6 +20,7 @@ from pcs_sim.errors import InputError
 from pcs_sim.system import StopFlag, stop_on_signals, write_text
 
 if TYPE_CHECKING:
+    from pcs_sim.backends.instruments import InstrumentName
     from pcs_sim.sweep import Progress
 
 T = TypeVar("T")
@@ -74,9 +75,9 @@ def sweep(
 ) -> None:
     """Measure one module with a bought instrument, and judge it against its baseline."""
     from pcs_sim import sweep as procedure
-    from pcs_sim.backends.instruments import is_emulated
+    from pcs_sim.backends.instruments import InstrumentName, instrument_named, is_emulated
     from pcs_sim.batch import given_info, string_of
-    from pcs_sim.cli.output import print_json, print_results
+    from pcs_sim.cli.output import print_json, print_lines, print_results
     from pcs_sim.files import write_curve
     from pcs_sim.report import store_report
     from pcs_sim.values import Recording
@@ -86,16 +87,19 @@ def sweep(
         raise InputError("--cable-ohm must be from 0 to 100")
     if not (name.strip() and name.isprintable() and len(name) <= LONGEST_NAME):
         raise InputError(f"--name must be 1 to {LONGEST_NAME} printable characters")
+    kind = instrument_named(instrument)
+    if measure_leads and kind is InstrumentName.IV_SWINGER:
+        raise InputError("an IV Swinger 2 has no source to measure its leads with")
     if output:
         _check_output(output, state)
     ratings = Ratings(info.isc_stc_a or 0.0, info.voc_stc_v or 0.0, cable_ohm)
-    session = _Session(instrument, port, baud, not two_wire, ratings, yes)
+    session = _Session(kind, port, baud, not two_wire, ratings, yes)
     if measure_leads:
         _, leads_ohm = session.run("leads that are clipped together", procedure.measure_leads)
         if as_json:
             print_json([], cable_ohm=leads_ohm)
         else:
-            print(f"The leads have {leads_ohm:.4f} Ω. Sweep with --cable-ohm {leads_ohm:.4f}")
+            print_lines(f"The leads have {leads_ohm:.4f} Ω: give --cable-ohm {leads_ohm:.4f}")
         return
 
     with procedure.open_bench(state, name, info, is_emulated(port)) as store:
@@ -125,7 +129,7 @@ def sweep(
 class _Session:
     """From opening the port to the output being off again."""
 
-    instrument: str
+    instrument: "InstrumentName"
     port: str
     baud: int | None
     four_wire: bool
@@ -135,11 +139,10 @@ class _Session:
     _is_leaving: bool = False
 
     def run(self, what: str, work: "Callable[[InstrumentGate, Progress], T]") -> tuple[Model, T]:
-        from pcs_sim.backends.instruments import instrument_named, instrument_on, instrument_port
+        from pcs_sim.backends.instruments import instrument_on, instrument_port
 
-        name = instrument_named(self.instrument)
-        port = instrument_port(name, self.port, self.baud)
-        driver = instrument_on(port, name, self.four_wire, self._attend)
+        port = instrument_port(self.instrument, self.port, self.baud)
+        driver = instrument_on(port, self.instrument, self.four_wire, self._attend)
         with ExitStack() as until_off, InstrumentGate(driver, self.ratings) as gate:
             if gate.model.kind is InstrumentKind.SUPPLY:  # A lit module must not wait on it.
                 gate.check_terminals()

@@ -50,6 +50,8 @@ class SupplyDevice(Device):
         self.voltage_v = max(free_v, driven_v)
         module_a = current_at(curve, self.voltage_v)
         given_a = max(-module_a, 0.0) if driven_v >= free_v else 0.0
+        if self.output_on and self.voltage_v < 0:
+            given_a = self.set_a
         self.module.warm(self.voltage_v, module_a, duration_s)
         if self.output_on and (self.voltage_v > self.trip_v or given_a > self.trip_a):
             self.output_on = False
