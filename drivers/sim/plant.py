@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from drivers.sim.array import BLOCKING_DIODE_V, ArrayModel
+from drivers.sim.array import BLOCKING_DIODE_V, ArrayCurve, ArrayModel
 from drivers.sim.cells import Array
 from drivers.sim.channel import Channel
 from drivers.sim.faults import Fault, FaultKind
@@ -25,7 +25,7 @@ RINGING_S = 1e-3  # Steps stay fast for this long after a pulse.
 MOST_STEPS = 4000
 LONGEST_PIECE_S = 1.0  # The light is a straight line across one piece.
 IDLE_PIECE_S = 300.0
-COAST_S = 0.1  # While exporting, the array is worked out no oftener unless a sensor is read.
+COAST_S = 1.0  # The array's coarse curve serves for this long.
 INRUSH_RATIO = 0.25  # Of the string's Isc at STC, driven by the capacitor alone.
 OVERCURRENT_RATIO = 1.6  # About a module's fuse rating.
 REVERSED_CAPACITOR_V = -1.0
@@ -71,9 +71,8 @@ class Plant:
         self._terminal_v = 0.0
         self._current_a = 0.0
         self._resistor_heat_j = 0.0
-        self._generating: tuple[int, ...] = ()
-        self._array_voc_v = 0.0
-        self._worked_out_s = -math.inf  # When the array was, if it has exported ever since.
+        self._curve = ArrayCurve([([0.0], 0.0, 0.0)])
+        self._coast_until_s = -math.inf
 
     def set_faults(self, faults: Sequence[Fault]) -> None:
         """Replace the site's faults, past and future. It may be called at any instant."""
@@ -81,6 +80,7 @@ class Plant:
         for channel in self.channels:
             channel.set_faults(faults)
         self._array.forget()
+        self._coast_until_s = -math.inf
 
     def conditions(self, channel: int, time_s: float) -> tuple[float, float]:
         """Return the irradiance in W/m² and the temperature in °C of that channel's roof."""
@@ -111,7 +111,6 @@ class Plant:
 
     def sensed(self) -> tuple[float, float]:
         """Return the true voltage and current at the sensors' inputs."""
-        self._catch_up()
         if self.sw1 is Sense.CAPACITOR:
             return self.capacitor_v, self._current_a
         return (0.0, 0.0) if self._under_test() is None else (self._terminal_v, self._current_a)
@@ -122,7 +121,7 @@ class Plant:
             self.abuses.append(Abuse(self.time_s, kind, detail))
 
     def move_sw2(self, on: bool) -> None:
-        self._stop_coasting()
+        self._coast_until_s = -math.inf
         circuit = self.spec.circuit
         if self.sw2_on and not on and self.inverter_v is not None:
             self._check_opening("SW2", self._current_a)
@@ -137,7 +136,7 @@ class Plant:
         old = self.sw3[channel]
         if old is position:
             return
-        self._stop_coasting()
+        self._coast_until_s = -math.inf
         if old is Position.DISCHARGE:
             self._check_opening("SW3", self.capacitor_v / self.spec.circuit.discharge_ohm)
         elif old is Position.GENERATE and self.sw3.count(old) > 1:
@@ -153,7 +152,7 @@ class Plant:
         self._check_contacts()
 
     def fire(self, ramp: Ramp) -> None:
-        self._stop_coasting()
+        self._coast_until_s = -math.inf
         self._pulse = (ramp, self.time_s)
         self._edge_end_s = self.time_s + 2 * self.spec.circuit.source_rise_s
         self._check_contacts()
@@ -174,16 +173,14 @@ class Plant:
             self._pulse, self._pulse_ended_s = None, self.time_s
 
     def advance(self, until_s: float) -> None:
-        coasting = self.time_s < until_s < self._worked_out_s + COAST_S
-        if coasting and self.inverter_v is not None and self.recording is None:
-            # The tracker's steps come in their hundreds of thousands a year.
-            span_s, self.time_s = until_s - self.time_s, until_s
-            self.exported_j += self.capacitor_v * self._current_a * span_s
-            self._regulate(self.inverter_v)
-            self._cool(span_s)
+        if (
+            self.time_s < until_s < self._coast_until_s
+            and self.recording is None
+            and self._coast(until_s)
+        ):
             return
         while self.time_s < until_s:
-            self._worked_out_s = -math.inf
+            self._coast_until_s = -math.inf
             channel, start_s, end_s = self._under_test(), self.time_s, until_s
             generating = tuple([k for k, p in enumerate(self.sw3) if p is Position.GENERATE])
             if self._pulse is not None:
@@ -216,21 +213,31 @@ class Plant:
                 return channel
         return None
 
-    def _regulate(self, inverter_v: float) -> None:
+    def _coast(self, until_s: float) -> bool:
+        """Go on with the array's last curve, if that leaves nothing to integrate.
+
+        A year has a million such steps, as the tracker tries voltages and the night is watched.
+        """
+        curve, span_s = self._curve, until_s - self.time_s
+        if self.sw2_on and self.inverter_v is not None:
+            if self.capacitor_v != self.inverter_v:
+                self._regulate(curve, self.inverter_v)
+            self.exported_j += self.capacitor_v * self._current_a * span_s
+        elif self.capacitor_v > curve.voc_v:
+            self._leak(span_s)
+        else:
+            return False
+        self._cool(span_s)
+        self.time_s = until_s
+        return True
+
+    def _regulate(self, curve: ArrayCurve, inverter_v: float) -> None:
         """The inverter's regulator is fast beside any step that the controller takes."""
-        free_v = self._array_voc_v if self._array_voc_v > self.capacitor_v else self.capacitor_v
-        self.capacitor_v = inverter_v if inverter_v < free_v else free_v
+        self.capacitor_v = min(inverter_v, max(self.capacitor_v, curve.voc_v))
+        self._current_a = curve.current_a(self.capacitor_v)
 
-    def _catch_up(self) -> None:
-        if -math.inf < self._worked_out_s < self.time_s and self.inverter_v is not None:
-            curve = self._array.at(self._generating, self.time_s, self.weather)
-            self._array_voc_v, self._worked_out_s = curve.voc_v, self.time_s
-            self._regulate(self.inverter_v)
-            self._current_a = curve.current_a(self.capacitor_v)
-
-    def _stop_coasting(self) -> None:
-        self._catch_up()
-        self._worked_out_s = -math.inf
+    def _leak(self, span_s: float) -> None:
+        self.capacitor_v *= math.exp(-span_s / (self.spec.circuit.leakage_ohm * self.capacitance_f))
 
     def _cool(self, span_s: float) -> None:
         if self._resistor_heat_j:
@@ -239,26 +246,27 @@ class Plant:
 
     def _advance_array(self, generating: tuple[int, ...], end_s: float) -> None:
         span_s, capacitance_f = end_s - self.time_s, self.capacitance_f
-        self.capacitor_v *= math.exp(-span_s / (self.spec.circuit.leakage_ohm * capacitance_f))
+        self._leak(span_s)
         self._current_a = 0.0
         if generating:
-            curve = self._array.at(generating, end_s, self.weather)
+            curve = self._curve = self._array.at(generating, end_s, self.weather)
             if self.sw2_on and self.inverter_v is not None:
-                self._array_voc_v = curve.voc_v
-                self._regulate(self.inverter_v)
-                if self._pulse is None:
-                    self._worked_out_s, self._generating = end_s, generating
-            else:
+                self._regulate(curve, self.inverter_v)
+                self.exported_j += self.inverter_power_w * span_s
+            elif self.capacitor_v < curve.voc_v:
                 for _ in range(4):
                     self.capacitor_v = curve.charged_v(self.capacitor_v, span_s / 4 / capacitance_f)
-            self._current_a = curve.current_a(self.capacitor_v)
-            self.exported_j += self.inverter_power_w * span_s
+                self._current_a = curve.current_a(self.capacitor_v)
+            if self._pulse is None:
+                self._coast_until_s = end_s + COAST_S
         self._record([end_s], [0.0], [self._current_a], [self.capacitor_v])
 
     def _advance_discharge(self, channel: int, end_s: float) -> None:
         circuit, capacitance_f, start_v = self.spec.circuit, self.capacitance_f, self.capacitor_v
         load_ohm = 1 / (1 / (circuit.discharge_ohm + circuit.esr_ohm) + 1 / circuit.leakage_ohm)
-        span_s = np.linspace(0, end_s - self.time_s, 2 if self.recording is None else 100)[1:]
+        span_s = np.array([end_s - self.time_s])
+        if self.recording is not None:
+            span_s = np.linspace(0, span_s[0], 100)[1:]
         capacitor_v = (start_v * np.exp(-span_s / (load_ohm * capacitance_f))).tolist()
         self.capacitor_v = capacitor_v[-1]
         self._resistor_heat_j += capacitance_f * (start_v**2 - self.capacitor_v**2) / 2

@@ -4,13 +4,12 @@ the mains hum and drift that a site adds.
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Literal
 
 import numpy as np
 
 from drivers.sim.cells import Array
-from drivers.sim.spec import PlantSpec
+from drivers.sim.spec import DAY_S, PlantSpec
 from drivers.sim.troubles import Wander
 
 AVERAGED_CONVERSIONS = 100
@@ -62,38 +61,46 @@ class Disturbance:
         creep = sizes.sensor_drift * CREEP_OVER_NOISE * noise
         self._creep = Wander(creep, CREEP_PERIODS_S, np.random.default_rng(self._stream))
         self._nominal_hz = float(np.random.default_rng([spec.seed, 14]).choice([50, 60]))
-        self._day = lru_cache(maxsize=2)(self._make_day)
+        self._is_felt = bool(sizes.hum or sizes.sensor_drift)
+        self._reading_s = AVERAGED_CONVERSIONS / GRADES[spec.sensor_grade].rate_hz
+        self._from_s = math.inf
 
-    def _make_day(self, day: int) -> tuple[float, float, float]:
-        """Return the gain, and the hum's angular frequency and phase."""
+    def _turn_to(self, time_s: float) -> None:
+        """Draw that day's gain, and its hum's angular frequency and phase."""
+        if self._from_s <= time_s < self._from_s + DAY_S:
+            return
+        day = self._sky.day(time_s)
+        self._from_s = day * DAY_S - self._sky.solar_start_s
         grid = np.random.default_rng([self._seed, 14, 1, day % 2**32])
         own = np.random.default_rng([*self._stream, 1, day % 2**32])
-        return (
-            1 + self._gain_sd * min(max(own.standard_normal(), -3), 3),
-            2 * math.pi * (self._nominal_hz + MAINS_SD_HZ * grid.standard_normal()),
-            own.uniform(0, 2 * math.pi),
-        )
+        self._gain = 1 + self._gain_sd * min(max(own.standard_normal(), -3), 3)
+        self._rate = 2 * math.pi * (self._nominal_hz + MAINS_SD_HZ * grid.standard_normal())
+        self._phase = own.uniform(0, 2 * math.pi)
+        half_angle = self._rate * self._reading_s / 2
+        self._averaged_hum = self._hum * math.sin(half_angle) / half_angle
 
     def gain(self, time_s: float) -> float:
-        return self._day(self._sky.day(time_s))[0]
+        self._turn_to(time_s)
+        return self._gain
 
     def sampled(self, values: Array, time_s: Array) -> Array:
         """Return what the sensor's input makes of the true values at those rising times."""
-        if not (self._hum or self._gain_sd):
+        if not self._is_felt:
             return values
-        gain, rate, phase = self._day(self._sky.day(float(time_s[0])))
+        self._turn_to(float(time_s[0]))
         knots_s = np.linspace(time_s[0], time_s[-1], 2 + int(time_s[-1] - time_s[0]))
         creep = np.interp(time_s, knots_s, [self._creep.at(t) for t in knots_s])
-        return np.asarray(gain * values + creep + self._hum * np.sin(rate * time_s + phase))
+        hum = self._hum * np.sin(self._rate * time_s + self._phase)
+        return np.asarray(self._gain * values + creep + hum)
 
-    def averaged(self, value: float, time_s: float, span_s: float) -> float:
-        """The same for the mean over span_s, centred on time_s."""
-        if not (self._hum or self._gain_sd):
+    def averaged(self, value: float, time_s: float) -> float:
+        """The same for one reading, which is centred on time_s."""
+        if not self._is_felt:
             return value
-        gain, rate, phase = self._day(self._sky.day(time_s))
-        passed = math.sin(rate * span_s / 2) / (rate * span_s / 2)
-        hum = self._hum * passed * math.sin(rate * time_s + phase)
-        return gain * value + self._creep.at(time_s) + hum
+        if not self._from_s <= time_s < self._from_s + DAY_S:
+            self._turn_to(time_s)
+        hum = self._averaged_hum * math.sin(self._rate * time_s + self._phase)
+        return self._gain * value + self._creep.at(time_s) + hum
 
 
 class Sensor:
@@ -113,7 +120,6 @@ class Sensor:
         self._offset = grade.offset_steps * self._step * rng.uniform(-1, 1)
         self._gain = 1 + grade.gain_error * rng.uniform(-1, 1)
         self._disturbance = Disturbance(spec, quantity, self._noise)
-        self._reading_s = AVERAGED_CONVERSIONS / grade.rate_hz
         self._reading_sd = math.sqrt((self._noise**2 + self._step**2 / 12) / AVERAGED_CONVERSIONS)
 
     def gain(self, time_s: float) -> float:
@@ -127,6 +133,8 @@ class Sensor:
 
     def average(self, value: float, time_s: float, rng: np.random.Generator) -> float:
         """The mean of many conversions, in which the noise has smoothed the steps away."""
-        value = self._disturbance.averaged(value, time_s, self._reading_s)
-        noisy = self._gain * value + self._offset + self._reading_sd * rng.standard_normal()
+        value = self._disturbance.averaged(value, time_s)
+        noisy: float = self._gain * value + self._offset + self._reading_sd * rng.standard_normal()
+        if -self.full_scale <= noisy <= self.full_scale - self._step:
+            return noisy
         return min(max(noisy, -self.full_scale), self.full_scale - self._step)

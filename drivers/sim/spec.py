@@ -105,8 +105,3 @@ class PlantSpec:
     faults: tuple[Fault, ...]
     seed: int
     troubles: Troubles = Troubles()
-
-    @property
-    def module(self) -> ModuleSpec:
-        """That of the string with the highest voltage."""
-        return max(self.channels, key=lambda c: c.module.voc_v * c.modules).module

@@ -92,7 +92,10 @@ def integrate(
     """Advance state by one step for each entry of source_v and irradiance_w_m2."""
     if state.charge_c is None:
         state.index, _, state.charge_c = open_circuit(table, irradiance_w_m2[0])
-    k, rs, inductance = state.index, table.rs_ohm, loop.inductance_h
+    rs, inductance = table.rs_ohm, loop.inductance_h
+    # Where the loop would be if nothing held its current, and where it is when something does.
+    # Each moves little in a step, but they may lie far apart.
+    k = free_k = held_k = state.index
     q = q_old = state.charge_c
     i = i_old = state.current_a
     vc = vc_old = state.capacitor_v
@@ -112,11 +115,13 @@ def integrate(
         impedance = loop.resistance_ohm + inductance / h + elastance
         per_coulomb = (rs + impedance) / h
         goal = kept * vc_past + drive_v - inductance / h * i_past + per_coulomb * q_past
-        k, v, static_a, q = _locate(table, light, 1.0, impedance, per_coulomb, goal, k)
+        k, v, static_a, q = _locate(table, light, 1.0, impedance, per_coulomb, goal, free_k)
+        free_k = k
         i = static_a - (q - q_past) / h
         if not loop.least_a <= i <= loop.most_a:
             i = min(max(i, loop.least_a), loop.most_a)
-            k, v, _, q = _locate(table, light, 0.0, 1.0, 1 / h, q_past / h - i, k)
+            k, v, _, q = _locate(table, light, 0.0, 1.0, 1 / h, q_past / h - i, held_k)
+            held_k = k
         vc = kept * vc_past + elastance * i
         trace.terminal_v.append(v + (rs * (q - q_past) - inductance * (i - i_past)) / h)
         trace.current_a.append(i)

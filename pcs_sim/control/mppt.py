@@ -10,6 +10,7 @@ MOST_STEPS = 25
 SETTLE_S = 0.05
 SCAN_EVERY_S = 1800.0
 SCAN_POINTS = 12
+LIGHT_CHANGE_RATIO = 1.2  # Such a change of the light moves the maximum by about one step.
 
 
 class Tracker:
@@ -18,21 +19,33 @@ class Tracker:
         self._rated_w = sum(channel.pmp_w for channel in settings.channels)
         self._step_v = STEP_RATIO * max(channel.voc_v for channel in settings.channels)
         self._voltage_v = hardware.limits.inverter_min_v
-        self._next_scan_s = 0.0
+        self._next_scan_s = self._next_climb_s = 0.0
+        self._climb_every_s = settings.schedule.poll_s
+        self._climbed_a = 0.0  # The current at the top of the last climb.
         self.zero_a = 0.0
 
     def start(self, open_circuit_v: float) -> None:
         self._voltage_v = self._within_window(0.8 * open_circuit_v)
         self._next_scan_s = self._hardware.clock.monotonic_s() + SCAN_EVERY_S
+        self._next_climb_s = 0.0
 
     def track(self) -> Reading:
         """Climb to the nearest maximum, stay there and return the reading at it."""
         if not self._hardware.backend_limits.controls_inverter:
             return self._try(self._voltage_v)  # It tracks by itself; we only look on [0069].
-        if self._hardware.clock.monotonic_s() >= self._next_scan_s:
+        now_s = self._hardware.clock.monotonic_s()
+        if now_s >= self._next_scan_s:
             self._scan()
         best = self._try(self._voltage_v)
         self._check_sensors(best)
+        # In twilight the controller looks often, but for the light's sake, not the maximum's.
+        low_a, high_a = self._climbed_a / LIGHT_CHANGE_RATIO, self._climbed_a * LIGHT_CHANGE_RATIO
+        if now_s >= self._next_climb_s or not low_a < best.current_a < high_a:
+            best = self._climb(best)
+            self._next_climb_s, self._climbed_a = now_s + self._climb_every_s, best.current_a
+        return best
+
+    def _climb(self, best: Reading) -> Reading:
         step_v, may_turn = self._step_v, True
         for _ in range(MOST_STEPS):
             voltage_v = self._within_window(self._voltage_v + step_v)

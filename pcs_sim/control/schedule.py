@@ -1,7 +1,7 @@
 """Which strings are due, and in what order to take them."""
 
 from collections.abc import Mapping, Sequence
-from datetime import date, datetime, time
+from datetime import date, datetime
 
 from pcs_sim.control.settings import Roof, ScheduleSettings
 from pcs_sim.control.turn import Standing
@@ -70,12 +70,3 @@ def _roof_by_roof(roofs: Sequence[Roof], queue: list[tuple[int, int]]) -> list[i
     for rank, k in queue:
         ranks.setdefault(roofs[k].group, (rank, -roofs[k].eastward_ratio, k))
     return sorted((k for _, k in queue), key=lambda k: ranks[roofs[k].group])
-
-
-def in_window(settings: ScheduleSettings, unix_time_s: float) -> bool:
-    if unix_time_s < CLOCK_SET_S:
-        return True
-    now = local_time(settings, unix_time_s).time()
-    if settings.at == "dusk":
-        return now >= (settings.dusk_after or time(14))
-    return now < (settings.dawn_before or time(11))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date, time, tzinfo
+from functools import cached_property
 from typing import Literal
 
 
@@ -56,6 +57,6 @@ class ControlSettings:
     schedule: ScheduleSettings
     flows: FlowSettings
 
-    @property
+    @cached_property
     def array_isc_a(self) -> float:
         return sum(channel.isc_a for channel in self.channels)
