@@ -22,14 +22,17 @@ def analyze(
     columns: str | None = None,
     units: str | None = None,
     decimal: str | None = None,
+    area_cm2: float | None = None,
     **known: float | str | None,
 ) -> list[Result]:
     """Return a result for each curve or string in a file. Raises InputError.
 
     known takes the keys of the curve file: cells, bypass_diodes, isc_stc_a, voc_stc_v, imp_stc_a,
     vmp_stc_v, module_temperature_c, irradiance_w_m2, capacitance_f and technology.
+    area_cm2 turns a current density into a current.
     """
-    job = _job(method, known, baseline, Job(options=read_options(columns, units, decimal)))
+    options = read_options(columns, units, decimal, area_cm2)
+    job = _job(method, known, baseline, Job(options=options))
     return list(analyse_entries(job, read_file(Path(path), job.options), str(path)).results)
 
 

@@ -1,9 +1,10 @@
 """pcs-sim analyze"""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
@@ -11,6 +12,9 @@ from pcs_sim.cli.messages import say
 from pcs_sim.cli.options import EXIT_FOUND, EXIT_INPUT, Check, Jobs, Json, Scheduler
 from pcs_sim.errors import InputError
 from pcs_sim.values import Method
+
+if TYPE_CHECKING:
+    from pcs_sim.files import ReadOptions
 
 
 def analyze(
@@ -35,7 +39,7 @@ def analyze(
     ] = None,
     module: Annotated[
         str | None,
-        Option(help='A name in the CEC table, or "isc=9,voc=38,imp=8.45,vmp=31,cells=60".'),
+        Option(help='A CEC name, a .PAN file, or "isc=9,voc=38,imp=8.45,vmp=31,cells=60".'),
     ] = None,
     modules: Annotated[int, Option(min=1, max=100, help="How many of --module are in series.")] = 1,
     cable_ohm: Annotated[float, Option(min=0, max=100, help="Added to the data sheet's Rs.")] = 0.0,
@@ -43,8 +47,14 @@ def analyze(
     columns: Annotated[
         str | None, Option(metavar="V,I", help="Headings, or numbers from 1.")
     ] = None,
-    units: Annotated[str | None, Option(metavar="V,I", help="Such as mV,mA.")] = None,
+    units: Annotated[str | None, Option(metavar="V,I", help="Such as mV,mA or V,mA/cm2.")] = None,
+    area: Annotated[
+        float | None, Option(metavar="CM2", help="The cell's area, for a current density.")
+    ] = None,
     decimal: Annotated[str | None, Option(metavar="MARK", help="The decimal mark: . or ,")] = None,
+    explain: Annotated[
+        bool, Option("--explain", help="Say how each file was read, before the results.")
+    ] = False,
     report: Annotated[Path | None, Option(metavar="FILE", help="Write an HTML report.")] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
@@ -73,7 +83,7 @@ def analyze(
         given = string_of(module, modules).overridden_by(given)
     elif modules != 1:
         raise InputError("--modules counts the --module that is named with it")
-    options = read_options(columns, units, decimal)
+    options = read_options(columns, units, decimal, area)
     job = batch.Job(given, method, options, cable_ohm=cable_ohm, keep_curves=report is not None)
     if baseline:
         job = batch.with_baseline(job, read_file(baseline, options), str(baseline))
@@ -87,9 +97,10 @@ def analyze(
     errors, attention = list[str](), list[bool]()
 
     def results() -> Iterator[Result]:
-        outcomes = ordered_map(
-            partial(batch.analyse_file, job), map(batch.load, paths), jobs, scheduler
-        )
+        loaded = map(batch.load, paths)
+        if explain:  # With --json, stdout holds one object and nothing else.
+            loaded = map(partial(_explained, options, say if as_json else print), loaded)
+        outcomes = ordered_map(partial(batch.analyse_file, job), loaded, jobs, scheduler)
         with output.progress() as bar:
             for outcome in bar.track(outcomes, len(paths), description="Analysing"):
                 if outcome.error:
@@ -111,3 +122,18 @@ def analyze(
         say(f"Report: {report}")
     if errors or (check and attention):
         raise Exit(EXIT_INPUT if errors else EXIT_FOUND)
+
+
+def _explained(
+    options: "ReadOptions", write: Callable[[str], None], loaded: tuple[str, bytes | InputError]
+) -> tuple[str, bytes | InputError]:
+    """Pass a file on to the analysis, which also reports one that cannot be read."""
+    from pcs_sim.files import Unreadable, explain, read_data
+    from pcs_sim.results import phrases
+
+    source, data = loaded
+    if isinstance(data, bytes):
+        with suppress(Unreadable):
+            for line in explain(source, read_data(data, options)):
+                write(phrases.printable(line))
+    return loaded

@@ -1,18 +1,17 @@
-"""Which of a table's columns are voltage and current, and their values in volts and amps."""
+"""Which of a table's columns are voltage and current."""
 
 from dataclasses import dataclass
 from itertools import permutations
 
 import numpy as np
 
-from pcs_sim.files.headings import TRANSLATED, unit_of
-from pcs_sim.files.numbers import MISSING, parse_column, tidy
+from pcs_sim.files.headings import FIGURES, TRANSLATED, words_of
 from pcs_sim.files.options import ReadOptions, Unreadable
 from pcs_sim.files.tables import Table
-from pcs_sim.values import Array, Mask
+from pcs_sim.values import Array
 
-MOST_VOLTS, MOST_AMPS = 2500.0, 1000.0
 MOST_UNNAMED_COLUMNS = 8
+MOST_SHAPE_POINTS = 5000
 CLEAR_LEAD = 0.03
 SETTLE = "name them with --columns VOLTAGE,CURRENT (headings, or numbers from 1)"
 
@@ -28,13 +27,21 @@ class Pair:
 def choose_pairs(table: Table, options: ReadOptions) -> list[Pair]:
     if options.columns:
         voltage, current = (_find(table, name) for name in options.columns)
+        if voltage == current:
+            raise Unreadable("--columns names one column twice")
+        chosen = [name for k, name in enumerate(table.names) if k in (voltage, current)]
+        if len(chosen) == 2 and all(map(_is_figure, chosen)):
+            raise Unreadable(_only_figures(chosen))
         return [Pair(voltage, current)]
-    if not table.names:
+    if not table.is_labelled:
         return [_by_shape(table, options)]
 
     def measured(role: str) -> list[int]:
         found = table.with_role(role)
-        return [k for k in found if not TRANSLATED.intersection(table.headings[k].rest)] or found
+        found = [k for k in found if not TRANSLATED.intersection(table.headings[k].rest)] or found
+        # A density beside a current is the same curve again.
+        plain = [k for k in found if not table.headings[k].is_density]
+        return plain if 2 * len(plain) >= len(found) else found
 
     volts, amps = measured("voltage"), measured("current")
     if len(volts) == len(amps) == 1:
@@ -52,38 +59,60 @@ def choose_pairs(table: Table, options: ReadOptions) -> list[Pair]:
             for v, rest in zip(volts, rests[0], strict=True)
         ]
     if len(volts) == len(amps) and rests[0] == rests[1]:
-        return [Pair(v, a) for v, a in zip(volts, amps, strict=True)]
+        return [Pair(v, a, _title(table, v, a)) for v, a in zip(volts, amps, strict=True)]
     listed = ", ".join(f'"{table.names[k]}"' for k in sorted(volts + amps)[:6])
     raise Unreadable(f"which of {listed} belong together is ambiguous; {SETTLE}")
 
 
+def _title(table: Table, *columns: int) -> str:
+    """Curves side by side often have their names on the row above the headings."""
+    if sum(bool(title.strip()) for title in table.titles) < 2:
+        return ""
+    return next((t.strip() for k in sorted(columns) for t in table.titles[k : k + 1] if t), "")
+
+
 def _find(table: Table, name: str) -> int:
     names = [heading.casefold() for heading in table.names]
-    if name.strip().casefold() in names:
-        return names.index(name.strip().casefold())
-    if name.strip().isdecimal() and 1 <= int(name) <= max(map(len, table.rows), default=0):
+    # A unit from another row or column has been added to the name, in brackets.
+    for known_as in (names, [heading.rpartition(" [")[0] for heading in names]):
+        if name.strip().casefold() in known_as:
+            return known_as.index(name.strip().casefold())
+    if name.strip().isdecimal() and 1 <= int(name) <= max(table.width, len(names)):
         return int(name) - 1
     known = ", ".join(table.names[:12]) or "none; use numbers from 1"
     raise Unreadable(f'there is no column "{name}" (headings: {known})')
 
 
+def _is_figure(name: str) -> bool:
+    return bool(FIGURES.intersection(words_of(name)))
+
+
+def _only_figures(names: list[str]) -> str:
+    listed = " and ".join(f'"{name}"' for name in names[:2])
+    return f"{listed} hold one figure of each curve, not the points of a curve"
+
+
 def _by_shape(table: Table, options: ReadOptions) -> Pair:
-    """With no headings: a solar cell's maximum lies nearer to its Isc than to its Voc."""
-    width = max(map(len, table.rows))
-    parsed = {k: parse_column(table.column(k), 1.0, options.decimal) for k in range(min(width, 50))}
-    columns = {
-        k: v
-        for k, v in parsed.items()
-        if np.isfinite(v).mean() > 0.8 and np.nanmax(v) > np.nanmin(v)
-    }
+    """With no headings to go by: a solar cell's maximum lies nearer to its Isc than to its Voc."""
+    if len(figures := list(filter(_is_figure, table.names))) >= 2 and table.held is None:
+        raise Unreadable(_only_figures(figures))
+    if table.names:
+        listed = ", ".join(f'"{name[:30]}"' for name in filter(None, table.names[:6]))
+        cause = f"the headings {listed} do not say which columns are voltage and current"
+    else:
+        cause = "there are no headings to say which columns are voltage and current"
+    every, columns = len(table.lines) // MOST_SHAPE_POINTS + 1, {}
+    for k in list(table.held or range(table.width))[:50]:
+        values = table.values(k, options.decimal)[::every].copy()
+        if np.isfinite(values).mean() > 0.8 and np.nanmax(values) > np.nanmin(values):
+            columns[k] = values
     if not 2 <= len(columns) <= MOST_UNNAMED_COLUMNS:
-        raise Unreadable(f"no headings for voltage and current were found; {SETTLE}")
+        raise Unreadable(f"{cause}; {SETTLE}")
     whole = np.all([np.isfinite(values) for values in columns.values()], axis=0)
     columns = {k: values[whole] for k, values in columns.items()}
     pairs = list(permutations(columns, 2))
-    if (
-        len(columns) > 2
-    ):  # Only a column of power can single two out: time is as straight as voltage.
+    # Only a column of power can single two out: time is as straight as voltage.
+    if len(columns) > 2:
         pairs = [
             (a, b)
             for a, b in pairs
@@ -91,25 +120,29 @@ def _by_shape(table: Table, options: ReadOptions) -> Pair:
                 _is_product(columns[a], columns[b], columns[c]) for c in columns if c not in (a, b)
             )
         ]
-    leads = {(a, b): _current_lead(columns[a], columns[b]) for a, b in pairs}
-    clear = [pair for pair, lead in leads.items() if lead > CLEAR_LEAD]
+    # One heading that we do know rules out the reading that contradicts it.
+    known = {k: heading.role for k, heading in enumerate(table.headings)}
+    pairs = [(a, b) for a, b in pairs if known.get(a) != "current" and known.get(b) != "voltage"]
+    clear = [(a, b) for a, b in pairs if looks_like_a_curve(columns[a], columns[b])]
     if len(clear) != 1:
-        raise Unreadable(
-            f"there are no headings, and which column is voltage is ambiguous; {SETTLE}"
-        )
+        raise Unreadable(f"{cause}, and neither do their values; {SETTLE}")
     voltage, current = clear[0]
-    note = f"With no headings, column {voltage + 1} was read as volts and {current + 1} as amps."
+    note = (
+        f"{cause[0].upper()}{cause[1:]}; by their shape, column {voltage + 1} was read as "
+        f"voltage and {current + 1} as current."
+    )
     return Pair(voltage, current, note=note)
 
 
 def _is_product(a: Array, b: Array, c: Array) -> bool:
-    return bool(len(c) and np.abs(np.abs(a * b) - np.abs(c)).max() < 0.02 * np.abs(c).max())
+    with np.errstate(all="ignore"):
+        return bool(len(c) and np.abs(np.abs(a * b) - np.abs(c)).max() < 0.02 * np.abs(c).max())
 
 
-def _current_lead(voltage_v: Array, current_a: Array) -> float:
-    """How much flatter the flat end is than the steep end is steep, both on a scale of 1."""
+def looks_like_a_curve(voltage_v: Array, current_a: Array) -> bool:
+    """Whether the flat end is flatter than the steep end is steep, both on a scale of 1."""
     if len(voltage_v) < 5 or voltage_v.max() < -2 * voltage_v.min():
-        return -1.0
+        return False
     order = np.argsort(voltage_v)
     volts, amps = voltage_v[order], current_a[order]
     amps = amps if np.median(amps[:3]) > np.median(amps[-3:]) else -amps
@@ -118,63 +151,4 @@ def _current_lead(voltage_v: Array, current_a: Array) -> float:
         (amps - amps.min()) / max(np.ptp(amps), 1e-300),
     )
     best = int(np.argmax(x * y))
-    return float(y[best] - x[best]) if x[best] * y[best] > 0.35 else -1.0
-
-
-def read_pair(
-    table: Table, pair: Pair, options: ReadOptions
-) -> tuple[Array, Array, Mask, list[str]]:
-    """Return volts, amps, the rows that hold both, and notes."""
-    _check_width(table)
-    voltage_v, current_a = (
-        read_column(table, index, options, options.units[k] if options.units else None)
-        for k, index in enumerate((pair.voltage, pair.current))
-    )
-    has_v, has_a = np.isfinite(voltage_v), np.isfinite(current_a)
-    whole, notes = has_v & has_a, [pair.note] if pair.note else []
-    for k in np.nonzero(has_v != has_a)[0]:
-        row, index = table.rows[k], pair.current if has_v[k] else pair.voltage
-        cell = row[index] if index < len(row) else ""
-        if tidy(cell).lower() not in MISSING:
-            raise Unreadable(f'{table.grid.where(table.lines[k])}: "{cell[:30]}" is not a number')
-    if halves := int((has_v != has_a)[: np.nonzero(whole)[0].max(initial=0)].sum()):
-        notes.append(f"{halves} row{'s' * (halves > 1)} with a missing value took no part.")
-    for values, most, unit in ((voltage_v, MOST_VOLTS, "V"), (current_a, MOST_AMPS, "A")):
-        # One wild value is an instrument's code for overflow, which the analysis will drop.
-        if whole.any() and np.abs(values[whole]).max() > most:
-            wild = whole & (np.abs(values) > most)
-            if wild.sum() > max(1, 0.02 * whole.sum()):
-                raise Unreadable(
-                    f"values up to {np.abs(values[whole]).max():.3g} cannot be in {unit}; "
-                    "give the units with --units, for example --units mV,mA"
-                )
-            whole &= ~wild
-            notes.append(
-                f"{table.grid.where(table.lines[int(np.argmax(wild))])}: "
-                "an impossible value took no part."
-            )
-    return voltage_v, current_a, whole, notes
-
-
-def read_column(table: Table, index: int, options: ReadOptions, unit: str | None = None) -> Array:
-    heading = table.headings[index] if index < len(table.headings) else None
-    given = unit_of(unit) if unit else None
-    if heading and heading.strange_unit and not given:
-        raise Unreadable(
-            f'"{table.names[index]}" is in {heading.strange_unit}, not in volts or amps; '
-            "convert it, or say how to read it with --units"
-        )
-    scale = given[1] if given else (heading.scale if heading else None) or 1.0
-    return parse_column(table.column(index), scale, options.decimal)
-
-
-def _check_width(table: Table) -> None:
-    width = len(table.names)
-    if table.grid.delimiter != "," or not width or max(map(len, table.rows), default=0) <= width:
-        return
-    for line, row in zip(table.lines, table.rows, strict=True):
-        if any(cell.strip().isdecimal() for cell in row[width:]):
-            raise Unreadable(
-                f"{table.grid.where(line)} has more values than there are headings. If the commas "
-                "are also decimal marks, save the file with semicolons between the columns"
-            )
+    return bool(x[best] * y[best] > 0.35 and y[best] - x[best] > CLEAR_LEAD)

@@ -1,31 +1,58 @@
 """A text file or workbook as rows of cells, with no idea yet of what they mean."""
 
-import csv
 import io
-import re
 import warnings
 import zipfile
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
-from pcs_sim.files.numbers import NUMBER
+import numpy as np
+from numpy.typing import NDArray
+
+from pcs_sim.files.delimiter import choose_delimiter
+from pcs_sim.files.numbers import is_number
 from pcs_sim.files.options import Unreadable
-from pcs_sim.system import decode_unicode
+from pcs_sim.files.text import BLOCK_BYTES, Lines, Text, blocks, column, split
 
 MOST_BYTES = 64_000_000
 MOST_ROWS = 1_500_000
 MOST_CELLS = 10_000_000
 MOST_UNPACKED_BYTES = 256_000_000
-DELIMITERS = ("\t", ";", "|", " ", ",")  # A comma comes last: it may be a decimal mark.
-SAMPLED_LINES = 12
-_JAPANESE = re.compile("電圧|電流|日射|温度|測定|[ぁ-ヶ]{2}")
-_BRACKETED = re.compile(r"\s+(?=[(\[/])")
+BLANK, COMMENT, WORDS, NUMBERS = range(4)  # A row of NUMBERS holds at least two.
+_ALL_DIGITS_ALIKE = str.maketrans("123456789", "000000000")
+_CELL_END = "\x1f"  # Between a sheet's cells, which are kept as lines of text too.
+_NOT_IN_A_CELL = str.maketrans({_CELL_END: " ", "\n": " ", "\r": " ", "\0": " ", '"': "'"})
 
 
 @dataclass(frozen=True)
 class Grid:
-    rows: list[list[str]]  # Blank ones are kept, so that a row's index gives its line.
+    """Blank rows are kept, so that a row's index gives its line."""
+
+    text: Text
+    delimiter: str
+    kinds: NDArray[np.uint8]
+    widths: NDArray[np.int32]  # Up to each row's last cell that is not empty.
     sheet: str = ""
-    delimiter: str = ""
+
+    def __len__(self) -> int:
+        return len(self.kinds)
+
+    def row(self, index: int) -> list[str]:
+        return split(self.text.line(index), self.delimiter)
+
+    def lines(self, start: int = 0, end: int | None = None, least: int = WORDS) -> Lines:
+        """Return the rows in that span whose kind is least or higher."""
+        return np.flatnonzero(self.kinds[start:end] >= least).astype(np.int32) + np.int32(start)
+
+    def wordy(self, end: int | None = None) -> list[int]:
+        """Return the rows that may be titles, facts or headings."""
+        kinds = self.kinds[:end]
+        return list(map(int, np.flatnonzero((kinds == COMMENT) | (kinds == WORDS))))
+
+    def cells(self, lines: Lines, index: int) -> Iterator[list[str]]:
+        """Yield one column of those rows, a block at a time."""
+        return (column(run, self.delimiter, index) for run in self.text.runs(lines))
 
     def where(self, index: int) -> str:
         return f"sheet {self.sheet}, row {index + 1}" if self.sheet else f"line {index + 1}"
@@ -36,68 +63,38 @@ def read_grids(data: bytes) -> list[Grid]:
         return _workbook(data)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise Unreadable("this is an old or password-protected workbook; save it as xlsx or CSV")
-    text = _decode(data)
-    if not text.strip():
-        raise Unreadable("the file is empty")
-    if "\0" in text.rstrip("\0"):
-        raise Unreadable("this is not a text file or an xlsx workbook")
-    if text.count("\n") > MOST_ROWS:
-        raise Unreadable(f"more than the limit of {MOST_ROWS:,} rows")
-    lines = text.rstrip("\0\x1a").split("\n")
-    delimiter = _delimiter(lines)
-    if text.count(delimiter) > MOST_CELLS * (4 if delimiter == " " else 1):
-        raise Unreadable(f"more than the limit of {MOST_CELLS:,} cells")
-    return [Grid(_split(lines, delimiter), delimiter=delimiter)]
-
-
-def _decode(data: bytes) -> str:
-    try:
-        return decode_unicode(data)
-    except UnicodeDecodeError:
-        pass
-    # Most Latin-1 text is also valid Shift-JIS, so that needs Japanese words to show for it.
-    text = data.decode("cp932", errors="replace")
-    if not _JAPANESE.search(text):
-        text = data.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _delimiter(lines: list[str]) -> str:
-    filled = [line for line in lines if line and line[0] != "#"]
-    sample = [line[:2000] for line in filled[:: max(1, len(filled) // SAMPLED_LINES)]]
-    scores = {
-        delimiter: sum(
-            sum(bool(NUMBER.fullmatch(cell.strip())) for cell in row) >= 2 and "," not in row
-            for row in _split(sample, delimiter)
-        )
-        for delimiter in DELIMITERS
-        if any(delimiter in line for line in sample)
-    }
-    best = max(scores.values(), default=0)
-    return next((d for d, score in scores.items() if score and 2 * score >= best), ",")
-
-
-def _split(lines: list[str], delimiter: str) -> list[list[str]]:
+    text = Text(data, MOST_ROWS)
+    delimiter = choose_delimiter(text)
     if delimiter == " ":
-        return [_split_at_spaces(line) for line in lines]
-    if not any('"' in line for line in lines):
-        return [line.split(delimiter) for line in lines]
-    try:
-        # Line by line, so that one stray quote cannot swallow the rest of the file.
-        return [
-            next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-            if '"' in line
-            else line.split(delimiter)
-            for line in lines
-        ]
-    except csv.Error as error:
-        raise Unreadable(f"not a table: {error}") from None
+        cells = sum(len(block.split()) for block in blocks(text.data))
+    else:
+        cells = text.data.count(delimiter.encode()) + len(text) - text.data.endswith(b"\n")
+    if cells > MOST_CELLS + (len(text.data) // BLOCK_BYTES if delimiter == " " else 0):
+        raise Unreadable(f"more than the limit of {MOST_CELLS:,} cells")
+    return [_scanned(text, delimiter)]
 
 
-def _split_at_spaces(line: str) -> list[str]:
-    if line.lstrip().startswith("#") and ":" in line:
-        return [line]
-    return _BRACKETED.sub("", line.lstrip("# ")).split()
+def _scanned(text: Text, delimiter: str, sheet: str = "") -> Grid:
+    """Lines that differ only in their digits are of one kind, so each shape is looked at once."""
+    kinds, widths = np.zeros(len(text), np.uint8), np.zeros(len(text), np.int32)
+    at = 0
+    for run in text.runs(np.arange(len(text), dtype=np.int32)):
+        shapes = run.translate(_ALL_DIGITS_ALIKE).split("\n")
+        places = {shape: k for k, shape in enumerate(set(shapes))}
+        found = np.array([_kind_and_width(split(shape, delimiter)) for shape in places])
+        rows = found[np.fromiter(map(places.__getitem__, shapes), np.intp, len(shapes))]
+        kinds[at : at + len(rows)], widths[at : at + len(rows)] = rows.T
+        at += len(rows)
+    return Grid(text, delimiter, kinds, widths, sheet)
+
+
+def _kind_and_width(row: list[str]) -> tuple[int, int]:
+    while row and not row[-1].strip():
+        row.pop()
+    if not row or row[0].lstrip().startswith("#"):
+        return COMMENT if row else BLANK, len(row)
+    numbers = len(list(islice(filter(is_number, row), 2)))
+    return NUMBERS if numbers == 2 else WORDS, len(row)
 
 
 def _workbook(data: bytes) -> list[Grid]:
@@ -115,18 +112,21 @@ def _workbook(data: bytes) -> list[Grid]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            grids, cells = [], 0
+            grids, cells, size = [], 0, 0
             for sheet in book.worksheets:
                 sheet.reset_dimensions()
-                rows: list[list[str]] = []
-                for row in sheet.iter_rows(values_only=True):
-                    rows.append(["" if cell is None else str(cell) for cell in row])
+                body = io.BytesIO()
+                for count, row in enumerate(sheet.iter_rows(values_only=True)):
+                    texts = ("" if c is None else str(c).translate(_NOT_IN_A_CELL) for c in row)
+                    size += body.write(f"{_CELL_END.join(texts)}\n".encode())
                     cells += len(row)
-                    if cells > MOST_CELLS or len(rows) > MOST_ROWS:
+                    if cells > MOST_CELLS or count >= MOST_ROWS or size > MOST_UNPACKED_BYTES:
                         raise Unreadable(
-                            f"more than the limit of {MOST_ROWS:,} rows or {MOST_CELLS:,} cells"
+                            f"more than the limit of {MOST_ROWS:,} rows, {MOST_CELLS:,} cells "
+                            f"or {MOST_UNPACKED_BYTES / 1e6:g} MB of text"
                         )
-                grids.append(Grid(rows, sheet=sheet.title))
+                if body.getvalue().strip():
+                    grids.append(_scanned(Text(body.getvalue(), MOST_ROWS), _CELL_END, sheet.title))
             return grids
     except Unreadable:
         raise

@@ -5,12 +5,12 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
-from pcs_sim.files.numbers import PREFIXES
+from pcs_sim.files.units import DENSITY, Unit, unit_of
 
 WORDS = {
     "voltage": "v u voltage voltages volt volts tension voltaje spannung vpv upv vmeas 電圧",
-    "current": "i current currents amp amps ampere amperes amperios corriente intensidad strom "
-    "stromstarke stromstaerke ipv imeas 電流",
+    "current": "i j current currents amp amps ampere amperes amperios corriente intensidad strom "
+    "stromstarke stromstaerke stromdichte currentdensity ipv imeas 電流",
     "segment": "segment",
     "sweep": "sweep",
     "time": "time t zeit tiempo 時間",
@@ -19,102 +19,48 @@ WORDS = {
     "measurement messung medida name 曲線",
 }
 ROLES = {word: role for role, words in WORDS.items() for word in words.split()}
+ELECTRICAL = ("voltage", "current")
+
+
+def _set(words: str) -> frozenset[str]:
+    return frozenset(words.split())
+
+
 # Headings of single figures and settings, which often stand in a table above the curve.
-NOT_A_TRACE = frozenset(
-    [
-        "oc",
-        "sc",
-        "voc",
-        "isc",
-        "uoc",
-        "mp",
-        "mpp",
-        "vmp",
-        "imp",
-        "vmpp",
-        "impp",
-        "umpp",
-        "vpm",
-        "ipm",
-        "max",
-        "vmax",
-        "imax",
-        "umax",
-        "pmax",
-        "min",
-        "open",
-        "short",
-        "circuit",
-        "channel",
-        "limit",
-        "range",
-        "set",
-        "setpoint",
-        "nominal",
-        "coefficient",
-        "ref",
-        "reference",
-        "sensor",
-        "leerlaufspannung",
-        "kurzschlussstrom",
-        "leerlauf",
-        "abierto",
-        "cortocircuito",
-        "sd",
-        "std",
-        "error",
-        "開放",
-        "短絡",
-        "最大",
-    ]
+FIGURES = _set("voc isc jsc uoc vmp imp jmp vmpp impp jmpp umpp vpm ipm pmp pmpp pmax")
+NOT_A_TRACE = FIGURES | _set(
+    "oc sc mp mpp max vmax imax umax min open short circuit channel limit range set setpoint "
+    "nominal coefficient ref reference sensor leerlaufspannung kurzschlussstrom leerlauf abierto "
+    "cortocircuito sd std error 開放 短絡 最大"
 )
-TRANSLATED = frozenset(
-    [
-        "stc",
-        "corr",
-        "corrected",
-        "translated",
-        "fit",
-        "fitted",
-        "model",
-        "korr",
-        "corregida",
-        "換算",
-    ]
+TRANSLATED = _set("stc corr corrected translated fit fitted model korr corregida 換算")
+PER_AREA = _set("j density densities currentdensity dichte stromdichte densidad 密度")
+_SPELLED_OUT = _set("volt volts amp amps ampere amperes amperios")
+# Where a unit may stand, surest first: in brackets, with its prefix anywhere, or at the end.
+_PLACES = (
+    re.compile(r"[(\[{]\s*([^()\[\]{}]*?)\s*[)\]}]"),
+    re.compile(
+        r"(?:(?<![A-Za-z])|(?<=^[IVU])|(?<=urrent|oltage))"
+        r"(nA|(?i:[kmuμ][VA](?:dc)?|(?:m|milli|mi[ck]ro)[- ]?(?:volts?|amps?|amperes?)))"
+        r"(?![A-Za-z])"
+    ),
+    re.compile(r"(?:\s*/\s*|[_\s,])([kmuμn]?[vas])$", re.I),
 )
-_LONG_UNITS = {
-    "volts": "V",
-    "volt": "V",
-    "amps": "A",
-    "amp": "A",
-    "ampere": "A",
-    "amperes": "A",
-    "sec": "s",
-}
-_UNIT = re.compile(
-    r"[(\[{]\s*([^()\[\]{}]*?)\s*[)\]}]|(?:\s+in\s+|\s+en\s+|\s*/\s*|[_\s,])([kmuμn]?[vas])$", re.I
-)
-_JAPANESE = re.compile("電圧|電流|開放|短絡|最大|換算|時間|ストリング|曲線")
+_STRANGE = re.compile(r"[/%]|^[kmn]?w$|^[pf]a$|\d.*[va]$|^[ap]\.? ?u\.?$|^arb|^counts?$|^[x×*] ?1")
+_JAPANESE = re.compile("電圧|電流|密度|開放|短絡|最大|換算|時間|ストリング|曲線")
+_QUANTITY = re.compile(r"temp|irr|power|leistung|potencia|area|rate|speed|effic")
+_JOINED = re.compile(r"\b([vuij])(dark|light|fwd|rev|forward|reverse|raw)\b")
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+")
 
 
 @dataclass(frozen=True)
 class Heading:
     role: str | None
-    scale: float | None = None  # To volts, amps or seconds, if a unit is written.
+    unit: Unit | None = None
     rest: tuple[str, ...] = ()  # The words that tell this column from another of its role.
     by_unit_alone: bool = False
     strange_unit: str = ""
-
-
-def unit_of(text: str) -> tuple[str, float] | None:
-    """Return the role and scale that a unit such as mV implies."""
-    text = unicodedata.normalize("NFKC", text).strip(" ()[]").lower().replace("milli", "m")
-    for long, short in _LONG_UNITS.items():
-        text = text.removesuffix(long) + short.lower() if text.endswith(long) else text
-    text = text.removesuffix("dc").strip()
-    role = {"v": "voltage", "a": "current", "s": "time"}.get(text[-1:])
-    return (role, PREFIXES[text[:-1]]) if role and text[:-1] in PREFIXES else None
+    is_density: bool = False
 
 
 def words_of(text: str) -> list[str]:
@@ -122,35 +68,55 @@ def words_of(text: str) -> list[str]:
     return [word.lower() for word in _WORD.findall(plain)] + _JAPANESE.findall(text)
 
 
+def _take_unit(text: str) -> tuple[Unit | None, str, str]:
+    """Return the unit, how it was written, and the text without it."""
+    for place in (DENSITY, *_PLACES):
+        for match in place.finditer(text):
+            written = match[0 if place is DENSITY else 1]
+            if unit := unit_of(written):
+                before = re.sub(r"\s(in|en)\s*$", "", text[: match.start()])
+                return unit, written, f"{before} {text[match.end() :]}"
+    unit = unit_of(text)
+    return unit, text if unit else "", text
+
+
 @lru_cache(maxsize=4096)
 def classify(cell: str) -> Heading:
     text = unicodedata.normalize("NFKC", cell).strip(" \t#'\"\ufeff")
-    if len(text) > 60:
+    if len(text) > 80:
         return Heading(None)
-    match = _UNIT.search(text)
-    written = (match[1] or match[2] or "") if match else ""
-    unit = unit_of(written) or (None if match else unit_of(text))
-    words = words_of(text[: match.start()] + " " + text[match.end() :] if match else text)
-    if match and not unit:
-        words += words_of(written)
+    unit, written, bare = _take_unit(text)
+    bare = re.sub(r"[(\[]J[)\]]", "", bare)  # In brackets it is joules.
+    words = _JOINED.sub(r"\1 \2", " ".join(words_of(bare))).split()
     if NOT_A_TRACE.intersection(words):
         return Heading(None)
     roles = {ROLES[word] for word in words if word in ROLES}
     # German joins its words: Modulspannung.
     roles |= {ROLES[end] for end in ("spannung", "strom") if any(w.endswith(end) for w in words)}
-    electrical = roles & {"voltage", "current"}
-    if unit and unit[0] in roles:
-        role = unit[0]
+    electrical = roles.intersection(ELECTRICAL)
+    is_density = bool(unit.per_square if unit else PER_AREA.intersection(words))
+    if unit and unit.role in roles:
+        role = unit.role
     elif len(electrical) == 1:
         role = electrical.pop()
         # "Current A" and "Voltage A" name a curve A; that is no unit.
-        words, unit = words + (words_of(written) if unit else []), None
-    elif unit and not electrical and (unit[0] != "time" or not roles):
-        return Heading(unit[0], unit[1], tuple(words), by_unit_alone=True)
+        words += words_of(written)
+        unit = Unit(role) if _SPELLED_OUT.intersection(words) and not is_density else None
+    elif unit and not electrical and (unit.role != "time" or not roles):
+        return Heading(unit.role, unit, tuple(words), by_unit_alone=True, is_density=is_density)
     elif roles and not electrical and len(words) <= 3:
         role = min(roles, key=list(WORDS).index)
+        if role != "time" and _QUANTITY.search(" ".join(words)):  # "Module temperature".
+            return Heading(None)
     else:
         return Heading(None)
-    strange = written if role != "time" and re.search(r"[/%²]|^[kmn]?w$", written.lower()) else ""
-    rest = tuple(word for word in words if ROLES.get(word) != role)
-    return Heading(role, unit[1] if unit else None, rest, strange_unit=strange)
+    others = [*_PLACES[0].findall(bare), *re.findall(r"(?:\sin\s|\s)(%|\w+/\w+)$", bare)]
+    strange = next((other for other in others if _STRANGE.search(other.lower())), "")
+    rest = tuple(word for word in words if ROLES.get(word) != role and word not in PER_AREA)
+    return Heading(
+        role,
+        unit,
+        rest,
+        strange_unit=strange if role in ELECTRICAL and not unit else "",
+        is_density=is_density and role == "current",
+    )

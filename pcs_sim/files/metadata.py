@@ -1,173 +1,178 @@
 """What a file says about its curves: our own `# key: value` lines, and plain statements."""
 
+import json
 import re
-import unicodedata
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import datetime, tzinfo
 from difflib import get_close_matches
+from statistics import fmean
+from zoneinfo import ZoneInfo
 
-from pcs_sim.files.headings import words_of
+from pcs_sim.files.grid import Grid
 from pcs_sim.files.numbers import parse_one
 from pcs_sim.files.options import Unreadable
-from pcs_sim.values import StringInfo
+from pcs_sim.files.statements import HELPERS, RANGES, RATINGS, VALUE, Statement, checked, stated
+from pcs_sim.values import StringInfo, Sweep
 
-RANGES: dict[str, tuple[float, float]] = {
-    "cells": (1, 20000),
-    "bypass_diodes": (0, 2000),
-    "isc_stc_a": (1e-6, 1000),
-    "voc_stc_v": (0.1, 2500),
-    "imp_stc_a": (1e-6, 1000),
-    "vmp_stc_v": (0.1, 2500),
-    "module_temperature_c": (-60, 120),
-    "irradiance_w_m2": (-10, 2000),
-    "capacitance_f": (1e-7, 10),
-}
-COUNTS = ("cells", "bypass_diodes")
+TEXTS = ("technology", "group", "time", "timezone")
+AGREE_K, AGREE_RATIO = 2.0, 0.02  # Readings before and after a sweep differ by about this.
+RATED_VOC = (0.7, 1.25)  # What heat, cold and dim light can do to it.
 _PAIR = re.compile(r"(?P<key>[^:=\[]+(?:\[.*\])?[^:=]*)[:=](?P<value>.*)", re.S)
 _OWN_KEY = re.compile(r"(?P<key>\w+)\s*(?:\[(?P<string>.*)\])?", re.S)
-_VALUE = re.compile(
-    r"\s*([-+−]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)\s*([^\d\W_].{0,9}|[°℃(\[].{0,9})?"
-)
-_IRRADIANCE = re.compile(r"irradia|einstrahl|bestrahl|radiacion|日射|照度")
-_TEMPERATURE = re.compile(r"\btemp|temperatur|\bt (mod|cell)|\btmod|\btcell|温度")
-_CELLS = re.compile(
-    r"^((number|no|numero|anzahl) (of |de |der )?)?(cells|celdas|celulas|zellen)"
-    r"( (in|en) (series?|reihe))?$|zellenzahl|セル数|^ns$"
-)
-_SOMETHING_ELSE = re.compile(
-    r"ambient|umgebung|\bair\b|luft|referen|\bref\b|coef|koeff|stc|nominal|noct|fluctu|mode|modo|"
-    r"rear|back irr|trasera|sensor|monitor|%|気温|周囲|係数|基準"
-)
-
-
-def checked(key: str, value: float) -> float:
-    low, high = RANGES[key]
-    if not low <= value <= high or (key in COUNTS and value != int(value)):
-        kind = "a whole number" if key in COUNTS else "a number"
-        raise ValueError(f"{key} must be {kind} from {low:g} to {high:g}, not {value:g}")
-    return int(value) if key in COUNTS else value
-
-
-def stated(label: str, text: str, unit: str = "") -> tuple[str, float] | None:
-    """Return the key and value of a plain statement such as "Irradiance (W/m²)", "850"."""
-    match = _VALUE.fullmatch(unicodedata.normalize("NFKC", text))
-    value = parse_one(match[1]) if match else None
-    if match is None or value is None or len(label) > 80:
-        return None
-    label = unicodedata.normalize("NFKC", label)
-    words = " ".join(words_of(label)) + "".join(c for c in label if c == "%" or ord(c) > 0x2E80)
-    units = f"{label} {match[2] or ''} {unit[:12]}".lower()
-    if _SOMETHING_ELSE.search(words):
-        return None
-    if _CELLS.search(words):
-        key = "cells"
-    elif _IRRADIANCE.search(words):
-        key, value = (
-            "irradiance_w_m2",
-            value * (1000 if "kw" in units else 10 if "mw/cm" in units else 1),
-        )
-    elif _TEMPERATURE.search(words):
-        key = "module_temperature_c"
-        if re.search(r"°\s?f|\bf\b|fahrenheit", units):
-            value = (value - 32) / 1.8
-        elif re.search(r"\bk\b|kelvin", units):
-            value -= 273.15
-    else:
-        return None
-    try:
-        return key, checked(key, value)
-    except ValueError:
-        return None
+_LATE_AREA = re.compile(r"(?<=\s)(area\b[^:=]{0,12})[:=]\s*([\d.,eE+-]*\d)\s*(\S*)", re.I)
 
 
 @dataclass
 class Metadata:
     """Grows as a file is read from the top. A later statement holds for later curves."""
 
-    values: dict[str, float | str | None] = field(default_factory=dict)
-    by_string: dict[str, dict[str, float | str | None]] = field(default_factory=dict)
-    notes: dict[str, str] = field(default_factory=dict)
-    _since_curve: dict[str, bool] = field(default_factory=dict)  # True for our own keys.
+    own: dict[str, float | str] = field(default_factory=dict)  # These beat plain statements.
+    by_string: dict[str, dict[str, float | str]] = field(default_factory=dict)
+    statements: dict[str, tuple[Statement, ...]] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    _fresh: set[str] = field(default_factory=set)  # The keys stated since the last curve.
 
-    def read_row(self, row: list[str], delimiter: str, where: str) -> None:
-        cells = [cell.strip() for cell in row if cell.strip()]
+    def read_line(self, grid: Grid, index: int) -> None:
+        cells = [cell.strip() for cell in grid.row(index) if cell.strip()]
         if not cells:
             return
-        if cells[0].startswith("#") or delimiter == " ":
-            whole = (delimiter or " ").join(cells)
+        where, mark = grid.where(index), grid.delimiter
+        if cells[0].startswith("#") or mark == " ":
+            whole = (" " if grid.sheet else mark).join(cells)
             pair = _PAIR.fullmatch(whole.lstrip("# "))
-            if pair and self._read_own(pair["key"], pair["value"].strip(delimiter + " \t"), where):
+            if pair and self._read_own(pair["key"], pair["value"].strip(), where):
                 return
             cells = [whole] if pair else cells
-        for index, cell in enumerate(cells[:40]):
+        for place, cell in enumerate(cells[:40]):
             pair = _PAIR.fullmatch(cell)
             label, value = (pair["key"], pair["value"].strip()) if pair else (cell, "")
-            following = [*cells[index + 1 : index + 3], "", ""]
+            following = [*cells[place + 1 : place + 3], "", ""]
             label, value, unit = label.lstrip("# "), value or following[0], following[not value]
-            is_own = index == 0 and label.strip().lower() in RANGES
+            is_own = place == 0 and label.strip().lower() in RANGES
             if not (is_own and self._read_own(label, value, where)):
                 self.state(label, value, unit)
+            if pair and (area := _LATE_AREA.search(pair["value"])):
+                self.state(*area.groups())
 
     def state(self, label: str, value: str, unit: str = "") -> None:
-        found = stated(label, value, unit)
-        if found is None or self._since_curve.get(found[0]):
-            return
-        key, number = found
-        if key in self._since_curve and self.values[key] != number:
-            self.values[key] = None
-            self.notes[key] = f"The file gives more than one value for {key}, so none was used."
-        elif key not in self._since_curve:
-            self.values[key], self._since_curve[key] = number, False
-            self.notes[key] = f'{key} = {number:g} was taken from "{label.strip()}" in the file.'
+        if found := stated(label, value, unit):
+            self.add(found)
+
+    def add(self, statement: Statement) -> None:
+        key = statement.key
+        earlier = self.statements[key] if key in self._fresh else ()
+        if statement not in earlier and len(earlier) < 50:
+            self.statements[key] = (*earlier, statement)
+        self._fresh.add(key)
 
     def _read_own(self, label: str, text: str, where: str) -> bool:
         match = _OWN_KEY.fullmatch(label.strip())
         if match is None:
             return False
-        key, value = match["key"].lower(), text
+        key, string = match["key"].lower(), match["string"]
+        value: float | str
         if key in RANGES:
-            number = _VALUE.fullmatch(text)
+            number = VALUE.fullmatch(text.strip(",;"))
             try:
                 if number is None or (parsed := parse_one(number[1])) is None:
                     raise ValueError(f'{key} must be a number, not "{text[:30]}"')
-                self._set(match["string"], key, checked(key, parsed))
+                value = checked(key, parsed)
             except ValueError as error:
                 raise Unreadable(f"{where}: {error}") from None
-        elif key in ("technology", "time", "group"):
-            self._set(match["string"], key, value)
+        elif key in TEXTS:
+            value = _unescaped(text.strip(",;"))
         else:
-            if (
-                "_" in key
-                and (near := get_close_matches(key, RANGES, 1, 0.8))
-                and not stated(key, text)
-            ):
-                self.notes[key] = f"{where}: {key} was not understood; did you mean {near[0]}?"
+            near = get_close_matches(key, RANGES, 1, 0.8) if "_" in key else []
+            if near and not stated(key, text):
+                self.warnings += (f"{where}: {key} was not understood; did you mean {near[0]}?",)
             return False
+        facts = self.own if string is None else self.by_string.setdefault(string.strip(), {})
+        facts[key] = value
         return True
 
-    def _set(self, string: str | None, key: str, value: float | str) -> None:
-        if string is None:
-            self.values[key], self._since_curve[key] = value, True
-            self.notes.pop(key, None)
-        else:
-            self.by_string.setdefault(string.strip(), {})[key] = value
-
     def snapshot(self) -> "Metadata":
-        """Return what holds for the curve that starts here."""
-        now = replace(self, values=dict(self.values), notes=dict(self.notes))
-        self._since_curve = {}
-        return now
+        """Return what holds for the curve that starts here. Its own statements will replace it."""
+        self._fresh = set()
+        return replace(self, own=dict(self.own), statements=dict(self.statements), _fresh=set())
 
-    def info(self, string: str) -> StringInfo:
-        values = {**self.values, **self.by_string.get(string, {})}
-        values.pop("time", None)
-        return StringInfo(**values)  # type: ignore[arg-type]
+    def over(self, other: "Metadata") -> "Metadata":
+        """Return these facts, with the other's wherever they are silent."""
+        return Metadata(
+            other.own | self.own,
+            other.by_string | self.by_string,
+            other.statements | self.statements,
+            other.warnings + self.warnings,
+        )
+
+    def value(self, key: str) -> tuple[float | None, str]:
+        """Return what the plain statements of a key agree on, and a note that says so."""
+        said = self.statements.get(key, ())
+        said = tuple(s for s in said if s.is_specific) or said
+        if not said:
+            return None, ""
+        values = [s.value for s in said]
+        room = {"module_temperature_c": AGREE_K, "irradiance_w_m2": AGREE_RATIO * max(values)}
+        if max(values) - min(values) > room.get(key, 0.0):
+            return None, f"The file gives more than one value for {key}, so none was used."
+        value = values[0] if len(set(values)) == 1 else fmean(values)
+        labels = " and ".join(dict.fromkeys(f'"{s.label}"' for s in said[:3]))
+        return value, f"{key} = {value:g} was taken from {labels} in the file."
+
+    def info(self, string: str, curve: Sweep | None = None) -> tuple[StringInfo, list[str]]:
+        """Return a string's facts, and notes on those that were stated in plain words."""
+        own = {**self.own, **self.by_string.get(string, {})}
+        found = {k: self.value(k) for k in self.statements if k not in own and k not in HELPERS}
+        values = {key: value for key, (value, _) in found.items() if value is not None}
+        notes = [note for key, (_, note) in found.items() if key not in RATINGS]
+        if rated := {key: values.pop(key) for key in RATINGS if key in values}:
+            rated, note = self._for_the_string(rated, curve)
+            values |= rated
+            notes.append(note)
+        known = {key: value for key, value in own.items() if key not in ("time", "timezone")}
+        return StringInfo(**values, **known), [*self.warnings, *notes]  # type: ignore[arg-type]
+
+    def _for_the_string(
+        self, rated: dict[str, float], curve: Sweep | None
+    ) -> tuple[dict[str, float], str]:
+        """A file's ratings may be one module's or the whole string's. The curve tells which."""
+        listed = ", ".join(f"{key} = {value:g}" for key, value in rated.items())
+        if curve is not None:
+            top_v, top_a = abs(curve.voltage_v).max(), abs(curve.current_a).max()
+            for count in dict.fromkeys((self.value("modules")[0] or 1, 1)):
+                share = top_v / (count * rated["voc_stc_v"]) if "voc_stc_v" in rated else 1.0
+                if RATED_VOC[0] < share < RATED_VOC[1] and top_a < 1.5 * rated.get(
+                    "isc_stc_a", 1e9
+                ):
+                    scaled = {k: v * count if k.endswith("_v") else v for k, v in rated.items()}
+                    each = f", for each of {count:g} modules" * (count > 1)
+                    return scaled, f"The ratings {listed} were taken from the file{each}."
+        return {}, f"The file's ratings {listed} do not fit this curve; give them with --module."
 
     def time(self, string: str) -> str | None:
-        """Only a time with its offset says when."""
-        text = self.by_string.get(string, {}).get("time", self.values.get("time"))
+        own = {**self.own, **self.by_string.get(string, {})}
+        return iso_time(str(own.get("time")), self.zone)
+
+    @property
+    def zone(self) -> tzinfo | None:
+        name = self.own.get("timezone")
         try:
-            moment = datetime.fromisoformat(str(text))
-        except ValueError:
-            return None
-        return moment.isoformat() if moment.tzinfo else None
+            return ZoneInfo(str(name)) if name else None
+        except (KeyError, ValueError, OSError):
+            raise Unreadable(f'timezone: "{name}" is not a name such as Asia/Tokyo') from None
+
+
+def iso_time(text: str, zone: tzinfo | None) -> str | None:
+    """Only a time with its offset or zone says when, and only with the year first."""
+    try:
+        moment = datetime.fromisoformat(re.sub(r"^(\d{4})/(\d\d)/", r"\1-\2-", text))
+        moment = moment if moment.tzinfo else moment.replace(tzinfo=zone)
+        return moment.isoformat() if moment.tzinfo and 1 < moment.year < 9999 else None
+    except ValueError:
+        return None
+
+
+def _unescaped(text: str) -> str:
+    try:
+        return str(json.loads(text)) if text.startswith('"') else text
+    except ValueError:
+        return text

@@ -2,38 +2,24 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from pcs_sim.files.options import Unreadable
+from pcs_sim.files.units import PREFIXES
 from pcs_sim.values import Array
 
-PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9}
-MISSING = frozenset(
-    {
-        "",
-        "-",
-        "--",
-        "---",
-        "----",
-        "nan",
-        "na",
-        "n/a",
-        "#n/a",
-        "null",
-        "none",
-        "inf",
-        "-inf",
-        "—",
-        "–",
-    }
-)
+_MISSING = re.compile(r"-*|[—–]|nan|#?n/?a|=na\(\)|null|none|-?inf", re.I)
 NUMBER = re.compile(
     r"'?(?P<digits>[-+−]?(?:\d+(?:[.,'’\u00a0\u202f]\d+)*\.?|[.,]\d+)(?:[eE][-+]?\d+)?)"
     r"(?:\s?(?P<prefix>[kmuµμn]?)[VAs])?"
 )
+ENOUGH_MARKS = 50
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
+
+Blocks = Callable[[], Iterable[Sequence[str]]]  # A column's cells, a block at a time.
 
 
 def tidy(cell: str) -> str:
@@ -48,58 +34,91 @@ def is_number(cell: str) -> bool:
     return bool(NUMBER.fullmatch(cell) or NUMBER.fullmatch(tidy(cell)))
 
 
+def is_missing(cell: str) -> bool:
+    return bool(_MISSING.fullmatch(tidy(cell)))
+
+
 def parse_one(cell: str) -> float | None:
     """A value by itself, where a comma can only be a decimal mark."""
-    value = float(parse_column([cell], 1.0, "," if "." not in cell else ".")[0])
+    value = float(_parse([cell], 1.0, "," if "." not in cell else ".")[0])
     return value if np.isfinite(value) else None
 
 
-def parse_column(cells: Sequence[str], scale: float, decimal: str | None) -> Array:
+def parse_column(blocks: Blocks, count: int, scale: float, decimal: str | None) -> Array:
     """Return the values in base units, and NaN for what is not a number.
 
     A unit written in the cell counts instead of scale.
     """
-    if decimal is None and scale != 1e-3:
-        try:
-            values = np.array(cells, dtype=np.float64)
-        except ValueError:
-            pass
-        else:
-            return np.where(np.isfinite(values), values * scale, np.nan)
-    matches = [NUMBER.fullmatch(tidy(cell)) for cell in cells]
-    digits = [re.sub("['’]", "", match["digits"]) if match else "" for match in matches]
-    decimal = decimal or _decimal_mark([d for d in digits if d], scale)
+    decimal = decimal or _decimal_mark(blocks(), scale)
+    values, at = np.full(count, np.nan), 0
+    for cells in blocks():
+        values[at : at + len(cells)] = _parse(cells, scale, decimal)
+        at += len(cells)
+    return values
+
+
+def _parse(cells: Sequence[str], scale: float, decimal: str) -> Array:
     grouping = "," if decimal == "." else "."
-    values = np.full(len(cells), np.nan)
-    for index, (match, text) in enumerate(zip(matches, digits, strict=True)):
-        whole = text.partition(decimal)[0]
-        if match is None or text.count(decimal) > 1:
-            continue
-        if grouping in text and not (
-            _GROUPED[grouping].fullmatch(whole) and text.count(grouping) == whole.count(grouping)
-        ):
-            continue
-        factor = scale if match["prefix"] is None else PREFIXES[match["prefix"]]
-        values[index] = float(text.replace(grouping, "").replace(decimal, ".")) * factor
+    joined = "\0".join(cells)
+    try:
+        if grouping in joined or "_" in joined:
+            raise ValueError
+        plain = cells if decimal == "." else joined.replace(",", ".").split("\0")
+        values = np.array([cell or "nan" for cell in plain] if "" in plain else plain, dtype=float)
+    except ValueError:
+        values = np.array([_parse_cell(cell, scale, decimal, grouping) for cell in cells])
+    else:
+        with np.errstate(over="ignore"):
+            values *= scale
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def _decimal_mark(numbers: list[str], scale: float) -> str:
-    """A mark is decimal if it is ever used in a way that thousands are not."""
-    for mark, other in (".,", ",."):
-        if any(
-            mark in n and n.rfind(mark) > n.rfind(other) and not _GROUPED[mark].fullmatch(n)
-            for n in numbers
-        ):
-            return mark
-    marked = [n for n in numbers if "." in n or "," in n]
-    if not marked:
-        return "."
-    mark = "." if "." in marked[0] else ","
+def _digits(cell: str) -> tuple[str, str | None]:
+    """Return a number's digits and marks, and the prefix of its unit if it has one."""
+    match = NUMBER.fullmatch(tidy(cell))
+    return (re.sub("['’]", "", match["digits"]), match["prefix"]) if match else ("", None)
+
+
+def _parse_cell(cell: str, scale: float, decimal: str, grouping: str) -> float:
+    text, prefix = _digits(cell)
+    whole = text.partition(decimal)[0]
+    if not text or text.count(decimal) > 1:
+        return np.nan
+    if grouping in text and not (
+        _GROUPED[grouping].fullmatch(whole) and text.count(grouping) == whole.count(grouping)
+    ):
+        return np.nan
+    factor = scale if prefix is None else PREFIXES[prefix]
+    return float(text.replace(grouping, "").replace(decimal, ".")) * factor
+
+
+def _decimal_mark(blocks: Iterable[Sequence[str]], scale: float) -> str:
+    """A mark is decimal if it is used in a way that thousands are not."""
+    votes, doubtful, has_unmarked = Counter[str](), "", False
+    for cells in blocks:
+        joined = "".join(cells)
+        if "," not in joined and "." in joined and scale != 1e-3 and not doubtful:
+            return "."
+        if "," not in joined and "." not in joined:
+            has_unmarked = has_unmarked or any(map(is_number, cells))
+            continue
+        for digits, _ in map(_digits, cells):
+            mark = "," if digits.rfind(",") > digits.rfind(".") else "." * ("." in digits)
+            if not mark:
+                has_unmarked = has_unmarked or bool(digits)
+            elif _GROUPED[mark].fullmatch(digits):
+                doubtful = doubtful or digits
+            else:
+                votes[mark] += 1
+                if votes[mark] == ENOUGH_MARKS:
+                    return mark
+    if votes or not doubtful:
+        return max(".,", key=votes.__getitem__)
+    mark = "." if "." in doubtful else ","
     # 1,234 beside 987 may be thousands. Volts and amps never run to thousands; millivolts do.
-    if scale <= 1e-3 and (len(marked) < len(numbers) or mark == ","):
+    if scale <= 1e-3 and (has_unmarked or mark == ","):
         raise Unreadable(
-            f'"{marked[0]}" could have a decimal mark or a thousands mark; '
+            f'"{doubtful}" could have a decimal mark or a thousands mark; '
             "say which is the decimal mark with --decimal . or --decimal ,"
         )
     return mark

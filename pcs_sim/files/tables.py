@@ -1,179 +1,251 @@
 """Finding the tables in a grid: under headings, beside them, or with none at all."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from itertools import zip_longest
 
-from pcs_sim.files.grid import Grid
-from pcs_sim.files.headings import Heading, classify, unit_of
+import numpy as np
+
+from pcs_sim.files.grid import COMMENT, NUMBERS, WORDS, Grid
+from pcs_sim.files.headings import ELECTRICAL, Heading, classify
 from pcs_sim.files.metadata import Metadata
-from pcs_sim.files.numbers import is_number
+from pcs_sim.files.numbers import is_missing, is_number, parse_column
 from pcs_sim.files.options import ReadOptions
+from pcs_sim.files.text import Lines
+from pcs_sim.files.units import unit_of
+from pcs_sim.values import Array
 
 FEWEST_ROWS = 3
-ELECTRICAL = ("voltage", "current")
-NUMERIC_START = frozenset("0123456789-+.")
+FEWEST_IN_A_ROW = 5
+_TOTAL = re.compile(r"(grand )?(total|sum|summe|average|avg|mean|合計|平均)s?\b.*", re.I)
 
 
 @dataclass
 class Table:
     grid: Grid
     names: list[str]  # Empty where there is no heading.
-    headings: list[Heading]
-    lines: list[int]
-    rows: list[list[str]]
+    lines: Lines  # One for each point.
     metadata: Metadata
-    first_unread: int | None = None  # The first line below the heading, if none there is data.
+    held: dict[int, list[str]] | None = None  # The columns, where they lie along the file's rows.
+    place: str = ""  # Where those start.
+    titles: list[str] = field(default_factory=list)  # The row above the headings.
+    unread: list[int] = field(default_factory=list)  # Rows that belong to it and hold no point.
 
-    def column(self, index: int) -> list[str]:
-        return [row[index] if index < len(row) else "" for row in self.rows]
+    @cached_property
+    def headings(self) -> list[Heading]:
+        return [
+            classify(name) if self.held is None or k in self.held else Heading(None)
+            for k, name in enumerate(self.names)
+        ]
+
+    @property
+    def width(self) -> int:
+        if self.held is not None:
+            return max(self.held) + 1
+        return int(self.grid.widths[self.lines].max(initial=0))
+
+    def cells(self, index: int) -> Iterator[list[str]]:
+        if self.held is None:
+            return self.grid.cells(self.lines, index)
+        return iter([self.held.get(index, [])])
+
+    def cell(self, point: int, index: int) -> str:
+        if self.held is None:
+            return "".join(self.grid.row(int(self.lines[point]))[index : index + 1])
+        return "".join(self.held.get(index, [])[point : point + 1])
+
+    def values(self, index: int, decimal: str | None, scale: float = 1.0) -> Array:
+        return parse_column(partial(self.cells, index), len(self.lines), scale, decimal)
+
+    def where(self, point: int) -> str:
+        return self.grid.where(int(self.lines[point]))
 
     def with_role(self, role: str) -> list[int]:
         found = [k for k, heading in enumerate(self.headings) if heading.role == role]
         named = [k for k in found if not self.headings[k].by_unit_alone]
         return named or found
 
+    @property
+    def is_labelled(self) -> bool:
+        return all(map(self.with_role, ELECTRICAL))
 
-def find_tables(grid: Grid, options: ReadOptions) -> list[Table]:
-    return _under_headings(grid, options) or _beside_headings(grid) or _without_headings(grid)
+
+def across(
+    grid: Grid, line: int, names: list[str], columns: dict[int, list[str]], metadata: Metadata
+) -> Table:
+    """A table whose columns lie along rows of the file. Padding at their ends is no point."""
+    for cells in columns.values():
+        while cells and is_missing(cells[-1]):
+            cells.pop()
+    count = max(map(len, columns.values()))
+    lines = np.full(count, line, dtype=np.int32)
+    return Table(grid, names, lines, metadata, columns, grid.where(line))
 
 
-def _numbers_in(row: list[str]) -> int:
+def below(grid: Grid, start: int, end: int, names: list[str], metadata: Metadata) -> Table:
+    """The table in that span of rows, whose columns have those names."""
+    lines = grid.lines(start, end)
+    wanted = [k for k, name in enumerate(names) if classify(name).role in ELECTRICAL]
+    first, last, unread = 0, len(lines), []
+    while first < last and not _starts_data(row := grid.row(lines[first]), wanted):
+        if sum(unit_of(cell) is not None for cell in row) >= 2:  # Units on a row of their own.
+            names = [
+                f"{name} [{unit.strip(' ()[]')}]" if unit.strip() else name
+                for name, unit in zip_longest(names, row, fillvalue="")
+            ]
+        else:
+            unread.append(int(lines[first]))
+        first += 1
+    # Below the table there may be totals, or the next table's title.
+    while last > first and not _is_data(grid, lines, last - 1, wanted):
+        last -= 1
+    for before, line in zip(
+        lines[max(last - 1, 0) :].tolist(), lines[last:].tolist(), strict=False
+    ):
+        if end < len(grid) and (line > before + 1 or not _has_number(grid.row(line), wanted)):
+            break
+        unread.append(line)
+    if last > first:
+        inside = np.flatnonzero(grid.kinds[lines[first] : lines[last - 1]] == COMMENT)
+        unread += (inside + lines[first]).tolist()
+    return Table(grid, names, lines[first:last], metadata, unread=sorted(unread))
+
+
+def facts_above(grid: Grid, end: int) -> Metadata:
+    metadata = Metadata()
+    for line in grid.lines(0, end, COMMENT).tolist():
+        metadata.read_line(grid, line)
+    return metadata.snapshot()
+
+
+def find_tables(grid: Grid, options: ReadOptions) -> Iterator[Table]:
+    for finder in (partial(_under_headings, options=options), _beside_headings, _without_headings):
+        tables = finder(grid)
+        if first := next(tables, None):
+            yield first
+            yield from tables
+            return
+
+
+def _numbers_in(row: Sequence[str]) -> int:
     return sum(map(is_number, row[:60]))
 
 
-def _is_heading(row: list[str], options: ReadOptions) -> bool:
-    texts = [cell for cell in row if cell and cell[0] not in NUMERIC_START]
-    if len(texts) < 2:
-        return False
-    if options.columns and {c.casefold() for c in options.columns} <= {
-        t.strip().casefold() for t in texts
-    }:
-        return True
-    roles = {classify(text).role for text in texts}
-    # A string may well be called "V", and a segment is called "current"; a heading has no numbers.
-    return {"voltage", "current"} <= roles and _numbers_in(row) < 2
-
-
-def _under_headings(grid: Grid, options: ReadOptions) -> list[Table]:
-    rows, metadata, tables = grid.rows, Metadata(), list[Table]()
-    starts = [k for k, row in enumerate(rows) if _is_heading(row, options)]
-    read_to = 0
-    for start, end in zip(starts, [*starts[1:], len(rows)], strict=False):
-        names, first, last = [name.strip() for name in rows[start]], start + 1, end
-        wanted = [k for k, name in enumerate(names) if classify(name).role in ELECTRICAL]
-        while first < end and not _starts_data(rows[first], wanted):
-            names = _with_units(names, rows[first])
-            first += 1
-        headings = [classify(name) for name in names]
-        # Below the table there may be totals, or the next table's title.
-        while last > first and not _is_data(rows[last - 1], wanted):
-            last -= 1
-        lines = [
-            k
-            for k in range(first, last)
-            if (len(rows[k]) > 1 and rows[k][0][:1] != "#") or _is_data(rows[k], wanted)
-        ]
-        if len(lines) < FEWEST_ROWS and len(starts) > 1:
-            continue
-        between = [k for k in (*range(read_to, start), *range(start + 1, first)) if any(rows[k])]
-        for k in between:
-            metadata.read_row(rows[k], grid.delimiter, grid.where(k))
-        read_to = last
-        unread = None if lines else next((k for k in range(start + 1, end) if any(rows[k])), None)
-        if (
-            tables
-            and tables[-1].names == names
-            and all(_numbers_in(rows[k]) == 0 and ":" not in rows[k][0] for k in between)
-        ):
-            tables[-1].lines += lines  # A heading repeated at the top of each page.
-            tables[-1].rows += [rows[k] for k in lines]
-        else:
-            tables.append(
-                Table(
-                    grid,
-                    names,
-                    headings,
-                    lines,
-                    [rows[k] for k in lines],
-                    metadata.snapshot(),
-                    unread,
-                )
-            )
-    return tables
+def _has_number(row: list[str], wanted: list[int]) -> bool:
+    return any(is_number(row[k]) for k in wanted if k < len(row))
 
 
 def _starts_data(row: list[str], wanted: list[int]) -> bool:
-    return _numbers_in(row) >= 2 or (bool(wanted) and any(map(is_number, row[wanted[0] :][:1])))
+    return _numbers_in(row) >= 2 or _has_number(row, wanted[:1])
 
 
-def _is_data(row: list[str], wanted: list[int]) -> bool:
-    if row and row[0].strip().lower().startswith(("total", "sum", "average", "mean", "合計")):
+def _is_data(grid: Grid, lines: Lines, at: int, wanted: list[int]) -> bool:
+    row = grid.row(lines[at])
+    # A string may be called Total, but then the row above is too.
+    if _TOTAL.fullmatch(row[0].strip()) and row[0] != grid.row(lines[at - 1])[0]:
         return False
-    # A half-filled or mistyped last row is still data, so that it is reported and not dropped.
-    return any(map(is_number, row[wanted[0] :][:1])) if wanted else _numbers_in(row) >= 2
+    if not wanted:
+        return bool(grid.kinds[lines[at]] == NUMBERS)
+    # Of curves side by side any may be the longest. A half-filled last row is reported later.
+    return _has_number(row, wanted[:1]) or sum(_has_number(row, [k]) for k in wanted) >= 2
 
 
-def _with_units(names: list[str], row: list[str]) -> list[str]:
-    """Units often have a row of their own."""
-    if sum(unit_of(cell) is not None for cell in row) < 2:
-        return names
-    return [
-        f"{name} [{unit.strip(' ()[]')}]" if unit.strip() else name
-        for name, unit in zip_longest(names, row, fillvalue="")
-    ]
+def _is_heading(row: list[str], options: ReadOptions) -> bool:
+    texts = [cell.strip() for cell in row if cell.strip() and not is_number(cell)]
+    if len(texts) < 2:
+        return False
+    if options.columns and {c.casefold() for c in options.columns} <= {t.casefold() for t in texts}:
+        return True
+    return set(ELECTRICAL) <= {classify(text).role for text in texts} and _numbers_in(row) < 2
 
 
-def _beside_headings(grid: Grid) -> list[Table]:
+def _under_headings(grid: Grid, options: ReadOptions) -> Iterator[Table]:
+    # A string may well be called "V", and a segment is called "current"; a heading has no numbers.
+    starts = [k for k in grid.wordy() if _is_heading(grid.row(k), options)]
+    metadata, read_to, pages = Metadata(), 0, list[Table]()
+    for start, end in zip(starts, [*starts[1:], len(grid)], strict=False):
+        table = below(grid, start + 1, end, [name.strip() for name in grid.row(start)], metadata)
+        first = int(table.lines[0]) if len(table.lines) else start
+        between = [k for k in grid.lines(read_to, first, COMMENT).tolist() if k != start]
+        is_page = (  # A heading repeated at the top of each page.
+            bool(pages)
+            and pages[0].names == table.names
+            and not any(_numbers_in(grid.row(k)) or ":" in grid.row(k)[0] for k in between)
+        )
+        if len(table.lines) < FEWEST_ROWS and len(starts) > 1 and not is_page:
+            continue  # A summary above the curve.
+        for k in between:
+            metadata.read_line(grid, k)
+        read_to = int(table.lines[-1]) + 1 if len(table.lines) else end
+        if not is_page:
+            yield from _joined(pages)
+            pages, table.metadata = [], metadata.snapshot()
+            table.titles = grid.row(start - 1) if start - 1 in between else []
+        pages.append(table)
+    yield from _joined(pages)
+
+
+def _joined(pages: list[Table]) -> Iterator[Table]:
+    if len(pages) > 1:
+        pages[0].lines = np.concatenate([page.lines for page in pages])
+        pages[0].unread = [line for page in pages for line in page.unread]
+    yield from pages[:1]
+
+
+def _beside_headings(grid: Grid) -> Iterator[Table]:
     """Each curve is a row of voltages and a row of currents."""
-    metadata, tables = Metadata(), []
-    for group in _row_groups(grid, metadata):
-        names = [label for _, label, _ in group]
-        points = [
-            list(point) for point in zip_longest(*(cells for _, _, cells in group), fillvalue="")
-        ]
-        headings = [classify(name) for name in names]
-        if {"voltage", "current"} <= {heading.role for heading in headings}:
-            tables.append(
-                Table(
-                    grid, names, headings, [group[0][0]] * len(points), points, metadata.snapshot()
-                )
-            )
-    return tables
+    metadata = Metadata()
+    for line, group in _row_groups(grid, metadata):
+        if set(ELECTRICAL) <= {classify(label).role for label in group}:
+            columns = dict(enumerate(group.values()))
+            yield across(grid, line, list(group), columns, metadata.snapshot())
 
 
-def _row_groups(grid: Grid, metadata: Metadata) -> Iterator[list[tuple[int, str, list[str]]]]:
-    group: list[tuple[int, str, list[str]]] = []
-    for index, row in enumerate(grid.rows):
+def _row_groups(grid: Grid, metadata: Metadata) -> Iterator[tuple[int, dict[str, list[str]]]]:
+    if not (grid.widths > FEWEST_IN_A_ROW).any() or len(grid) > grid.widths.sum() / 2 + 1000:
+        return
+    first, group = 0, dict[str, list[str]]()
+    for index in range(len(grid)):
+        row = grid.row(index)
+        is_long = grid.kinds[index] == NUMBERS and _numbers_in(row) >= FEWEST_IN_A_ROW
         start = next((k for k, cell in enumerate(row[:6]) if is_number(cell)), 0)
         label = " ".join(cell.strip() for cell in row[:start]).strip()
-        role = classify(label).role if label and _numbers_in(row) >= 5 else None
-        repeats = role is not None and any(label == other for _, other, _ in group)
-        if group and (repeats or (role is None and _numbers_in(row) < 5 and len(group) > 1)):
-            yield group
-            group = []
+        role = classify(label).role if label and is_long else None
+        if label in group or (not is_long and len(group) > 1):
+            yield first, group
+            group = {}
         if role in ELECTRICAL:
-            group.append((index, label, row[start:]))
-        elif _numbers_in(row) < 5:
-            metadata.read_row(row, grid.delimiter, grid.where(index))
+            first, group[label] = first if group else index, row[start:]
+        elif not is_long and (grid.kinds[index] != NUMBERS or label):
+            metadata.read_line(grid, index)
     if group:
-        yield group
+        yield first, group
 
 
-def _without_headings(grid: Grid) -> list[Table]:
-    rows, metadata = grid.rows, Metadata()
-    lines = [
-        k
-        for k, row in enumerate(rows)
-        if len(row) > 1 and row[0][:1] != "#" and _numbers_in(row) >= 2
-    ]
-    if len(lines) < 2:
-        return []
-    for k in range(lines[0]):
-        metadata.read_row(rows[k], grid.delimiter, grid.where(k))
-    lines = [k for k in range(lines[0], lines[-1] + 1) if any(rows[k]) and rows[k][0][:1] != "#"]
-    data = [rows[k] for k in lines]
-    if len(data) <= 3 and min(map(len, data)) >= 5:
-        data = [list(point) for point in zip_longest(*data, fillvalue="")]
-        lines = [lines[0]] * len(data)
-    return [Table(grid, [], [], lines, data, metadata.snapshot())]
+def _without_headings(grid: Grid) -> Iterator[Table]:
+    """There may be headings all the same, which say nothing that we know."""
+    numeric = grid.lines(least=NUMBERS)
+    if len(numeric) < 2:
+        return
+    widths = grid.widths[numeric]
+    if len(numeric) <= 3 and widths.min() >= FEWEST_IN_A_ROW:
+        columns = {k: grid.row(line) for k, line in enumerate(numeric.tolist())}
+        yield across(grid, int(numeric[0]), [], columns, facts_above(grid, int(numeric[0])))
+        return
+    start, names = int(numeric[0]), []
+    above = grid.lines(0, start).tolist()
+    while above and _numbers_in(row := grid.row(above[-1])) and not _is_title(row):
+        start = above.pop()  # A first row with a slip in it.
+    if above and grid.kinds[above[-1]] == WORDS and grid.widths[above[-1]] >= np.median(widths):
+        row = [cell.strip() for cell in grid.row(above[-1])]
+        names = [] if _numbers_in(row) else row
+    table = below(grid, start, len(grid), [], facts_above(grid, start))
+    table.names = names
+    yield table
+
+
+def _is_title(row: list[str]) -> bool:
+    """A row that starts with a word is a title or a fact."""
+    return bool(re.match(r"\W*[^\W\d]{2}", row[0]))

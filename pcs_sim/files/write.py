@@ -1,5 +1,6 @@
 """Our own curve file, in which names stay text even when a spreadsheet opens it."""
 
+import json
 import re
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -43,8 +44,14 @@ def _write_facts(file: TextIO, strings: Sequence[tuple[Recording, str | None]]) 
             ]
         for label, value in lines:
             if value is not None:
-                line = f"# {label}: {value}"
+                line = f"# {label}: {_escaped(str(value))}"
                 file.write(f"{line if _PLAIN_LINE.fullmatch(line) else _quoted(line)}\n")
+
+
+def _escaped(text: str) -> str:
+    """A value in JSON's form, if it could be taken for the end of a name or for padding."""
+    is_plain = "]" not in text and text == text.strip(',; "')
+    return text if is_plain else json.dumps(text, ensure_ascii=False).replace("]", r"\u005d")
 
 
 def _quoted(text: str) -> str:

@@ -28,19 +28,19 @@ def read_bytes(path: Path, most_bytes: int) -> bytes:
     return data
 
 
-def decode_unicode(data: bytes) -> str:
-    """Decode UTF-8, or whatever a byte-order mark declares. Raises UnicodeDecodeError."""
+def encoding_of(data: bytes) -> str:
+    """UTF-8, or whatever a byte-order mark declares."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     head = data[:200]
     if encoding == "utf-8" and head.count(0) > len(head) / 4:  # UTF-16 with no mark.
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    return data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
+    return encoding
 
 
 def read_text(path: Path, most_bytes: int) -> str:
     data = read_bytes(path, most_bytes)
     try:
-        return decode_unicode(data)
+        return data.decode(encoding_of(data)).replace("\r\n", "\n").replace("\r", "\n")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}: line {line} is not UTF-8 text; save the file as UTF-8") from None

@@ -1,57 +1,18 @@
-import csv
+"""The general reader: tables as people and spreadsheets save them."""
+
 import io
+import tracemalloc
 import zipfile
-from dataclasses import replace
 
 import numpy as np
-import openpyxl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pcs_sim.files import grid
-from pcs_sim.files.options import ReadOptions, Unreadable
-from pcs_sim.files.read import read_data
-from pcs_sim.files.write import write_evening
-from tests.support.synthetic import evening, single_diode
+from pcs_sim.files import ReadOptions, Unreadable, grid
+from tests.files.samples import CSV, I, V, assert_is_the_curve, notes, read, rows, workbook
+from tests.support.synthetic import single_diode
 
-V, I = (np.round(values, 4) for values in single_diode(30))  # noqa: E741
-PLAIN = ReadOptions()
-
-
-def rows(form, newline="\n"):
-    return (
-        newline.join(
-            form.format(v=v, i=i, p=v * i, mv=1000 * v, ma=1000 * i, n=n)
-            for n, (v, i) in enumerate(zip(V, I, strict=True))
-        )
-        + newline
-    )
-
-
-def read(text, options=PLAIN):
-    return [
-        entry.recording
-        for entry in read_data(text if isinstance(text, bytes) else text.encode(), options)
-    ]
-
-
-def assert_is_the_curve(recording, scale=1.0):
-    assert recording.sweeps[0].voltage_v == pytest.approx(V)
-    assert recording.sweeps[0].current_a == pytest.approx(scale * I)
-
-
-def workbook(*sheets):
-    book, file = openpyxl.Workbook(), io.BytesIO()
-    for content in sheets:
-        sheet = book.create_sheet()
-        for row in content:
-            sheet.append(row)
-    book.save(file)
-    return file.getvalue()
-
-
-CSV = rows("{v},{i}")
 SAME_CURVE = {
     "ours": "voltage_v,current_a\n" + CSV,
     "IV Swinger 2": "Volts, Amps, Watts, Ohms\n" + rows("{v},{i},{p},inf"),
@@ -76,6 +37,19 @@ SAME_CURVE = {
     + "V,I\n".join(["".join(CSV.splitlines(True)[:12]), "".join(CSV.splitlines(True)[12:])]),
     "a heading in a comment": "# voltage current\n" + rows("{v} {i}"),
     "translated columns too": "V,I,V_stc,I_stc\n" + rows("{v},{i},{p},{p}"),
+    "a unit with no brackets": "Voltage mV measured,current in milliamps\n" + rows("{mv},{ma}"),
+    "a unit in second brackets": "V (ch1) [mV],I (ch1) [mA]\n" + rows("{mv},{ma}"),
+    "a unit joined on": "VmV,ImA\n" + rows("{mv},{ma}"),
+    "a density beside it": "V,J (mA/cm2),I (A)\n" + rows("{v},{j},{i}"),
+    "numbers in a name": "string,V,I\n" + rows("Inverter 1 MPPT 2 String 3,{v},{i}"),
+    "semicolons in a name": "string,V,I\n" + rows("1;2;3,{v},{i}"),
+    "numbers in a name, and tabs": "string\tV\tI\n" + rows("Row 1 2 3\t{v}\t{i}"),
+    "numbers in a name, no heading": rows("Inverter 1 MPPT 2 String 3,{v},{i}"),
+    "a string called Summer house": "string,V,I\n" + rows("Summer house,{v},{i}"),
+    "a string called Total": "string,V,I\n" + rows("Total,{v},{i}"),
+    "a column that runs on": "V\tI\tT\n" + rows("{v}\t{i}\t25") + "\t\t25.1\n" * 900,
+    "a temperature that drifts": "V,I,Module temperature\n" + rows("{v},{i},4{cv:.0f}"),
+    "headings that say nothing": "x,y\n" + CSV,
     "no heading": CSV,
     "no heading, current first": rows("{i};{v}"),
     "no heading, with power": rows("{n},{v},{i},{p}"),
@@ -141,7 +115,8 @@ def test_shuffled_rows_and_a_two_way_sweep_are_one_curve():
             ReadOptions(columns=("V left", "I")),
         ),
         ("V,I\n" + rows("{mv},{ma}"), "--units", ReadOptions(units=("mV", "mA"))),
-        ("V,I (mA/cm2)\n" + CSV, "--units", ReadOptions(units=("V", "A"))),
+        ("V,I (%)\n" + CSV, "--units", ReadOptions(units=("V", "A"))),
+        ("V,I (10^-3 A)\n" + CSV, "--units", ReadOptions(units=("V", "A"))),
     ],
 )
 def test_what_is_ambiguous_names_the_flag_that_settles_it(text, said, options):
@@ -162,6 +137,8 @@ def test_a_mark_that_may_be_thousands_is_not_guessed():
     [
         ("", "empty"),
         ("V,I\n", "fewer than 5"),
+        ("x,y,z\n" + rows("{n},{v},{i}"), 'the headings "x", "y", "z" do not say'),
+        ("Voc,Isc,Pmp\n" + rows("{v},{i},{p}"), "one figure of each curve"),
         ("V,I\n" + rows("{v} kg,{i} kg"), 'line 2 is "0.0 kg'),
         ("V,I\n" + CSV + "38.5,(0.1)\n", "line 32: .* is not a number"),
         ("string,sweep,time_s,V,I\n" + rows("1,1,{n},{v},{i}"), "segment column is missing"),
@@ -206,6 +183,10 @@ def test_missing_values_and_overflow_codes_are_dropped_with_a_note():
             "Ambient temperature,20\nTemperature coefficient,-0.3\nIrradiance fluctuation %,2\n",
             (None, None, None),
         ),
+        ("Temperature start,25.0\nTemperature end,25.5\n", (None, 25.25, None)),
+        ("Irradiance before,995\nIrradiance after,1005\n", (None, None, 1000)),
+        ("Irradiance before,900\nIrradiance after,1000\n", (None, None, None)),
+        ("Temperature,20\nModule temperature,45\nDry bulb temperature,9\n", (None, 45, None)),
         ("Temperature 1,20\nTemperature 2,30\n", (None, None, None)),
         ("015-2017_temperature,019-2017_temperature\n", (None, None, None)),
     ],
@@ -231,38 +212,180 @@ def test_limits_refuse_before_the_work_starts(monkeypatch):
         read("1,2\n" * 1_500_001)
 
 
-NAMES = ["East 1", "=HYPERLINK(1)", "-2", "@a", "'quoted", "# 3", 'a,"b";=c', "x]: 5", "V", "屋根"]
-EVENING = evening()
-SHORT = replace(
-    EVENING,
-    sweeps=tuple(
-        replace(s, voltage_v=s.voltage_v[:20], current_a=s.current_a[:20], time_s=s.time_s[:20])
-        for s in EVENING.sweeps
-    ),
+@pytest.mark.parametrize("mark", [",", " "])
+def test_the_limit_of_cells_counts_cells(monkeypatch, mark):
+    monkeypatch.setattr(grid, "MOST_CELLS", 62)
+    text = ("V,I\n" + CSV).replace(",", mark)
+    assert_is_the_curve(read(text)[0])
+    with pytest.raises(Unreadable, match="62 cells"):
+        read(text + f"40{mark}0\n")
+
+
+def test_a_row_takes_under_a_hundred_bytes():
+    points = zip(*single_diode(50_000), strict=True)
+    data = ("V,I\n" + "".join(f"{v:.6f},{i:.6f}\n" for v, i in points)).encode()
+    tracemalloc.start()
+    (recording,) = read(data)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert (peak + len(data)) / len(recording.sweeps[0].voltage_v) < 100
+
+
+def cell(heading, head="", form="{cv},{j}", **options):
+    return read(f"{head}{heading}\n{rows(form)}", ReadOptions(**options))[0]
+
+
+@pytest.mark.parametrize(
+    ("heading", "scale"),
+    [
+        ("current density in mA/cm²", 1),
+        ("J (mA cm-2)", 1),
+        ("J [mA·cm⁻²]", 1),
+        ("I (mA/cm^2)", 1),
+        ("J_mA_cm2", 1),
+        ("Current mA/cmÂ²", 1),
+        ("Current (mA per sq cm)", 1),
+        ("Stromdichte / A/m²", 0.1),
+        ("J (uA/mm2)", 0.1),
+        ("電流密度(mA/cm2)", 1),
+        ("J", 1),
+        ("Current density", 1),
+    ],
 )
+def test_a_density_is_for_a_square_centimetre_unless_there_is_an_area(heading, scale):
+    bare, whole = cell(f"V,{heading}"), cell(f"V,{heading}", area_cm2=2.5)
+    assert_is_the_curve(bare, scale * 4e-3, 1 / 60)
+    assert "for one square centimetre; give it with --area" in notes(bare)
+    assert_is_the_curve(whole, scale * 1e-2, 1 / 60)
+    assert "square centimetre" not in notes(whole)
 
 
-def test_an_export_reads_back_and_holds_no_formula():
-    strings = [
-        (
-            replace(SHORT, name=name, info=replace(SHORT.info, cells=60 + k)),
-            f"2026-04-01T18:0{k}:00+09:00",
-        )
-        for k, name in enumerate(NAMES)
-    ]
-    file = io.StringIO()
-    write_evening(file, strings)
-    entries = read_data(file.getvalue().encode(), PLAIN)
-    assert [(e.recording.name, e.recording.info, e.time) for e in entries] == [
-        (r.name, r.info, t) for r, t in strings
-    ]
-    for ours, theirs in zip(entries[3].recording.sweeps, SHORT.sweeps, strict=True):
-        assert ours.segment == theirs.segment
-        assert np.array([ours.time_s, ours.current_a]) == pytest.approx(
-            np.array([theirs.time_s, theirs.current_a]), abs=1e-7
-        )
-    texts = [row[0] for row in csv.reader(io.StringIO(file.getvalue()))]
-    assert not [text for text in texts if text.startswith(("=", "+", "-", "@"))]
+@pytest.mark.parametrize(
+    "head",
+    [
+        "area in cm²: 2.5\n",
+        "Cell area,250,mm2\n",
+        "# area_cm2: 2.5\n",
+        "Fläche [m²] = 0.00025\n",
+        "sample: a 1  area: 2.5 cm2\n",
+        "Reference cell area,4\nActive area (cm2),2.5\n",
+    ],
+)
+def test_a_stated_area_is_used_and_the_flag_overrides_it(head):
+    assert_is_the_curve(cell("V,J (mA/cm2)", head), 1e-2, 1 / 60)
+    assert_is_the_curve(cell("V,J (mA/cm2)", head, area_cm2=1), 4e-3, 1 / 60)
+
+
+def test_a_densitys_unit_may_come_from_a_row_or_a_flag():
+    assert_is_the_curve(cell("V,J\nV,A/m2"), 4e-4, 1 / 60)
+    assert_is_the_curve(cell("V,I", units=("V", "mA/cm2"), area_cm2=2), 8e-3, 1 / 60)
+    assert_is_the_curve(cell("V,J", units=("V", "mA"), area_cm2=2), 8e-3, 1 / 60)
+
+
+@pytest.mark.parametrize(
+    ("heading", "form", "is_in_doubt"),
+    [
+        ("V,I", "{cv},{i}", True),
+        ("V,I", "{v},{j}", True),
+        ("V,I", "{v},{i}", False),
+        ("V,I (A)", "{cv},{j}", False),
+        ("Volts,Amps", "{cv},{j}", False),
+        ("V,I", "{cv},{j:.3f} mA", False),
+    ],
+)
+def test_amps_are_not_assumed_in_silence_where_the_sizes_leave_doubt(heading, form, is_in_doubt):
+    said = notes(cell(heading, form=form))
+    assert ("amps were assumed" in said and "--units" in said) == is_in_doubt
+
+
+def test_an_area_shows_that_a_current_with_no_unit_is_in_milliamps():
+    lines = rows("{cv},{j},,").splitlines()
+    lines[2] = lines[2][:-1] + "1.0,Cell area (cm²)"
+    (recording,) = read("V,I,value,meaning\n" + "\n".join(lines))
+    assert_is_the_curve(recording, 4e-3, 1 / 60)
+    assert "mA was assumed" in notes(recording)
+
+
+def named(**others):
+    names = [others.get(f"row{k}", "Roof east") for k in range(len(V))]
+    lines = (f"{name},{v},{i}\n" for name, v, i in zip(names, V, I, strict=True))
+    return "string,V,I\n" + "".join(lines)
+
+
+@pytest.mark.parametrize("slip", ["Roof East", "Roof\u00a0east", "roof  east\u200b", ""])
+def test_a_name_typed_another_way_is_the_same_string(slip):
+    (recording,) = read(named(**{f"row{k}": slip for k in range(20, 27)}))
+    assert_is_the_curve(recording)
+    assert recording.name == "Roof east"
+    assert ("7 rows named" in notes(recording)) == bool(slip)
+
+
+def test_whole_curves_whose_names_differ_in_case_stay_apart():
+    found = read("string,V,I\n" + rows("a,{v},{i}") + rows("A,{v},{i}"))
+    assert [recording.name for recording in found] == ["a", "A"]
+
+
+LINES = CSV.splitlines(True)
+
+
+@pytest.mark.parametrize(
+    ("text", "lost", "said"),
+    [
+        (named(row24="Roof eats", row25="Roof eats"), 2, 'line 26, "Roof eats"'),
+        ("V,I\nO.O,8.99\n" + "".join(LINES[1:]), 1, 'line 2, "O.O 8.99"'),
+        ("O.O,8.99\n" + "".join(LINES[1:]), 1, "line 1"),
+        ("V,I\n" + "".join(LINES[:-1]) + "38.x,0\n", 1, "line 31"),
+        ("V,I\n" + "".join(LINES[:-1]) + "38.3,\n", 1, "line 31"),
+        ("V,I\n" + "".join([*LINES[:9], "#" + LINES[9], *LINES[10:]]), 1, "line 11"),
+        ("V,I\n" + "".join([*LINES[:9], "paused\n", "x,y\n", *LINES[11:]]), 2, "line 11"),
+        ("V,I\n" + "".join(LINES[:27]) + "Note: 1\nV,I\n" + "".join(LINES[27:]), 3, "line 31"),
+    ],
+)
+def test_every_row_that_takes_no_part_is_counted(text, lost, said):
+    (recording,) = read(text)
+    assert len(recording.sweeps[0].voltage_v) == len(V) - lost
+    assert any(note.startswith(f"{lost} row") and said in note for note in recording.notes)
+
+
+def test_a_last_page_of_two_rows_is_kept():
+    (recording,) = read("V,I\n" + "".join(LINES[:28]) + "V,I\n" + "".join(LINES[28:]))
+    assert_is_the_curve(recording)
+
+
+def test_ragged_curves_side_by_side_take_their_names_from_the_row_above():
+    lines = [f"{v},{i},{v},{i / 2}" for v, i in zip(V, I, strict=True)]
+    lines[25:] = [",," + line.split(",", 2)[2] for line in lines[25:]]
+    short, long = read("Left,,Right,\nV,I,V,I\n" + "\n".join(lines))
+    assert (short.name, len(short.sweeps[0].voltage_v), short.notes) == ("Left", 25, ())
+    assert long.name == "Right"
+    assert_is_the_curve(long, 0.5)
+
+
+@pytest.mark.parametrize(
+    "facts",
+    [
+        [["Irradiance (W/m2)", 800], ["Module temperature", 41], ["Rated Isc", 9, "A"]],
+        [["Irradiance (W/m2)", "Module temperature", "Rated Isc"], [800, 41, 9]],
+    ],
+)
+def test_facts_on_another_sheet(facts):
+    (recording,) = read(workbook(facts, [["V", "I"], *zip(V, I, strict=True)]))
+    info = recording.info
+    assert (info.irradiance_w_m2, info.module_temperature_c, info.isc_stc_a) == (800, 41, 9)
+
+
+@pytest.mark.parametrize(
+    ("head", "voc_stc_v"),
+    [
+        ("Nominal Voc,39\n", 39),
+        ("Nominal Voc,19.5\nNumber of modules,2\n", 39),
+        ("Nominal Voc,39\nNumber of modules,2\n", 39),
+        ("Nominal Voc,19.5\n", None),
+        ("Voc at STC,39\n", None),
+    ],
+)
+def test_ratings_are_taken_only_if_they_fit_the_curve(head, voc_stc_v):
+    assert read(head + "V,I\n" + CSV)[0].info.voc_stc_v == voc_stc_v
 
 
 @given(

@@ -1,0 +1,120 @@
+"""From a table to its curves, or to the strings of an evening."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from pcs_sim.analysis import FEWEST_POINTS, median
+from pcs_sim.files.columns import Pair, choose_pairs
+from pcs_sim.files.entry import Entry, LeftOut, Reading
+from pcs_sim.files.evening import evening_entries
+from pcs_sim.files.labels import Labels, groups, merge_spellings, read_labels, rows_of
+from pcs_sim.files.metadata import Metadata
+from pcs_sim.files.options import ReadOptions, Unreadable
+from pcs_sim.files.points import Points, read_points
+from pcs_sim.files.statements import meaning
+from pcs_sim.files.tables import Table
+from pcs_sim.values import Array, Mask, Recording, Sweep
+
+FEWEST_IN_A_RUN = 10
+TOO_FEW = f"made a curve of fewer than {FEWEST_POINTS} points"
+
+
+def table_entries(table: Table, options: ReadOptions, left_out: LeftOut) -> Iterator[Entry]:
+    if table.unread:
+        line = table.unread[0]
+        sample = " ".join(table.grid.row(line)).strip()[:30]
+        left_out.add("held no point", len(table.unread), f'{table.grid.where(line)}, "{sample}"')
+    is_evening = bool(table.with_role("segment"))
+    if not is_evening and {"string", "sweep", "time_s"} <= {name.lower() for name in table.names}:
+        raise Unreadable("this looks like an evening, but its segment column is missing")
+    pairs = choose_pairs(table, options)
+    for pair in pairs:
+        points = read_points(table, pair, options, len(pairs) == 1)
+        if is_evening:
+            yield from evening_entries(table, points, options, left_out)
+        else:
+            yield from _curves(table, pair, points, options, left_out)
+
+
+def curve_entry(name: str, sweep: Sweep, points: Points, metadata: Metadata, place: str) -> Entry:
+    info, facts = metadata.info(name, sweep)
+    recording = Recording(name, (sweep,), info, notes=(*points.notes, *points.left_out, *facts))
+    return Entry(recording, metadata.time(name), Reading(*points.columns, place, points.left_out))
+
+
+def _curves(
+    table: Table, pair: Pair, points: Points, options: ReadOptions, left_out: LeftOut
+) -> Iterator[Entry]:
+    if not points.whole.any() and len(table.lines):
+        left_out.add(TOO_FEW, len(table.lines), table.where(0))
+    conditions = {
+        name: table.values(k, options.decimal)
+        for k, name in enumerate(table.names)
+        if k not in (pair.voltage, pair.current) and meaning(name)
+    }
+    columns, spellings = _naming_columns(table, points.whole)
+    for labels, runs in groups(columns, points.whole):
+        rows, name = rows_of(runs), " ".join(filter(None, (*labels, pair.name)))
+        voltage_v, current_a = points.voltage_v[rows], points.current_a[rows]
+        lines = table.lines[rows]
+        if len(lines) < FEWEST_POINTS:
+            named = f', "{name[:30]}"' if name else ""
+            left_out.add(TOO_FEW, len(lines), f"{table.grid.where(int(lines[0]))}{named}")
+            continue
+        readings = {heading: values[rows] for heading, values in conditions.items()}
+        for run in _runs(voltage_v):
+            metadata = table.metadata.snapshot()
+            metadata.warnings += tuple(spellings)
+            for heading, values in readings.items():
+                if (known := np.isfinite(values[run])).any():
+                    metadata.state(heading, f"{median(values[run][known]):.6g}")
+            sweep = Sweep("curve", voltage_v[run], current_a[run])
+            yield curve_entry(name, sweep, points, metadata, table.grid.where(int(lines[run][0])))
+
+
+def _naming_columns(table: Table, whole: Mask) -> tuple[list[Labels], list[str]]:
+    """The columns that name a curve, unless they merely number the points."""
+    columns, notes = [], []
+    for k in (k for role in ("string", "curve", "sweep") for k in table.with_role(role)):
+        labels = read_labels(table, k, int(whole.sum()) // FEWEST_POINTS + 1)
+        if labels and _fill_blanks(labels):
+            notes += merge_spellings(labels, whole)
+            columns.append(labels)
+    varying = [c for c in columns if whole.any() and np.ptp(c.codes[whole])]
+    return varying or columns[:1], notes
+
+
+def _fill_blanks(labels: Labels) -> bool:
+    """A name may stand only on its curve's first row. One alone in its column is a remark."""
+    if "" not in labels.texts:
+        return True
+    named = labels.codes != labels.texts.index("")
+    if len(labels.texts) <= 2 and named.mean() < 0.5:
+        return False
+    last_named = np.maximum.accumulate(np.where(named, np.arange(len(named)), np.argmax(named)))
+    labels.codes = labels.codes[last_named]
+    # Remarks down the top of a column leave one row to each, where names leave a curve.
+    sizes = np.bincount(labels.codes)
+    return bool(np.median(sizes[sizes > 0]) >= FEWEST_POINTS and sizes[labels.codes[0]] > 1)
+
+
+def _runs(voltage_v: Array) -> list[slice]:
+    """Split where the voltage starts over. Shuffled rows jump too, but leave no orderly runs."""
+    if len(voltage_v) < 2 * FEWEST_IN_A_RUN:
+        return [slice(None)]
+    span_v, moves_v = float(np.ptp(voltage_v)), np.diff(voltage_v)
+    is_rising = np.sum(moves_v > 0) >= np.sum(moves_v < 0)
+    jumps = np.flatnonzero(moves_v < -0.5 * span_v if is_rising else moves_v > 0.5 * span_v) + 1
+    if not 0 < len(jumps) < len(voltage_v) / FEWEST_IN_A_RUN:
+        return [slice(None)]
+    runs = [slice(a, b) for a, b in pairwise([0, *jumps.tolist(), len(voltage_v)])]
+    for run in runs:
+        volts = voltage_v[run]
+        if (
+            len(volts) < FEWEST_IN_A_RUN
+            or not 0.5 * span_v < np.abs(np.diff(volts)).sum() < 2 * span_v
+        ):
+            return [slice(None)]
+    return runs

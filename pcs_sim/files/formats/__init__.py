@@ -1,0 +1,32 @@
+"""One small reader for each format that has a signature. They are tried before any guessing.
+
+A reader returns None for a file that is not its own. To add one, list it here and in docs/files.md.
+"""
+
+from collections.abc import Callable
+
+from pcs_sim.files.entry import Entry, LeftOut
+from pcs_sim.files.formats import (
+    counted_runs,
+    ht,
+    label_lines,
+    lists,
+    solmetric,
+    triplets,
+    unit_columns,
+)
+from pcs_sim.files.grid import Grid
+from pcs_sim.files.options import ReadOptions
+
+Reader = Callable[[list[Grid], ReadOptions, LeftOut], list[Entry] | None]
+FORMATS: dict[str, Reader] = {
+    "HT Instruments workbook": ht.read,
+    "Solmetric PVA export": solmetric.read,
+    "Columns named by label lines (LOANA)": label_lines.read,
+    "Columns named by unit columns (Keithley buffer)": unit_columns.read,
+    "One curve in each row, as lists in cells": lists.read,
+    "One curve in each row, as counted runs of values (NREL)": counted_runs.read,
+    "One curve in every three rows (Sandia)": triplets.read,
+}
+
+__all__ = ["FORMATS"]

@@ -1,0 +1,71 @@
+"""An HT Instruments tracer's workbook: curves in rows on one sheet, and a block of facts for each,
+in the same order, on others. OPC, the operating conditions, marks what was measured.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pcs_sim.files.columns import choose_pairs
+from pcs_sim.files.curves import table_entries
+from pcs_sim.files.entry import Entry, LeftOut
+from pcs_sim.files.grid import Grid
+from pcs_sim.files.numbers import parse_one
+from pcs_sim.files.options import ReadOptions
+from pcs_sim.files.points import read_points
+from pcs_sim.files.tables import Table, find_tables
+
+SAME_POWER = 0.03
+_TEST = re.compile(
+    r"^(n.mero|number|nr|no|n)\W* .*(prueba|prova|test|mess)|^(test|mess\w*)\W*n", re.I
+)
+_MODULES = re.compile(r"^(n.mero|number|nr|no|n|anzahl)\W* (\w+ )?m.dul\w+$", re.I)
+
+
+def read(grids: list[Grid], options: ReadOptions, left_out: LeftOut) -> list[Entry] | None:
+    sheets = [grid for grid in grids if grid.sheet and b"@OPC" in grid.text.data]
+    samples = [g for g in grids if g.sheet and re.search(rb"(?im)^v ?opc", g.text.data)]
+    if not sheets or not samples:
+        return None
+    fullest = max(sheets, key=lambda grid: len(grid.lines()))
+    blocks, entries = list(_blocks(fullest)), list[Entry]()
+    tables = [table for grid in samples for table in find_tables(grid, options)]
+    for k, table in enumerate(tables):
+        lines, facts = blocks[k] if len(blocks) == len(tables) else ([], {})
+        if fits := _agrees(table, facts, options):
+            for line in lines:
+                table.metadata.read_line(fullest, line)
+            table.metadata.state("modules", _find(facts, _MODULES))
+        else:
+            table.metadata.warnings += (f'No facts on the sheet "{fullest.sheet}" fit this curve.',)
+        for entry in table_entries(table, options, left_out):
+            name = f"{_find(facts, _TEST) * fits} {entry.recording.name}".strip()
+            entries.append(replace(entry, recording=replace(entry.recording, name=name)))
+    return entries
+
+
+def _blocks(grid: Grid) -> Iterator[tuple[list[int], dict[str, str]]]:
+    """Yield each block's rows, and its values by their labels."""
+    lines = grid.lines()
+    for block in np.split(lines, np.flatnonzero(np.diff(lines) > 1) + 1):
+        rows = [[cell.strip() for cell in grid.row(line)] for line in block.tolist()]
+        facts = {k: v for row in rows for k, v in zip(row[::2], row[1::2], strict=False)}
+        if any("@OPC" in label for label in facts):
+            yield block.tolist(), facts
+
+
+def _find(facts: dict[str, str], pattern: re.Pattern[str]) -> str:
+    return next((value for label, value in facts.items() if pattern.search(label)), "")
+
+
+def _agrees(table: Table, facts: dict[str, str], options: ReadOptions) -> bool:
+    """The tracer's own maximum of power, of the string or of one module, vouches for the order."""
+    stated_w = parse_one(_find(facts, re.compile("(?i)^pmax ?@ ?opc")))
+    modules = parse_one(_find(facts, _MODULES)) or 1
+    points = read_points(table, choose_pairs(table, options)[0], options)
+    found_w = float(np.max(points.voltage_v * points.current_a, where=points.whole, initial=0))
+    return stated_w is not None and any(
+        abs(found_w - count * stated_w) <= SAME_POWER * found_w + count for count in (1, modules)
+    )

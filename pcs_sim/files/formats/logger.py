@@ -1,0 +1,118 @@
+"""What the formats with a curve in each row share: its name, its time, and bad rows."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, tzinfo
+
+import numpy as np
+
+from pcs_sim.analysis import FEWEST_POINTS
+from pcs_sim.files.columns import Pair, looks_like_a_curve
+from pcs_sim.files.curves import TOO_FEW, curve_entry
+from pcs_sim.files.entry import Entry, LeftOut
+from pcs_sim.files.headings import classify, words_of
+from pcs_sim.files.metadata import iso_time
+from pcs_sim.files.numbers import parse_column
+from pcs_sim.files.options import ReadOptions, Unreadable
+from pcs_sim.files.points import read_points
+from pcs_sim.files.statements import meaning
+from pcs_sim.files.tables import Table
+from pcs_sim.values import Sweep
+
+RUN_NAMES = ["voltage", "current"]
+SAMPLED_ROWS = 40
+NO_ZONE = (
+    "The time is only in the name: it needs the year first, and an offset or a line such as "
+    '"# timezone: Asia/Tokyo" at the top of the file.'
+)
+_DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}([ T].*)?")
+_CLOCK = re.compile(r"\d{1,2}:\d\d.{0,20}")
+
+
+@dataclass(frozen=True)
+class Row:
+    table: Table  # The curve's own points.
+    names: Sequence[str]  # The headings of the row's single values.
+    cells: Sequence[str]
+
+
+def row_entries(
+    rows: Iterable[Row],
+    pairs: Sequence[Pair],
+    options: ReadOptions,
+    left_out: LeftOut,
+    zone: tzinfo | None = None,
+) -> list[Entry]:
+    """A row that cannot be read is counted, and does not stop the rest."""
+    entries, owners, refusal = [], [], None
+    for row in rows:
+        table, metadata = row.table, row.table.metadata
+        facts = [(name, cell.strip()) for name, cell in zip(row.names, row.cells, strict=False)]
+        for name, cell in facts:
+            if meaning(name):
+                metadata.state(name, cell)
+        stamp, time = _time(row, zone or metadata.zone)
+        metadata.warnings += (NO_ZONE,) * bool(stamp and not time)
+        for pair in pairs:
+            try:
+                points = read_points(table, pair, options)
+            except Unreadable as error:
+                refusal = refusal or error
+                left_out.add("could not be read", 1, str(error))
+                continue
+            if points.whole.sum() < FEWEST_POINTS:
+                left_out.add(TOO_FEW, 1, table.place)
+                continue
+            sweep = Sweep("curve", points.voltage_v[points.whole], points.current_a[points.whole])
+            name = " ".join(filter(None, (stamp, pair.name)))
+            entry = curve_entry(name, sweep, points, metadata, table.place)
+            entries.append(replace(entry, time=time or entry.time))
+            owners.append(tuple(c for n, c in facts if classify(n).role in ("string", "curve")))
+    if not entries:
+        raise refusal or Unreadable(f"no row holds a curve of {FEWEST_POINTS} points or more")
+    # Where a logger serves several modules, the column that tells them apart is in the name.
+    varying = [k for k, column in enumerate(zip(*owners, strict=False)) if len(set(column)) > 1]
+    for k, owner in enumerate(owners if varying else ()):
+        name = f"{owner[varying[-1]]} {entries[k].recording.name}".strip()
+        entries[k] = replace(entries[k], recording=replace(entries[k].recording, name=name))
+    return entries
+
+
+def _time(row: Row, zone: tzinfo | None) -> tuple[str, str | None]:
+    """Return the row's time as it is written, and in ISO form if it says when."""
+    cells = [cell.strip() for cell in row.cells]
+    at = next((k for k, cell in enumerate(cells) if _DATE.fullmatch(cell)), None)
+    if at is None:
+        return next(filter(_CLOCK.fullmatch, cells), ""), None
+    clock = [cell for cell in cells[at + 1 : at + 2] if _CLOCK.fullmatch(cell)]
+    stamp = " ".join([cells[at], *clock * (":" not in cells[at])])
+    is_utc = "utc" in words_of("".join(row.names[at : at + 1]))
+    return stamp, iso_time(stamp, UTC if is_utc else zone) if ":" in stamp else None
+
+
+def is_curve(voltages: Sequence[str], currents: Sequence[str], decimal: str | None) -> bool:
+    """For runs with no headings: whether this way round they make a sweep."""
+    if len(voltages) != len(currents):
+        return False
+    volts = parse_column(lambda: [voltages], len(voltages), 1.0, decimal)
+    amps = parse_column(lambda: [currents], len(currents), 1.0, decimal)
+    whole = np.isfinite(volts) & np.isfinite(amps)
+    volts, amps = volts[whole], amps[whole]
+    is_orderly = whole.any() and all(
+        np.abs(np.diff(v)).sum() < 4 * np.ptp(v) for v in (volts, amps)
+    )
+    return bool(is_orderly and looks_like_a_curve(volts, amps))
+
+
+def spread(lines: Sequence[int]) -> Sequence[int]:
+    """A sample from all over the file, since its first rows may be of the night."""
+    return lines[:: len(lines) // SAMPLED_ROWS + 1]
+
+
+def refuse_columns(options: ReadOptions) -> None:
+    if options.columns:
+        raise Unreadable(
+            "this file's curves lie along its rows, so two columns would make up a curve that "
+            "nobody measured; leave --columns out"
+        )

@@ -1,0 +1,75 @@
+"""The CSV that a Solmetric PV Analyzer exports: settings and a model's figures above the curve."""
+
+import re
+from dataclasses import replace
+from datetime import datetime, timedelta, timezone
+
+from pcs_sim.files.curves import table_entries
+from pcs_sim.files.entry import Entry, LeftOut
+from pcs_sim.files.grid import Grid
+from pcs_sim.files.options import ReadOptions
+from pcs_sim.files.statements import Statement, stated
+from pcs_sim.files.tables import find_tables
+
+HEAD_LINES = 120
+_CLOCK = re.compile(
+    r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d))?\s*(?P<half>[AP]M)?\s*"
+    r"\(?(?:GMT|UTC)\s*(?:(?P<sign>[-+−])\s*(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?\)?",
+    re.I,
+)
+
+
+def read(grids: list[Grid], options: ReadOptions, left_out: LeftOut) -> list[Entry] | None:
+    grid, said = grids[0], dict[str, tuple[str, str]]()
+    for line in grid.wordy(HEAD_LINES):
+        label, value, *_ = [*(cell.strip() for cell in grid.row(line)), ""]
+        said.setdefault(" ".join(label.lower().split()).rstrip(":"), (label, value))
+    if "array location" not in said or not {"project file", "iv measurements"} & said.keys():
+        return None
+
+    def find(pattern: str) -> tuple[str, str]:
+        return next((pair for key, pair in said.items() if re.search(pattern, key)), ("", ""))
+
+    date, clock = (find(rf"^(measurement {w}|{w} of measurement)")[1] for w in ("date", "time"))
+    time, entries = _time(date, clock), list[Entry]()
+    for table in find_tables(grid, options):
+        # Its thermocouples sit on the back sheet. The model's value is that of the cells.
+        label, value = find("^cell temperature used")
+        if cells := stated(label.replace("model", ""), value):
+            table.metadata.add(Statement(cells.key, cells.value, label, is_specific=True))
+        if date and not time:
+            table.metadata.warnings += (f'"{date} {clock}" does not say surely when that was.',)
+        entries += table_entries(table, options, left_out)
+    name = said["array location"][1]
+    return [replace(e, recording=replace(e.recording, name=name), time=time) for e in entries]
+
+
+def _time(date: str, clock: str) -> str | None:
+    """The date is in the computer's own order. With slashes and AM or PM, the month is first."""
+    day, hour = re.match(r"(\d+)([-/.])(\d+)\2(\d+)", date), _CLOCK.fullmatch(clock)
+    if day is None or hour is None:
+        return None
+    a, b, c = int(day[1]), int(day[3]), int(day[4])
+    if a > 31:
+        order = (a, b, c)
+    elif a > 12 or a == b or day[2] == ".":
+        order = (c, b, a)
+    elif b > 12 or hour["half"]:
+        order = (c, a, b)
+    else:
+        return None
+    hours = int(hour["hour"])
+    if hour["half"]:
+        hours = hours % 12 + 12 * (hour["half"].upper() == "PM")
+    offset = timedelta(hours=int(hour["hours"] or 0), minutes=int(hour["minutes"] or 0))
+    try:
+        return datetime(
+            order[0] + 2000 * (order[0] < 100),
+            *order[1:],
+            hours,
+            int(hour["minute"]),
+            int(hour["second"] or 0),
+            tzinfo=timezone(offset if hour["sign"] == "+" else -offset),
+        ).isoformat()
+    except (ValueError, OverflowError):
+        return None

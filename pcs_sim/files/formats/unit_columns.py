@@ -1,0 +1,43 @@
+"""A source-measure unit's buffer, in which a column "Unit" says what the one before it holds."""
+
+from pcs_sim.files.curves import table_entries
+from pcs_sim.files.entry import Entry, LeftOut
+from pcs_sim.files.grid import NUMBERS, Grid
+from pcs_sim.files.headings import ELECTRICAL
+from pcs_sim.files.options import ReadOptions, Unreadable
+from pcs_sim.files.tables import below, facts_above
+from pcs_sim.files.units import unit_of
+
+HEAD_LINES = 200
+
+
+def read(grids: list[Grid], options: ReadOptions, left_out: LeftOut) -> list[Entry] | None:
+    grid = grids[0]
+    for start in grid.wordy(HEAD_LINES):
+        names = [name.strip() for name in grid.row(start)]
+        places = [k for k, name in enumerate(names) if k and _is_unit_heading(name)]
+        lines = grid.lines(start + 1, None if places else 0, NUMBERS)
+        if not len(lines) or lines[0] > start + 2:
+            continue
+        first = grid.row(lines[0])
+        units = {k: unit_of("".join(first[k : k + 1])) for k in places}
+        found = {k: unit for k, unit in units.items() if unit and unit.role in ELECTRICAL}
+        roles = {unit.role for unit in found.values()}
+        if len(roles) == 1 and "reading" in map(str.lower, names) and not options.columns:
+            raise Unreadable(
+                f"this buffer holds only the {roles.pop()}; save it with its source values too"
+            )
+        if len(roles) < 2:
+            continue
+        for k, unit in found.items():
+            written = {cell for cells in grid.cells(lines, k) for cell in cells}
+            if any(unit_of(cell) not in (unit, None) for cell in written):
+                raise Unreadable(f'the unit of "{names[k - 1]}" changes from row to row')
+        headings = [f"{n} [{found[k + 1]}]" if k + 1 in found else n for k, n in enumerate(names)]
+        table = below(grid, start + 1, len(grid), headings, facts_above(grid, start))
+        return list(table_entries(table, options, left_out))
+    return None
+
+
+def _is_unit_heading(name: str) -> bool:
+    return name.lower().split()[-1:] in (["unit"], ["units"], ["einheit"], ["unidad"])

@@ -1,0 +1,84 @@
+"""The general reader, for a file that is in no format that we know by its signature."""
+
+from collections.abc import Iterator
+from itertools import chain
+
+from pcs_sim.analysis import FEWEST_POINTS
+from pcs_sim.files.curves import table_entries
+from pcs_sim.files.entry import Entry, LeftOut
+from pcs_sim.files.grid import COMMENT, NUMBERS, WORDS, Grid
+from pcs_sim.files.metadata import Metadata
+from pcs_sim.files.numbers import is_number
+from pcs_sim.files.options import ReadOptions, Unreadable
+from pcs_sim.files.statements import meaning
+from pcs_sim.files.tables import Table, find_tables
+
+MOST_FACT_ROWS = 500
+
+
+def guess(grids: list[Grid], options: ReadOptions, left_out: LeftOut) -> Iterator[Entry]:
+    sheets = [(grid, find_tables(grid, options)) for grid in grids]
+    firsts = [(first, rest) for _, rest in sheets if (first := next(rest, None))]
+    if not firsts:
+        raise Unreadable("no table of voltage and current was found")
+    # Beside a table with headings, a sheet of other numbers is a summary and not a curve.
+    named = [(t, rest) for t, rest in firsts if t.is_labelled or _is_asked_for(t, options)]
+    wanted = named or [(t, rest) for t, rest in firsts if _is_mostly_numbers(t.grid)] or firsts
+    others = [grid for grid in grids if not any(grid is table.grid for table, _ in wanted)]
+    for grid in others:
+        if _is_mostly_numbers(grid):
+            lines = grid.lines(least=NUMBERS)
+            left_out.add("stood on a sheet with no curve", len(lines), grid.where(int(lines[0])))
+    count = 0
+    for first, rest in wanted:
+        elsewhere = _facts_on(others, first.grid.sheet)
+        for table in chain([first], rest):
+            table.metadata = table.metadata.over(elsewhere)
+            for entry in table_entries(table, options, left_out):
+                count += 1
+                yield entry
+    if not count:
+        raise Unreadable(_why_nothing(table))
+
+
+def _is_asked_for(table: Table, options: ReadOptions) -> bool:
+    names = {name.casefold() for name in table.names}
+    return bool(options.columns and {name.casefold() for name in options.columns} <= names)
+
+
+def _is_mostly_numbers(grid: Grid) -> bool:
+    numeric = len(grid.lines(least=NUMBERS))
+    return numeric >= FEWEST_POINTS and all(
+        is_number(grid.row(line)[0]) for line in grid.lines(least=NUMBERS)[-3:].tolist()
+    )
+
+
+def _facts_on(grids: list[Grid], sheet: str) -> Metadata:
+    """Facts stand beside their labels, or under them: in one row, or in one for each sheet."""
+    metadata = Metadata()
+    for grid in grids:
+        labels: list[str] = []
+        lines = grid.lines(least=COMMENT)[:MOST_FACT_ROWS].tolist()
+        for line, after in zip(lines, [*lines[1:], None], strict=True):
+            row = [cell.strip() for cell in grid.row(line)]
+            if grid.kinds[line] == WORDS and not any(map(is_number, row)):
+                labels = row if any(map(meaning, row)) and after == line + 1 else []
+            elif labels and not any(map(meaning, row)):
+                is_only = grid.row(line - 1) == labels and after != line + 1
+                for label, cell in (
+                    zip(labels, row, strict=False) if sheet in row or is_only else ()
+                ):
+                    metadata.state(label, cell)
+            metadata.read_line(grid, line)
+    return metadata
+
+
+def _why_nothing(table: Table) -> str:
+    lines = table.lines[:1].tolist() if len(table.lines) >= FEWEST_POINTS else table.unread
+    if not lines:
+        return f"there are fewer than {FEWEST_POINTS} points"
+    sample = " | ".join(table.grid.row(lines[0])[:6])[:60]
+    return (
+        f"no curve has {FEWEST_POINTS} rows that hold both a voltage and a current; "
+        f'{table.grid.where(lines[0])} is "{sample}"'
+    )

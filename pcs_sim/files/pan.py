@@ -1,0 +1,67 @@
+"""A module's ratings from a PVsyst .PAN file."""
+
+import re
+from pathlib import Path
+
+from pcs_sim.errors import InputError
+from pcs_sim.files.cec import HALF_CUT_CELL_V, CecModule
+from pcs_sim.files.numbers import parse_one
+from pcs_sim.files.options import Unreadable
+from pcs_sim.files.text import Text
+from pcs_sim.system import encoding_of, read_bytes
+
+MOST_BYTES, MOST_LINES = 1_000_000, 20_000
+KEYS = {
+    "Isc": "isc_stc_a",
+    "Voc": "voc_stc_v",
+    "Imp": "imp_stc_a",
+    "Vmp": "vmp_stc_v",
+    "NCelS": "cells",
+    "NDiode": "bypass_diodes",
+}
+SILICON = {"mtSiMono": "Mono-c-Si", "mtSiPoly": "Multi-c-Si", "mtHIT": "Mono-c-Si"}
+_SIGNATURE = re.compile(r"^\W*PVObject_\s*=\s*pvModule", re.M)
+
+
+def is_pan(data: bytes) -> bool:
+    return bool(_SIGNATURE.search(data[:1000].decode(encoding_of(data), errors="ignore")))
+
+
+def pan_module(path: Path) -> CecModule:
+    """PVsyst counts the cells in series and in parallel apart, as NCelS and NCelP."""
+    data = read_bytes(path, MOST_BYTES)
+    try:
+        if not is_pan(data):
+            raise Unreadable(
+                "not a PVsyst module in text form; one from before PVsyst 6.40 is binary, "
+                "and must be saved again"
+            )
+        text = Text(data, MOST_LINES)
+    except Unreadable as error:
+        raise InputError(f"{path}: {error}") from None
+    found: dict[str, str] = {}
+    for line in map(text.line, range(len(text))):
+        key, _, value = line.partition("=")
+        found.setdefault(key.strip().lower(), value.strip())
+    values = {}
+    for key, name in KEYS.items():
+        written = found.get(key.lower())
+        if written is None and key == "NDiode":
+            continue
+        number = parse_one(written or "")
+        if number is None or (number <= 0 and key != "NDiode"):
+            problem = (
+                "is missing" if written is None else f'is "{written[:30]}", not a number above 0'
+            )
+            raise InputError(f"{path}: {key} {problem}")
+        values[name] = number
+    kind = found.get("technol", "mtSiMono")
+    counts_halves = kind in SILICON and values["voc_stc_v"] / values["cells"] < HALF_CUT_CELL_V
+    if counts_halves:  # Some makers put every half cell into NCelS.
+        values["cells"] = round(values["cells"] / 2)
+    return CecModule(
+        found.get("model") or path.stem,
+        values,
+        SILICON.get(kind, kind.removeprefix("mt")),
+        counts_halves or found.get("ncelp") == "2",
+    )
