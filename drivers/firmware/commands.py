@@ -10,6 +10,7 @@ from .protocol import (
     SYNTAX,
     UNKNOWN,
     VERSION,
+    Refusal,
     checksum,
     number_in,
     one_of,
@@ -59,7 +60,8 @@ class Commands:
     def run(self, header: str, arguments: "list[str]") -> "str | None":
         require(header in self._table, "undefined header", UNKNOWN)
         count, work = self._table[header]
-        require(len(arguments) == count, f"takes {count} arguments", SYNTAX)
+        if len(arguments) != count:
+            raise Refusal(SYNTAX, f"takes {count} arguments")
         return work(*arguments)
 
     def _limits(self) -> str:

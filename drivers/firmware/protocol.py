@@ -57,18 +57,25 @@ def number_in(text: str, low: float, high: float) -> float:
         value = float(text)
     except ValueError:
         raise Refusal(SYNTAX, "not a number") from None
-    require(low <= value <= high, f"must be from {low} to {high}", RANGE)  # So NaN fails too.
+    _check_range(value, low, high)
     return value
 
 
 def whole_in(text: str, low: int, high: int) -> int:
     require(text.isdigit(), "not a whole number", SYNTAX)
-    require(low <= int(text) <= high, f"must be from {low} to {high}", RANGE)
+    _check_range(int(text), low, high)
     return int(text)
 
 
+def _check_range(value: float, low: float, high: float) -> None:
+    """Formatting is slow on the board, so a reason is worded only when it is needed."""
+    if not low <= value <= high:  # So NaN fails too.
+        raise Refusal(RANGE, f"must be from {low} to {high}")
+
+
 def one_of(text: str, choices: "tuple[str, ...]") -> str:
-    require(text in choices, "must be one of " + " ".join(choices), RANGE)
+    if text not in choices:
+        raise Refusal(RANGE, "must be one of " + " ".join(choices))
     return text
 
 

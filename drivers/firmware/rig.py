@@ -47,6 +47,7 @@ class Rig:
         self.rules = Rules(settings)
         self.capture = capture.Capture(board.state, counts)
         self.resting = self._settling_ms = self._waited_ms = 0
+        self._has_moved = False
         self.state[loop.MOST_VOLTAGE] = int(settings.max_voltage_v / settings.volts_per_count)
         self._most_amps = {
             k: int(settings.trip_current_a / v) for k, v in settings.amps_per_count.items()
@@ -100,7 +101,9 @@ class Rig:
         self._kept_us = (self._kept_us + 1000 * elapsed_ms) & TICKS_MASK
         self.rules.age(elapsed_ms)
         self.capture.age_ms = min(self.capture.age_ms + elapsed_ms, TICKS_MASK)
-        if self._settling_ms:
+        if self._has_moved:  # Most of that time may have come before the move.
+            self._has_moved = False
+        elif self._settling_ms:
             self._settling_ms = max(0, self._settling_ms - elapsed_ms)
         elif self.resting == ISOLATING:
             self._waited_ms += elapsed_ms
@@ -145,6 +148,7 @@ class Rig:
             self._drive_sw3(channel, "c")
 
     def go_to_rest(self) -> None:
+        self.keep_time()
         self.source_off()
         self.capture.abandon()
         self._waited_ms = 0
@@ -254,22 +258,23 @@ class Rig:
 
     def _drive_sw1(self, position: str) -> None:
         self.capture.abandon()
-        self.rules.sw1, self._settling_ms = position, self.settings.settle_ms + 10
+        self.rules.sw1 = position
         self.board.drive_sw1(position)
-        self._set_current_limit()
+        self._note_move()
 
     def _drive_sw2(self, on: bool) -> None:
-        self.rules.sw2, self._settling_ms = on, self.settings.settle_ms + 10
+        self.rules.sw2 = on
         self.board.drive_sw2(on)
+        self._note_move()
 
     def _drive_sw3(self, channel: int, position: str) -> None:
         self.rules.moved(channel, position)
-        self._settling_ms = self.settings.settle_ms + 10
         self.board.drive_sw3(channel, position)
-        self._set_current_limit()
+        self._note_move()
 
-    def _set_current_limit(self) -> None:
-        """Only a test has one: the array's current by day is the inverter's business."""
+    def _note_move(self) -> None:
         rules = self.rules
+        self._settling_ms, self._has_moved = self.settings.settle_ms + 10, True
+        # Only a test has a current limit: the array's current by day is the inverter's business.
         most = self._most_amps[rules.sw1] if rules.under_test >= 0 else FULL_SCALE_COUNTS
         self.state[loop.MOST_CURRENT] = most

@@ -118,6 +118,38 @@ def test_no_contact_opens_under_load_except_on_the_way_to_rest():
     assert coils(at) == [0, 0]
 
 
+def test_silence_in_a_capture_also_waits_for_the_current_to_fall():
+    at = desk()
+    assert at.read_voc() + at.do("ROUT:SW3 1,b2") == ""
+    at.current_a = 2.1
+    at.wait(0.1)
+    Host(at).say("INIT 4000,10,NOW")
+    at.wait(0.76)
+    assert coils(at) == [0b01000, 0]
+    at.wait(0.1)
+    assert coils(at) == [0, 0]
+
+
+def test_a_slow_bus_does_not_shorten_a_relays_time_to_settle():
+    at, moved_us, read_us = desk(rest="generate", channels=16), [], []
+    assert at.do("SYST:MANUAL ON", "ROUT:OPEN FREE") == ""
+    drive, read = at.board.drive_sw3, at.board.read_switches
+
+    def drive_slowly(*move):
+        at.pico.now_us += 2000
+        moved_us.append(at.pico.now_us)
+        drive(*move)
+
+    def timed_read():
+        read_us.append(at.pico.now_us - moved_us[-1])
+        return read()
+
+    at.board.drive_sw3, at.board.read_switches = drive_slowly, timed_read
+    at.send("*RST")
+    at.wait(0.4)
+    assert min(read_us) >= 1000 * at.settings.settle_ms
+
+
 def test_a_welded_contact_blocks_every_other():
     at = desk()
     assert at.read_voc() == ""

@@ -27,11 +27,6 @@ def pico(build):
     return build()
 
 
-def axis_error(seen, interval_us):
-    index = np.nonzero(np.isfinite(seen.time_us))[0]
-    return abs(np.polyfit(index, seen.time_us[index], 1)[0] / interval_us - 1)
-
-
 @pytest.mark.parametrize(
     ("pulse_s", "compiler"), [(0.004, []), (0.1, []), (0.02, ["-c", "1.22"])], ids=str
 )
@@ -42,7 +37,7 @@ def test_a_pulse_misses_no_conversion_and_takes_under_60_us_a_sample(build, puls
     assert len(seen.work_us) >= samples
     assert max(seen.work_us) <= 60
     assert np.diff(seen.time_us) == pytest.approx(250, abs=4)
-    assert axis_error(seen, 250) < 0.005
+    assert seen.axis_error(250) < 0.005
     assert (seen.current == -seen.voltage).all()
     on_us, off_us = seen.enable_us
     assert 0 < on_us - seen.time_us[0] < 60
@@ -84,7 +79,7 @@ def test_a_pulse_ends_within_1_ms_of_the_first_bad_sample(pico, kind, cause):
 def test_a_slow_capture_keeps_its_time_axis(pico, averaged, away_us, period_us, whole):
     seen = pico.run(240 // averaged, averaged, away_us=away_us, period_us=period_us)
     assert (seen.cause, seen.enable_us) == (0, [])
-    assert axis_error(seen, 250 * averaged) < 0.005
+    assert seen.axis_error(250 * averaged) < 0.005
     assert whole in (None, np.isfinite(seen.time_us).all())
     error_us = seen.time_us - 250 * averaged * np.arange(len(seen.time_us))
     assert np.nanmax(abs(error_us - np.nanmedian(error_us))) <= 5 + 125 * (averaged - 1)

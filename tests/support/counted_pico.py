@@ -72,6 +72,12 @@ def compile_loop(mpy_cross, *flags):
     return code(VIPER)
 
 
+class Seen(SimpleNamespace):
+    def axis_error(self, interval_us):
+        index = np.nonzero(np.isfinite(self.time_us))[0]
+        return abs(np.polyfit(index, self.time_us[index], 1)[0] / interval_us - 1)
+
+
 class CountedPico:
     def __init__(self, node, home, code):
         self._command = [node, Path(__file__).with_suffix(".mjs"), home]
@@ -102,7 +108,7 @@ class CountedPico:
         }
         done = subprocess.run(self._command, input=json.dumps(job), capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
-        seen = SimpleNamespace(**json.loads(done.stdout))
+        seen = Seen(**json.loads(done.stdout))
         seen.voltage, seen.current = np.array(seen.counts).reshape(-1, 2).T
         seen.time_us = np.where(seen.voltage == loop.MISSED, np.nan, US_PER_COUNT * seen.voltage)
         return seen
