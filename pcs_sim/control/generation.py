@@ -2,11 +2,12 @@
 
 from itertools import pairwise
 
-from hal import Interlock, Position, Reading, Sense, SensorFault
-from pcs_sim.control.moves import POLL_S, read_capacitor_v, release
+from hal import HalError, Interlock, Position, Reading, Sense, SensorFault
+from pcs_sim.control.moves import POLL_S, read_capacitor_v, release, request
 from pcs_sim.control.settings import ControlSettings
 
 WATCH_S = 8.0
+WHOLE_CYCLES_S, ZERO_SAMPLES = 0.1, 100  # Of the mains, at 50 Hz and at 60 Hz.
 NOTICEABLE_RATIO = 0.002  # Of the array's Isc: well above the noise, and below any usable light.
 WINDOW_INSET_RATIO = 0.03  # Keeps a reading's noise from flickering across the window's edge.
 
@@ -19,7 +20,7 @@ def connect_array(hardware: Interlock, settings: ControlSettings) -> float:
     """
     clock = hardware.clock
     hardware.set_sw1(Sense.CAPACITOR)
-    zero_a = hardware.read().current_a
+    zero_a, hum_a = _zero_and_hum_a(hardware)
     seen: list[tuple[float, Reading]] = []
 
     def look() -> None:
@@ -33,8 +34,18 @@ def connect_array(hardware: Interlock, settings: ControlSettings) -> float:
     while seen[-1][1].voltage_v < enough_v and seen[-1][0] - seen[0][0] < WATCH_S:
         clock.sleep(5 * POLL_S)
         look()
-    _check_sensors(hardware, seen, NOTICEABLE_RATIO * settings.array_isc_a)
+    # A reading is too short to average mains hum away, so hum must not pass for a current.
+    floor_a = max(NOTICEABLE_RATIO * settings.array_isc_a, 2 * hum_a)
+    _check_sensors(hardware, seen, floor_a)
     return zero_a
+
+
+def _zero_and_hum_a(hardware: Interlock) -> tuple[float, float]:
+    try:
+        zero = hardware.capture(request(hardware, WHOLE_CYCLES_S, ZERO_SAMPLES)).current_a
+    except HalError:  # Generation must not depend on a sampler's being fit for a diagnosis.
+        return hardware.read().current_a, 0.0
+    return float(zero.mean()), float(zero.std())
 
 
 def _check_sensors(hardware: Interlock, seen: list[tuple[float, Reading]], floor_a: float) -> None:

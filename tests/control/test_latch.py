@@ -2,7 +2,7 @@
 
 import pytest
 
-from hal import Position
+from hal import HalError, Position
 from pcs_sim.control import moves
 from pcs_sim.control.machine import State
 from tests.support import sites
@@ -66,6 +66,17 @@ def test_normally_closed_contacts_need_their_latches(has_latches):
     virtual.port.sleep(1)
     abuses = {abuse.kind for abuse in virtual.plant.abuses}
     assert not abuses if has_latches else {"inverter_window", "crossed_contacts"} <= abuses
+    assert (virtual.plant.sw2_on, virtual.plant.sw3) == (True, ["o"])
+
+
+def test_a_rig_whose_captures_all_fail_still_generates():
+    virtual = Virtual(**{**sites.QUICK, "rig": {"rest": "isolate"}})
+
+    def refuse():
+        raise HalError("the rig missed too many samples")
+
+    virtual.backend.sampler.fetch = refuse
+    virtual.controller().step()
     assert (virtual.plant.sw2_on, virtual.plant.sw3) == (True, ["o"])
 
 
