@@ -11,10 +11,7 @@ from typer import Exit, Option
 
 from pcs_sim.cli.messages import say
 from pcs_sim.cli.options import DEFAULT_STATE, EXIT_FOUND, Check, Jobs, Json, Scheduler, State
-from pcs_sim.cli.upkeep import baseline, clear_fault, diagnose
 from pcs_sim.errors import InputError
-
-__all__ = ["baseline", "clear_fault", "diagnose"]
 
 Strings = Annotated[
     list[str] | None, Option("--string", metavar="NAME", help="Only this string; may be repeated.")
