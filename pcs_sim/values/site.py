@@ -35,6 +35,6 @@ class Site:
 
         def named(match: re.Match[str]) -> str:
             known = 0 < (number := int(match[1])) <= len(self.strings)
-            return f'string "{self.strings[number - 1].name}" ({match[0]})' if known else match[0]
+            return f'string "{self.strings[number - 1].name}" on {match[0]}' if known else match[0]
 
-        return re.sub(r'(?<!" \()\bchannel (\d{1,4})\b', named, text)
+        return re.sub(r'(?<!" on )\bchannel (\d{1,4})\b', named, text)

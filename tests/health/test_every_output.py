@@ -61,7 +61,7 @@ CASES = {
     "latched": Case(
         Cause.STOPPED,
         "Generation is stopped",
-        'SW3 of string "West" (channel 1) is welded',
+        'SW3 of string "West" on channel 1 is welded',
         meta={keys.FAULT: "SW3 of channel 1 is welded"},
     ),
     "no rig": Case(
