@@ -63,7 +63,8 @@ class Disturbance:
         self._nominal_hz = float(np.random.default_rng([spec.seed, 14]).choice([50, 60]))
         self._is_felt = bool(sizes.hum or sizes.sensor_drift)
         self._reading_s = AVERAGED_CONVERSIONS / GRADES[spec.sensor_grade].rate_hz
-        self._from_s = math.inf
+        self._from_s = self._second = math.inf
+        self._crept = 0.0
 
     def _turn_to(self, time_s: float) -> None:
         """Draw that day's gain, and its hum's angular frequency and phase."""
@@ -97,10 +98,12 @@ class Disturbance:
         """The same for one reading, which is centred on time_s."""
         if not self._is_felt:
             return value
-        if not self._from_s <= time_s < self._from_s + DAY_S:
+        if time_s // 1 != self._second:  # The zero creeps too slowly to work it out more often.
+            self._second = time_s // 1
+            self._crept = self._creep.at(self._second)
             self._turn_to(time_s)
         hum = self._averaged_hum * math.sin(self._rate * time_s + self._phase)
-        return self._gain * value + self._creep.at(time_s) + hum
+        return self._gain * value + self._crept + hum
 
 
 class Sensor:

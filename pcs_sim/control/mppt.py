@@ -1,8 +1,9 @@
 """Maximum power point tracking: perturb and observe, with a scan for a higher hill."""
 
-import numpy as np
+import math
+from typing import NamedTuple
 
-from hal import Interlock, Reading, SensorFault
+from hal import Interlock, SensorFault
 from pcs_sim.control.settings import ControlSettings
 
 STEP_RATIO = 0.01  # Of the array's Voc.
@@ -11,6 +12,12 @@ SETTLE_S = 0.05
 SCAN_EVERY_S = 1800.0
 SCAN_POINTS = 12
 LIGHT_CHANGE_RATIO = 1.2  # Such a change of the light moves the maximum by about one step.
+
+
+class Point(NamedTuple):
+    voltage_v: float
+    current_a: float
+    power_w: float
 
 
 class Tracker:
@@ -29,7 +36,7 @@ class Tracker:
         self._next_scan_s = self._hardware.clock.monotonic_s() + SCAN_EVERY_S
         self._next_climb_s = 0.0
 
-    def track(self) -> Reading:
+    def track(self) -> Point:
         """Climb to the nearest maximum, stay there and return the reading at it."""
         if not self._hardware.backend_limits.controls_inverter:
             return self._try(self._voltage_v)  # It tracks by itself; we only look on [0069].
@@ -45,12 +52,12 @@ class Tracker:
             self._next_climb_s, self._climbed_a = now_s + self._climb_every_s, best.current_a
         return best
 
-    def _climb(self, best: Reading) -> Reading:
+    def _climb(self, best: Point) -> Point:
         step_v, may_turn = self._step_v, True
         for _ in range(MOST_STEPS):
             voltage_v = self._within_window(self._voltage_v + step_v)
             reading = self._try(voltage_v)
-            if voltage_v != self._voltage_v and _power_w(reading) > _power_w(best):
+            if voltage_v != self._voltage_v and reading.power_w > best.power_w:
                 self._voltage_v, best, may_turn = voltage_v, reading, False
             elif may_turn:
                 step_v, may_turn = -step_v, False
@@ -66,20 +73,28 @@ class Tracker:
     def _scan(self) -> None:
         """Shade gives the curve several hills, and climbing finds only the nearest."""
         top_v = self._try(self._hardware.limits.inverter_max_v).voltage_v
-        points_v = np.linspace(self._within_window(0.0), self._within_window(top_v), SCAN_POINTS)
-        candidates_v = [self._voltage_v, *points_v.tolist()]
-        self._voltage_v = max(candidates_v, key=lambda v: _power_w(self._try(v)))
+        low_v, high_v = self._within_window(0.0), self._within_window(top_v)
+        best_w, most_a = self._try(self._voltage_v).power_w, math.inf
+        for k in range(SCAN_POINTS):
+            voltage_v = min(low_v + (high_v - low_v) * k / (SCAN_POINTS - 1), high_v)
+            # The current only falls as the voltage rises, so most points cannot win.
+            if voltage_v * most_a > best_w:
+                reading = self._try(voltage_v)
+                most_a = reading.current_a
+                if reading.power_w > best_w:
+                    self._voltage_v, best_w = voltage_v, reading.power_w
         self._next_scan_s = self._hardware.clock.monotonic_s() + SCAN_EVERY_S
 
-    def _try(self, voltage_v: float) -> Reading:
+    def _try(self, voltage_v: float) -> Point:
         self._hardware.run_inverter(voltage_v)
         self._hardware.clock.sleep(SETTLE_S)
         reading = self._hardware.read()
-        return Reading(reading.voltage_v, reading.current_a - self.zero_a)
+        current_a = reading.current_a - self.zero_a
+        return Point(reading.voltage_v, current_a, reading.voltage_v * current_a)
 
-    def _check_sensors(self, reading: Reading) -> None:
+    def _check_sensors(self, reading: Point) -> None:
         exported_w = self._hardware.inverter_status().power_w or 0.0
-        if exported_w > 0.02 * self._rated_w and _power_w(reading) < 0.2 * exported_w:
+        if exported_w > 0.02 * self._rated_w and reading.power_w < 0.2 * exported_w:
             name = "voltage" if reading.voltage_v < self._hardware.limits.margin_v else "current"
             raise SensorFault(
                 f"the {name} sensor is dead: it reads nothing while the inverter exports "
@@ -89,7 +104,3 @@ class Tracker:
     def _within_window(self, voltage_v: float) -> float:
         limits = self._hardware.limits
         return min(max(voltage_v, limits.inverter_min_v), limits.inverter_max_v)
-
-
-def _power_w(reading: Reading) -> float:
-    return reading.voltage_v * reading.current_a

@@ -16,6 +16,8 @@ USUAL_DUSK_AFTER, USUAL_DAWN_BEFORE = time(14), time(11)
 TWILIGHT_SHARE = 1 / 3  # Of the hours of light, at either end.
 SHORTEST_NIGHT_S = 4 * HOUR_S  # Darkness that passes sooner was weather.
 TOO_BRIGHT = 3.0  # Times the threshold.
+POLAR_NIGHT_DAYS = 50  # Either side of a solstice, as far north as people live.
+DECEMBER_SOLSTICE, JUNE_SOLSTICE = 355, 172  # Days of the year.
 FADE_PER_TURN = 0.85  # So one weak string does not end the evening, but real darkness does.
 
 
@@ -85,6 +87,7 @@ class Twilight:
         dusk = schedule.at == "dusk"
         self._enough = schedule.min_light_ratio if dusk else schedule.threshold_ratio / 2
         self._day: _Day | None = None
+        self._last_peak: float | None = None  # Of the last day that had any light.
         self._array_ratio = 0.0
         self._group_ratios: dict[str | None, float] = {}
         self.will_improve = False  # Whether strings that were passed over can be tried again today.
@@ -101,11 +104,30 @@ class Twilight:
             missed = self._missed(day) if day else None
             day = self._day = _Day(now.date(), is_whole=now.hour < 4)
         day.dimmest, day.brightest = min(day.dimmest, light_ratio), max(day.brightest, light_ratio)
+        if day.brightest >= self._schedule.min_light_ratio:
+            self._last_peak = day.brightest
         if self.is_usable(light_ratio):
             inside = self.window.is_open(unix_time_s)
             day.usable_inside |= inside
             day.usable_outside |= not inside
         return missed
+
+    def must_be_light(self, unix_time_s: float) -> bool:
+        """Whether a string that shows no voltage now is broken, and not just in the dark.
+
+        A polar night comes after days of feeble light, unless it had begun before we did.
+        """
+        now = local_time(self._schedule, unix_time_s)
+        if unix_time_s < CLOCK_SET_S or not 11 <= now.hour < 14:
+            return False
+        if self._last_peak is None:
+            solstices = [DECEMBER_SOLSTICE]
+        elif self._last_peak < self._schedule.threshold_ratio:
+            solstices = [DECEMBER_SOLSTICE, JUNE_SOLSTICE]
+        else:
+            return True
+        day = now.timetuple().tm_yday
+        return all(abs(math.remainder(day - k, 365)) > POLAR_NIGHT_DAYS for k in solstices)
 
     def note_chance(self) -> None:
         """The light would have done, whether or not a string is due."""

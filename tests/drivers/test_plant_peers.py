@@ -66,8 +66,14 @@ TRANSIENTS = [
 ]
 
 
-@pytest.mark.parametrize("case", TRANSIENTS, ids=str)
-@pytest.mark.slow
+@pytest.mark.parametrize(
+    "case",
+    [
+        pytest.param(case, marks=pytest.mark.campaign if k else pytest.mark.slow)
+        for k, case in enumerate(TRANSIENTS)
+    ],
+    ids=str,
+)
 def test_the_patents_transients_agree_with_ngspice(tmp_path, case):
     assert max(transients(tmp_path, **case)) < 0.01
 
