@@ -3,20 +3,53 @@
 import sys
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 from pcs_sim.errors import InputError
 
 
 def init(
     name: Annotated[
-        str, Argument(help="Which shipped configuration, or file such as pcs-sim.service.")
-    ] = "home-roof",
+        str | None,
+        Argument(
+            help="Which shipped configuration, or file such as pcs-sim.service.",
+            show_default="home-roof",
+        ),
+    ] = None,
+    module: Annotated[
+        str | None,
+        Option(help="Work the ratings out for this module, given as for `analyze --module`."),
+    ] = None,
+    modules: Annotated[
+        int | None, Option(min=1, max=60, help="Modules in each string.", show_default="1")
+    ] = None,
+    strings: Annotated[
+        int | None, Option(min=1, max=256, help="How many strings.", show_default="1")
+    ] = None,
 ) -> None:
     """Print a commented configuration that runs as it is."""
+    if module is None:
+        if modules or strings:
+            raise InputError("--modules and --strings need --module")
+        sys.stdout.buffer.write(_shipped("home-roof" if name is None else name))
+    elif name is None:
+        sys.stdout.buffer.write(_fitted(module, modules or 1, strings or 1).encode())
+    else:
+        raise InputError(f'give either "{name}" or --module, not both')
+
+
+def _shipped(name: str) -> bytes:
     from pcs_sim.config import shipped_files
 
     files = {file.name.removesuffix(".toml"): file for file in shipped_files()}
     if name not in files:
         raise InputError(f'nothing named "{name}" is shipped; there are {", ".join(sorted(files))}')
-    sys.stdout.buffer.write(files[name].read_bytes())
+    return files[name].read_bytes()
+
+
+def _fitted(module: str, modules: int, strings: int) -> str:
+    from pcs_sim.batch import is_cec_name, string_of
+    from pcs_sim.config import fitted_text, module_keys
+
+    keys = {"cec": module} if is_cec_name(module) else module_keys(string_of(module, 1))
+    return fitted_text(keys, modules, strings)

@@ -1,0 +1,79 @@
+"""`init --module` writes ratings that fit at the first try."""
+
+import random
+
+import pytest
+
+from pcs_sim.cli.init import init
+from pcs_sim.config import control_settings, fitted_text, parse_config
+from pcs_sim.control import self_test
+from pcs_sim.errors import InputError
+from pcs_sim.files.cec import cec_rows
+from tests.support.rigs import Bench
+
+
+def arrays(count, seed):
+    """Silicon modules of the CEC table that it does not miscount, in strings up to 1500 V."""
+    rng = random.Random(seed)
+    rows = [
+        (name, float(row["V_oc_ref"]))
+        for name, row in cec_rows().items()
+        if "c-Si" in row["Technology"] and 0.45 < float(row["V_oc_ref"]) / int(row["N_s"]) < 0.8
+    ]
+    for name, voc_v in rng.sample(rows, count):
+        most = min(60, int(1500 / 1.12 / voc_v))
+        yield name, rng.choice([1, 2, most, rng.randint(1, most), rng.randint(1, most)])
+
+
+def test_any_array_gets_a_valid_configuration():
+    for index, (name, modules) in enumerate(arrays(300, 0)):
+        strings = 256 if index == 0 else 1 + index % 5
+        config = parse_config(fitted_text({"cec": name}, modules, strings), name)
+        assert [string.modules for string in config.strings] == [modules] * strings
+        assert config.circuit.max_voltage_v <= 1500
+
+
+def check_that_it_works(name, modules, temperature_c):
+    config = parse_config(fitted_text({"cec": name}, modules, 1), name)
+    tables = config.model_dump(include={"module", "strings", "circuit", "source", "inverter"})
+    sim = {"untidiness_ratio": 1, "sensors": "inverter"}
+    bench = Bench(name="home-roof", flows={"bypass_test": False}, sim=sim, **tables)
+    bench.plant.weather.at = lambda _: (25.0, temperature_c)
+    checks = list(self_test(bench.hardware, control_settings(config)))
+    assert [check for check in checks if not check.passed] == [], (name, modules)
+    list(bench.controller().diagnose_now())
+    assert (bench.plant.abuses, bench.diagnoser.alarms) == ([], []), (name, modules)
+    assert bench.is_generating, (name, modules)
+    peak_a = -dict(bench.diagnoser.turns[0].captures)["voltage"].current_a.min()
+    roomy = config.circuit.max_voltage_v > 1.35 * config.highest_voc_v
+    assert peak_a > (0.5 if roomy else 0.1) * config.module.isc_a, (name, modules)
+
+
+@pytest.mark.parametrize(
+    "count",
+    [pytest.param(4, marks=pytest.mark.slow), pytest.param(150, marks=pytest.mark.campaign)],
+)
+def test_the_fitted_ratings_pass_the_self_test_and_a_turn_in_frost_and_heat(count):
+    for index, (name, modules) in enumerate(arrays(count, count)):
+        check_that_it_works(name, modules, (-15.0, 40.0)[index % 2])
+
+
+def test_init_takes_data_sheet_values(capsys):
+    init(module="isc=5.86,voc=22.3,imp=5.38,vmp=18.6,cells=36", strings=2)
+    config = parse_config(capsys.readouterr().out, "cabin")
+    assert (config.module.bypass_diodes, config.highest_voc_v, len(config.strings)) == (2, 22.3, 2)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [
+        ({"modules": 3}, "need --module"),
+        ({"name": "demo", "module": "CS6K-275M"}, "not both"),
+        ({"module": "CS6K-275M", "modules": 60}, "at most 46 of these modules"),
+        ({"module": "FS-6385"}, "only crystalline silicon"),
+        ({"module": "isc=11,voc=41,imp=10,vmp=34,cells=120"}, "count only cells in series"),
+    ],
+)
+def test_init_explains_what_it_cannot_fit(arguments, said):
+    with pytest.raises(InputError, match=said):
+        init(**arguments)
