@@ -72,7 +72,7 @@ def write_site_report(root: Path, site: SiteSummary, now_s: float) -> None:
     path = root / "sites" / site.id / "report.html"
     try:
         with Store(path.parent) as store:
-            write_text(path, store_report(store, site_health(store, now_s=now_s)))
+            write_text(path, store_report(store, site_health(store, None, now_s, at_centre=True)))
     except Exception as error:
         is_a_bug = not isinstance(error, InputError)
         log.error("site %s has no new report: %s", site.id, error, exc_info=is_a_bug)

@@ -91,7 +91,10 @@ def _stamps(folder: Path) -> Iterator[tuple[str, str]]:
 def _summary(folder: Path, now_s: float) -> SiteSummary:
     try:
         with Store(folder) as store:
-            health, times_s = site_health(store, now_s=now_s), store.first_and_last_s()
+            health, times_s = (
+                site_health(store, None, now_s, at_centre=True),
+                store.first_and_last_s(),
+            )
             after_s = silent_after_s(store)
     except (InputError, OSError) as error:
         trouble = Trouble(Cause.STORE, phrases.sentence(str(error)))

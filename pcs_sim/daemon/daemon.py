@@ -39,7 +39,7 @@ log = logging.getLogger(__name__)
 
 SLICE_S = 0.5
 FAULT_POLL_S = 1.0
-MEND_EVERY_S = 5.0
+MEND_EVERY_S = 10.0
 REMIND_S = 7 * DAY_S
 
 

@@ -38,6 +38,7 @@ class Keeper:
         self._alive = alive
         self._live = live or Live()  # Trouble is kept there, since the store may not take it.
         self._store: Store | None = None
+        self._is_checked = False
         self._diagnoser: StoreDiagnoser | None = None  # Once the store is known to be this site's.
 
     @property
@@ -64,7 +65,12 @@ class Keeper:
 
     def use(self, work: Callable[[Store], T]) -> T | None:
         """None if the store is not to be had, or is another site's."""
-        return self._guarded(lambda: work(self._ours().store))
+        try:
+            return self._guarded(lambda: work(self._ours().store))
+        except Exception as error:  # No flaw in the bookkeeping may end the control loop.
+            if self._live.note(Cause.STORE, f"internal error, {error!r}"):
+                log.exception("the store's upkeep failed, but generation goes on")
+            return None
 
     def use_for_safety(self, work: Callable[[Store], T]) -> T | None:
         """A latch and a calibration hold even while the configuration does not fit the store."""
@@ -149,11 +155,12 @@ class Keeper:
         if self._store is None:
             store = Store(self._folder, create=True)
             try:
-                store.database.check()
+                if not self._is_checked:  # That reads the whole file, so not at each retry.
+                    store.database.check()
             except BaseException:
                 store.database.close()
                 raise
-            self._store = store
+            self._store, self._is_checked = store, True
         return self._store
 
     def _ours(self) -> StoreDiagnoser:

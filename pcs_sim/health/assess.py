@@ -35,11 +35,17 @@ ADVICE = {
 }
 
 
-def site_health(store: Store, live: Live | None = None, now_s: float | None = None) -> Health:
-    """The daemon passes its own live value. Anyone else gets it from the store's folder."""
+def site_health(
+    store: Store, live: Live | None = None, now_s: float | None = None, at_centre: bool = False
+) -> Health:
+    """The daemon passes its own live value. Anyone else gets it from the store's folder.
+
+    A centre's own stores say that they are. at_centre is for one that was copied there.
+    """
     site, folder = store.site, store.database.path and store.database.path.parent
     now_s = present_s(store) if now_s is None else now_s
-    daemon = store.get(keys.DAEMON)
+    at_centre = at_centre or store.get(keys.AT_CENTRE)
+    daemon = None if at_centre else store.get(keys.DAEMON)
     if live is None and folder and is_held(folder, DAEMON_LOCK):
         live = Live.read(folder)
     causes = dict(live.causes) if live else {}
@@ -63,11 +69,11 @@ def site_health(store: Store, live: Live | None = None, now_s: float | None = No
     names = [string.name for string in site.strings] or store.strings()
     strings = tuple(string_health(store, site, name) for name in names)
     troubles += [*_unmeasurable(store, strings), *_changed(store, names)]
-    if store.get(keys.AT_CENTRE):
+    if at_centre:
         troubles += _from_afar(store, site, now_s, {trouble.kind for trouble in troubles})
     troubles.sort(key=attrgetter("gravity"))
 
-    late, why = overdue(store, now_s), _hindrance(store, troubles)
+    late, why = [] if at_centre else overdue(store, now_s), _hindrance(store, troubles)
     troubles += _grouped(
         Cause.OVERDUE, {s.name: _why_late(s, why) for s in strings if s.name in late}
     )

@@ -1,10 +1,12 @@
 """Putting the report together."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
 
 from pcs_sim.analysis import Case, measure
 from pcs_sim.batch import Detail
@@ -36,8 +38,14 @@ def templates() -> Environment:
         finalize=lambda value: phrases.printable(value) if type(value) is str else value,
     )
     environment.globals.update(phrases=phrases, frame=chart)
-    environment.filters["title_of"] = TITLES.get
+    environment.filters.update(title_of=TITLES.get, with_commands=_with_commands)
     return environment
+
+
+def _with_commands(text: str) -> Markup:
+    """Messages put commands between backticks."""
+    escaped = str(escape(phrases.printable(text)))
+    return Markup(re.sub("`(pcs-sim [a-z -]+)`", r"<code>\1</code>", escaped))
 
 
 def file_section(result: Result, detail: Detail) -> Section:

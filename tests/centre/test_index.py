@@ -12,7 +12,7 @@ from pcs_sim.centre.ingest import note_status
 from pcs_sim.diagnoser import operations
 from pcs_sim.health import Cause
 from pcs_sim.messaging import Malformed, decode_status
-from pcs_sim.store import Store, keys
+from pcs_sim.store import Store
 from pcs_sim.values import Kind
 from tests.support.stores import DAY_S, START_S, add, site, store_of
 
@@ -23,7 +23,6 @@ LOSS = {"a": 0.0, "b": 0.001, "c": 0.05}
 def root(tmp_path):
     for name, ratio in LOSS.items():
         with store_of(site(), tmp_path / "sites" / name) as store:
-            store.put(keys.AT_CENTRE, True)
             found = ("fault", Kind.SHUNT) if ratio else ("healthy",)
             add(store, "West", *found, power_loss_ratio=ratio, power_loss_w=3000 * ratio)
     return tmp_path

@@ -188,7 +188,9 @@ class Outputs:
             evening_s = store.first_and_last_s()[1]
         site = {site.id: site for site in write_fleet_page(self.centre, evening_s)}[self.site_id]
         page = html.unescape((self.centre / "fleet.html").read_text(encoding="utf-8"))
-        rows = [row for row in re.split("<tr|<li", page) if f"sites/{self.site_id}/" in row]
+        rows = [
+            row for row in re.split("<tr|<li|<details", page) if f"sites/{self.site_id}/" in row
+        ]
         kinds = {trouble.kind for trouble in site.troubles}
         return Seen(not (kinds or site.visits), kinds, None, " ".join(rows))
 
