@@ -2,18 +2,25 @@
 
 import logging
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import asdict, replace
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any
 
 from hal.errors import Denied, HalError
 from hal.events import Event, Listener, on_off, positions, sw3_name
 from hal.interfaces import Backend
 from hal.interlock import Interlock
 from hal.limits import SafetyLimits
-from hal.values import Capture, CaptureRequest, Position, Ramp, Reading, Sense, SwitchState
+from hal.values import Capture, Position, Ramp, Reading, Sense, SwitchState
 
 log = logging.getLogger(__name__)
-T = TypeVar("T")
+
+# The interlock's methods that can be refused or fail. They are wrapped only while anyone listens.
+REQUESTS = (
+    *("isolate", "adopt", "idle", "set_sw1", "set_sw2", "set_sw3"),
+    *("pulse", "capture", "read", "run_inverter", "stop_inverter"),
+)
 
 
 class TracedInterlock(Interlock):
@@ -33,6 +40,8 @@ class TracedInterlock(Interlock):
     def listen(self, listener: Listener) -> None:
         self._listeners += (listener,)
         self._backend = self._tap.backend
+        for request in REQUESTS:
+            setattr(self, request, partial(self._asked, request))
         if self._state is not None:  # The newcomer has yet to hear where the switches are.
             self._tap.seen = positions(self._state)
             for switch, position in self._tap.seen.items():
@@ -42,6 +51,9 @@ class TracedInterlock(Interlock):
         self._listeners = tuple(other for other in self._listeners if other != listener)
         if not self._listeners:
             self._backend, self._tap.seen = self._plain, {}
+            for request in REQUESTS:
+                with suppress(AttributeError):
+                    delattr(self, request)
 
     def note_state(self, state: str, string: str | None, cause: str | None) -> None:
         """For the controller to call on entering a state."""
@@ -58,30 +70,9 @@ class TracedInterlock(Interlock):
         if is_news:
             self._tell("latch", {"cause": cause})
 
-    def isolate(self) -> None:
-        self._asked("isolate", super().isolate)
-
-    def set_sw1(self, sense: Sense) -> None:
-        self._asked("set_sw1", super().set_sw1, sense)
-
-    def set_sw2(self, on: bool) -> None:
-        self._asked("set_sw2", super().set_sw2, on)
-
-    def set_sw3(self, channel: int, position: Position) -> None:
-        self._asked("set_sw3", super().set_sw3, channel, position)
-
-    def pulse(self, ramp: Ramp, request: CaptureRequest) -> Capture:
-        return self._asked("pulse", super().pulse, ramp, request)
-
-    def capture(self, request: CaptureRequest) -> Capture:
-        return self._asked("capture", super().capture, request)
-
-    def run_inverter(self, voltage_v: float) -> None:
-        self._asked("run_inverter", super().run_inverter, voltage_v)
-
-    def _asked(self, request: str, call: Callable[..., T], *arguments: object) -> T:
+    def _asked(self, request: str, *arguments: object, **named: object) -> object:
         try:
-            return call(*arguments)
+            return getattr(super(), request)(*arguments, **named)
         except HalError as error:
             if error is not self._last_error:  # One request may be made inside another.
                 self._last_error = error

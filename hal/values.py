@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,7 +38,7 @@ class SwitchState:
     sw2_on: bool | None
     sw3: tuple[Position | None, ...]
 
-    @property
+    @cached_property
     def under_test(self) -> int | None:
         """The channel that is on the test bus, if any."""
         return next((k for k, p in enumerate(self.sw3) if p is not None and p.is_test), None)

@@ -19,7 +19,7 @@ from hal.events import Event, Listener, sw3_name
 from pcs_sim.cli.messages import say
 from pcs_sim.cli.output import TONES
 from pcs_sim.config import Config, control_settings
-from pcs_sim.control import TURN_STATES
+from pcs_sim.control import TURN_STATES, State
 from pcs_sim.health import site_health
 from pcs_sim.results import phrases
 from pcs_sim.store import Store
@@ -94,7 +94,7 @@ class View:
                 self.state, self._string = data["state"], data["string"]
                 self._epoch_s = data["unix_time_s"] - event.time_s
                 self._trouble = data["cause"] or self._trouble
-                if self.state not in TURN_STATES:
+                if self.state not in (*TURN_STATES, State.RESTORING):  # Those must not wait.
                     self._read_verdicts()
             case "command":
                 self._asked[data["switch"]] = data["position"]
