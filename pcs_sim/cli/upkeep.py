@@ -120,8 +120,14 @@ def diagnose(state: State = DEFAULT_STATE) -> None:
 def clear_fault(state: State = DEFAULT_STATE) -> None:
     """Clear a latched fault once its cause is mended. The hardware is then checked again."""
     from pcs_sim.diagnoser import operations
+    from pcs_sim.health import site_health
     from pcs_sim.store import Store
 
     with Store(state) as store:
         cause = operations.clear_fault(store)
+        if cause is None and (health := site_health(store)).fault:
+            raise InputError(
+                f"the daemon could not store its fault ({health.fault}), so it cannot hear of this "
+                f"either. First mend the store: {health.store_trouble}"
+            )
     say(f"Cleared: {cause}" if cause else "No fault is latched.")

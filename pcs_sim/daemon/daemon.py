@@ -74,12 +74,17 @@ class Daemon:
             self.live.post()
             self._keeper.use(self._sign_in)
             self._start_listeners(stack)
-            with suppress(_Interrupted):
+            try:
                 self._hardware = hardware = self._connect()
                 stack.enter_context(closing(hardware))
                 stack.callback(self._keeper.use, hardware.remember)
                 while not self._stop.is_set:
                     self._control(hardware)
+            except _Interrupted:
+                pass
+            except Exception as error:
+                self._keeper.use(partial(self._sign, failure=str(error)))
+                raise
             self._keeper.use(partial(self._sign, stopped_s=time.time()))
             self._notifier.send("STOPPING=1")
         log.info("stopped")
@@ -95,15 +100,18 @@ class Daemon:
             log.error("%s; generation goes on", error)
 
     def _sign_in(self, store: Store) -> None:
-        before = store.get(keys.DAEMON)
-        self._rests_generating = before["rests_generating"] if before else True
-        if not store.site.simulated and overdue(store, time.time()) and not store.get(keys.MISSED):
+        before, now_s = store.get(keys.DAEMON) or {}, time.time()
+        self._rests_generating = before.get("rests_generating", True)
+        was_long_away = now_s - (before.get("stopped_s") or now_s) > DAY_S
+        is_late = not store.site.simulated and overdue(store, now_s)
+        if is_late and (was_long_away or not store.get(keys.MISSED)):
             store.put(keys.MISSED, Cause.NOT_RUNNING)
         self._sign(store)
 
-    def _sign(self, store: Store, stopped_s: float | None = None) -> None:
+    def _sign(self, store: Store, stopped_s: float | None = None, failure: str = "") -> None:
         """With no daemon running, this tells one that died from one that was stopped."""
-        store.put(keys.DAEMON, {"stopped_s": stopped_s, "rests_generating": self._rests_generating})
+        ending = {"stopped_s": stopped_s, "failure": failure}
+        store.put(keys.DAEMON, {**ending, "rests_generating": self._rests_generating})
 
     def _start_listeners(self, stack: ExitStack) -> None:
         """They get the folder and a view of our state, and nothing that can reach a relay."""

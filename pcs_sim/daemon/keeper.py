@@ -65,12 +65,7 @@ class Keeper:
 
     def use(self, work: Callable[[Store], T]) -> T | None:
         """None if the store is not to be had, or is another site's."""
-        try:
-            return self._guarded(lambda: work(self._ours().store))
-        except Exception as error:  # No flaw in the bookkeeping may end the control loop.
-            if self._live.note(Cause.STORE, f"internal error, {error!r}"):
-                log.exception("the store's upkeep failed, but generation goes on")
-            return None
+        return self._lightly(lambda: work(self._ours().store))
 
     def use_for_safety(self, work: Callable[[Store], T]) -> T | None:
         """A latch and a calibration hold even while the configuration does not fit the store."""
@@ -105,10 +100,10 @@ class Keeper:
         self._guarded(self._conclude)
 
     def missed(self, why: str) -> None:
-        self._guarded(lambda: self._ours().missed(why))
+        self._lightly(lambda: self._ours().missed(why))
 
     def alarm(self, unix_time_s: float, text: str) -> None:
-        self._guarded(lambda: self._ours().alarm(unix_time_s, text))
+        self._lightly(lambda: self._ours().alarm(unix_time_s, text))
 
     def _conclude(self) -> None:
         diagnoser = self._ours()
@@ -127,6 +122,15 @@ class Keeper:
                 judgement.verdict,
                 found,
             )
+
+    def _lightly(self, work: Callable[[], T]) -> T | None:
+        """For calls from the daemon's own loop, which no flaw in the bookkeeping may end."""
+        try:
+            return self._guarded(work)
+        except Exception as error:
+            if self._live.note(Cause.STORE, f"internal error, {error!r}"):
+                log.exception("the store's upkeep failed, but generation goes on")
+            return None
 
     def _guarded(self, work: Callable[[], T]) -> T | None:
         try:

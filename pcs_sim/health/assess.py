@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from operator import attrgetter
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from pcs_sim.diagnoser import iso_time, present_s
 from pcs_sim.health.lateness import REASONS, overdue, silent_after_s
@@ -61,7 +61,7 @@ def site_health(
     ]
     notices = []
     if daemon and live is None:
-        absence = _absence(site, daemon["stopped_s"], daemon["rests_generating"])
+        absence = _absence(site, daemon)
         if isinstance(absence, Trouble):
             troubles.append(absence)
         else:
@@ -119,11 +119,13 @@ def _is_full(folder: Path) -> bool:
     return False
 
 
-def _absence(site: Site, stopped_s: float | None, rests_generating: bool) -> Trouble | str:
-    how = "It died without a word; see its log."
+def _absence(site: Site, daemon: Mapping[str, Any]) -> Trouble | str:
+    stopped_s, how = daemon["stopped_s"], "It died without a word; see its log."
+    if failure := daemon.get("failure"):
+        how = phrases.sentence(f"It failed: {failure}")
     if stopped_s:
         how = f"It was stopped on {phrases.moment(iso_time(site, stopped_s))}."
-    if not rests_generating:
+    if not daemon["rests_generating"]:
         detail = f"The daemon is not running, and the rig rests with the array isolated. {how}"
         return Trouble(Cause.STOPPED, detail)
     if stopped_s and 0 <= time.time() - stopped_s < MAINTENANCE_S:

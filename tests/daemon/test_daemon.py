@@ -160,6 +160,7 @@ def test_an_evening_through_the_serial_emulator_under_systemd(tmp_path, cli):
             )
             status, _, err = cli("run", "--config", config, "--state", tmp_path / "other")
             assert (status, "port is in use" in err) == (3, True)
+            assert "port is in use" in cli("status", "--state", tmp_path / "other")[1]
             assert json.loads(cli("status", "--state", tmp_path / "state", "--json")[1])["running"]
             assert running.stop() == 0
         assert all(re.match("<[3-7]>", line) for line in running.lines)

@@ -6,6 +6,7 @@ import socket
 import subprocess
 import time
 from contextlib import ExitStack, contextmanager
+from unittest.mock import Mock
 
 import pytest
 
@@ -139,6 +140,27 @@ def test_a_latch_holds_even_in_a_store_that_is_refused(tmp_path):
         store.put(keys.FAULT, "a contact is welded")
     with running(tmp_path) as live:
         assert (live.state, Cause.FOREIGN_STORE in live.causes) == ("fault", True)
+
+
+@pytest.mark.parametrize("was_cleared", [True, False])
+def test_a_rigs_trip_is_cleared_at_the_start_only_once_after_clear_fault(
+    tmp_path, cli, monkeypatch, was_cleared
+):
+    clear_trip = Mock()
+    monkeypatch.setattr("pcs_sim.backends.simulated.SimulatedHardware.clear_trip", clear_trip)
+    with Store(tmp_path, create=True) as store:
+        store.put(keys.FAULT, "the rig has tripped" if was_cleared else None)
+    cli("clear-fault", "--state", tmp_path)
+    for _ in range(2):
+        with running(tmp_path):
+            assert clear_trip.call_count == was_cleared
+
+
+def test_a_flaw_in_the_bookkeeping_is_trouble_and_not_the_end(tmp_path, monkeypatch):
+    monkeypatch.setattr("pcs_sim.daemon.keeper.take_over", Mock(side_effect=KeyError("oops")))
+    with running(tmp_path, sim={"speed_ratio": 1e5}) as live:
+        wait_for(lambda: live.state == "generating")
+        assert "oops" in health(tmp_path).trouble(Cause.STORE).detail
 
 
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="only Linux can limit another process")
