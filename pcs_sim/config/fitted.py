@@ -71,7 +71,7 @@ max_voltage_v = {bus_v:g}
 days = 35
 """
 STRING = '[[strings]]\nname = "{name}"\nmodules = {modules}\ncable_m = {cable_m}\ncable_mm2 = 4\n'
-CAPPED = "  # On cold evenings this caps the pulse, and Rs is a little less precise."
+CAPPED = "  # On cold evenings this caps the pulse, and Rs is less precise."
 
 
 def fitted_text(module_keys: dict[str, Any], modules: int, strings: int) -> str:

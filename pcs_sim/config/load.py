@@ -110,4 +110,5 @@ def _explain(table: type[BaseModel], detail: ErrorDetails) -> str:
         return f"{path}: must be {TEXT_RULES.get(key, NAME_RULE)}"
     value = detail["input"]
     shown = "" if isinstance(value, dict | list) else f" = {value!r:.40}"
-    return f"{path}{shown}: must be {allowed(key, field)}"
+    quoted = isinstance(value, str) and detail["type"] in ("int_type", "float_type", "bool_type")
+    return f"{path}{shown}: must be {allowed(key, field)}{', without quotes' * quoted}"

@@ -15,6 +15,7 @@ SLIPS = (
     (r"=\s*\d\d?:\d\d\s*$", "write a time with its seconds, as 14:00:00"),
     (r"=\s*\d+([-/.])\d+\1\d+\s*$", "write a date as 2026-04-01"),
     (r"=\s*[A-Za-z/][^=]*$", "text needs quotes"),
+    (r"^\s*```", "delete the ``` lines that came with the copied text"),
     (r"^\s*\w+\s*:", "write = between a key and its value"),
 )
 

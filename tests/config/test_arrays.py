@@ -1,6 +1,7 @@
 """Arrays as they are really built: mixed modules, several roofs, and tight ratings."""
 
 import re
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -135,3 +136,10 @@ def test_a_stored_configuration_of_format_1_means_what_it_did():
     assert first.cable_ohm == pytest.approx(0.065625)
     assert str(control_settings(config).schedule.dusk_after) == "15:30:00"
     assert [fault.size for fault in make_plant(config, 0).spec.faults] == [1.5, 0.8, 0.0]
+
+
+def test_the_manuals_examples_are_valid():
+    page = (Path(__file__).parents[2] / "docs" / "configuration.md").read_text(encoding="utf-8")
+    examples = [tomllib.loads(text) for text in re.findall(r"(?s)```toml\n(.*?)```", page)]
+    sizes = [len(site_of(sites.config("home-roof", **tables)).strings) for tables in examples]
+    assert sizes == [3, 2]

@@ -32,7 +32,7 @@ def test_the_shipped_configurations_load():
         (
             "capacitance_f = 0.002",
             'capacitance_f = "0.002"',
-            "circuit.capacitance_f = '0.002': must be a number",
+            "capacitance_f = '0.002': must be a number from 0.0001 to 0.1 F, without quotes",
         ),
         (
             "capacitance_f",
@@ -91,6 +91,7 @@ def test_the_shipped_configurations_load():
         ('at = "dusk"', "dusk_after = 15:00", "as 14:00:00"),
         ("installed = 2026-04-01", "installed = 1/4/2026", "a date as 2026-04-01"),
         ("cable_m = 44", "tilt_deg = 20", "strings[2]: tilt_deg needs azimuth_deg"),
+        ("format = 1", "```toml", "line 4: delete the ``` lines"),
         ("format = 1", "format = 2", "format = 2: must be one of 1"),
         (
             "# [[sim.faults]]",
