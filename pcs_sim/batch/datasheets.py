@@ -1,7 +1,9 @@
-"""A string's ratings from its module's: data-sheet values, or a name in the CEC table."""
+"""A string's ratings from its module's: data-sheet values, a CEC name or a .PAN file."""
+
+from pathlib import Path
 
 from pcs_sim.errors import InputError
-from pcs_sim.files import cec_module, checked
+from pcs_sim.files import cec_module, checked, pan_module
 from pcs_sim.values import StringInfo
 
 DATASHEET_KEYS = {
@@ -16,14 +18,23 @@ IN_SERIES = ("voc_stc_v", "vmp_stc_v", "cells", "bypass_diodes")
 
 
 def is_cec_name(module: str) -> bool:
-    return "=" not in module
+    return "=" not in module and not _is_pan(module)
+
+
+def _is_pan(module: str) -> bool:
+    return module.lower().endswith(".pan")
 
 
 def string_of(module: str, modules: int) -> StringInfo:
-    """module is a name, or values such as "isc=9,voc=38,imp=8.45,vmp=31,cells=60"."""
-    values, technology = (
-        _from_cec(module) if is_cec_name(module) else (_from_datasheet(module), None)
-    )
+    """module is a name, a .PAN file, or values: "isc=9,voc=38,imp=8.45,vmp=31,cells=60"."""
+    technology: str | None
+    if _is_pan(module):
+        found = pan_module(Path(module))
+        values, technology = found.values, found.technology
+    elif is_cec_name(module):
+        values, technology = _from_cec(module)
+    else:
+        values, technology = _from_datasheet(module), None
     try:
         scaled = {k: checked(k, v * (modules if k in IN_SERIES else 1)) for k, v in values.items()}
     except ValueError as error:
