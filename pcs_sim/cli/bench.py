@@ -11,7 +11,7 @@ from typer import Exit, Option
 
 from hal import HalError, Sense
 from hal.events import Listener
-from pcs_sim.cli.messages import ask, say
+from pcs_sim.cli.messages import ask, log_with_names, say
 from pcs_sim.cli.options import EXIT_FOUND, Check, ConfigFile, Json, Port
 from pcs_sim.cli.tracing import TraceFile, Watch, tracing
 from pcs_sim.errors import InputError
@@ -64,6 +64,7 @@ def bench(
             stack.enter_context(exclusive(state))
         store = stack.enter_context(Store(state, create=True))
         site = replace(site_of(settings), simulated=hardware.simulated)
+        stack.enter_context(log_with_names(site))
         for line in take_over(store, site, time.time()):
             say(line)
         if cause := store.get(keys.FAULT):

@@ -158,7 +158,7 @@ class View:
             Text(STATES.get(self.state, ""), "italic"),
             Text("SW3: " + ", ".join(f"{p} {w}" for p, w in self._positions().items()), "dim"),
         )
-        trouble = [Text(phrases.printable(f"Trouble: {self._trouble}"), "red")] * bool(
+        trouble = [Text(phrases.printable(f"Latest trouble: {self._trouble}"), "red")] * bool(
             self._trouble
         )
         strings = self._strings(max(height - LINES_ABOVE_STRINGS, 1))

@@ -4,8 +4,10 @@ import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
+from datetime import date, datetime
 from os import PathLike
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 from hal.events import Listener
 from hal.tracing import TracedInterlock
@@ -53,6 +55,10 @@ def _checked(text: str, source: str) -> Config:
     return config
 
 
+def _date(config: Config, unix_time_s: float) -> date:
+    return datetime.fromtimestamp(unix_time_s, ZoneInfo(config.site.timezone)).date()
+
+
 class SimulatedSite:
     """Goes on from the store's last day, if it has one."""
 
@@ -61,6 +67,11 @@ class SimulatedSite:
         if saved and seed not in (None, saved["seed"]):
             raise InputError(
                 f"this state was simulated with --seed {saved['seed']}; use that or another --state"
+            )
+        if saved and _date(config, saved["unix_time_s"]) < config.sim.start:
+            raise InputError(
+                f"this state has reached only {_date(config, saved['unix_time_s'])}, and sim.start "
+                f"is {config.sim.start}; if it is another site, use another --state"
             )
         self.seed: int = saved["seed"] if saved else config.sim.seed if seed is None else seed
         self.config = config

@@ -18,11 +18,12 @@ Line = tuple[float, str]  # The Unix time, and what happened then.
 def story(site: SimulatedSite) -> list[str]:
     start_s, now_s = site.plant.spec.sky.start.timestamp(), site.hardware.clock.unix_time_s()
     lines = [*_commissioning(site), *_alarms(site)]
+    history = list(site.store.history()) if site.simulated.faults else []
     for fault in site.simulated.faults:
         begin_s = start_s + fault.start_day * DAY_S
         end_s = now_s if fault.end_day is None else min(now_s, start_s + fault.end_day * DAY_S)
         if begin_s < end_s:
-            lines += _fault(site, fault, begin_s, end_s)
+            lines += _fault(fault, history, begin_s, end_s)
             if end_s < now_s:
                 lines.append((end_s, f"{_name(fault)} ends."))
     zone = ZoneInfo(site.config.site.timezone)
@@ -68,7 +69,9 @@ def _alarms(site: SimulatedSite) -> Iterator[Line]:
     return ((time_s, f"Alarm: {with_names(text)}.") for text, time_s in first_s.items())
 
 
-def _fault(site: SimulatedSite, fault: FaultTable, begin_s: float, end_s: float) -> Iterator[Line]:
+def _fault(
+    fault: FaultTable, history: list[StoredResult], begin_s: float, end_s: float
+) -> Iterator[Line]:
     growth = f", growing over {fault.ramp_days:g} days" if fault.ramp_days else ""
     yield begin_s, f"{_name(fault)} begins{growth}."
     if fault.string is None or fault.contact:
@@ -76,7 +79,7 @@ def _fault(site: SimulatedSite, fault: FaultTable, begin_s: float, end_s: float)
     kind = "mismatch" if fault.kind == "shaded_cell" else str(fault.kind)
     seen = [
         stored
-        for stored in site.store.history()
+        for stored in history
         if stored.turn.string == fault.string and begin_s <= stored.turn.unix_time_s < end_s
     ]
     naming = [s for s in seen if any(f.kind == kind for f in s.judgement.findings)]
@@ -86,11 +89,10 @@ def _fault(site: SimulatedSite, fault: FaultTable, begin_s: float, end_s: float)
         return
     first = naming[0]
     title = next(TITLES[f.kind] for f in first.judgement.findings if f.kind == kind)
-    yield first.turn.unix_time_s, f'{_name(fault)} is found, as "{title}" ({_verdict(first)}).'
-    sure = next((stored for stored in naming if _verdict(stored) is Verdict.FAULT), first)
+    yield (
+        first.turn.unix_time_s,
+        f'{_name(fault)} is found, as "{title}" ({first.judgement.verdict}).',
+    )
+    sure = next((s for s in naming if s.judgement.verdict is Verdict.FAULT), first)
     if sure is not first:
-        yield sure.turn.unix_time_s, f"{_name(fault)} is confirmed ({_verdict(sure)})."
-
-
-def _verdict(stored: StoredResult) -> Verdict:
-    return stored.judgement.verdict
+        yield sure.turn.unix_time_s, f"{_name(fault)} is confirmed as a fault."

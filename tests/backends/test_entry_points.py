@@ -80,3 +80,9 @@ Switches.open_all = lambda self, hold: None
     status, _, err = cli("bench", "--config", "toy.toml", "--yes")
     assert status == 3
     assert "reads a, not c" in err
+
+
+def test_safe_acts_on_another_packages_backend(cli, install):
+    install()
+    status, _, err = cli("safe", "--config", "toy.toml")
+    assert (status, "isolated" in err) == (0, True), err

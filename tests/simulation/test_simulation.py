@@ -1,6 +1,6 @@
 """pcs_sim.Simulation, as a script uses it."""
 
-from datetime import timedelta
+from datetime import date, timedelta
 
 import pytest
 
@@ -23,7 +23,8 @@ def test_a_fault_is_found_after_its_injection_and_gone_after_its_repair(sim):
     assert ([f.kind for f in broken.findings], sound.findings) == (["series_resistance"], ())
     assert broken.rs_ohm - sound.rs_ohm == pytest.approx(0.3, abs=0.04)
     sim.repair(string="2")
-    assert sim.run(days=1)[1].rs_ohm == pytest.approx(sound.rs_ohm, abs=0.04)
+    mended = sim.run(days=1)[1]
+    assert (mended.verdict, mended.rs_ohm) == ("healthy", pytest.approx(sound.rs_ohm, abs=0.04))
 
 
 def test_it_stops_on_entering_a_state_and_a_fault_takes_hold_at_that_instant(sim):
@@ -47,7 +48,7 @@ def test_a_relay_welds_in_the_middle_of_the_voltage_flow_and_is_mended(sim):
     sim.run_until("fault")
     assert sim.switches.sw3 == ("a", "c")
     assert "welded" in sim.fault
-    assert [event.data["cause"] for event in sim.trace if event.kind == "latch"] == [sim.fault]
+    assert ["welded" in e.data["cause"] for e in sim.trace if e.kind == "latch"] == [True]
     with pytest.raises(TimeoutError, match="latched"):
         sim.run_until("generating")
     sim.repair("welded_relay")
@@ -96,6 +97,12 @@ def test_a_state_folder_goes_on_with_its_site_its_faults_and_its_latch(tmp_path)
     with pcs_sim.Simulation(state=tmp_path / "s") as again:
         assert (again.time, again.fault) == (sim.time, sim.fault)
         again.repair("dead_current_sensor")
+
+
+def test_a_state_folder_is_not_taken_back_to_before_its_sites_first_day(tmp_path):
+    pcs_sim.Simulation(site_file(tmp_path), state=tmp_path).close()
+    with pytest.raises(pcs_sim.InputError, match="is 2027-01-01"):
+        pcs_sim.Simulation(site_file(tmp_path, sim={"start": date(2027, 1, 1)}), state=tmp_path)
 
 
 def test_closing_in_mid_turn_puts_the_array_back(sim):
