@@ -7,7 +7,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from tools.benchmarks import peers, scale
+from tools.benchmarks import health, peers, scale
 from tools.printing import table
 
 
@@ -26,6 +26,8 @@ def main(pvfit_python, *wanted):
                 ["Work", "Strings", "Strings a second", "Peak memory", "For each string"],
                 scale.batch_rows(folder),
             ),
+            "unplugged": (["Output", "Shows the lost rig after"], health.unplugged_rows(folder)),
+            "fleet": (["100,000 strings", "Time", "Processor time"], health.fleet_rows(folder)),
             "years": (
                 ["Year", "Turns", "False alarms", "Other alarms", "Peak memory", "Store"],
                 scale.years_rows(folder),
