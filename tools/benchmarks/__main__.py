@@ -7,7 +7,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from tools.benchmarks import health, peers, scale
+from tools.benchmarks import health, peers, reading, scale, tracing
 from tools.printing import table
 
 
@@ -20,7 +20,12 @@ def main(pvfit_python, *wanted):
                 peers.rows(folder, pvfit_python),
             ),
             "turn": (["Backend", "Longest turn"], scale.turn_rows()),
-            "readers": (["File", "Rows", "Time", "Memory"], scale.reader_rows(folder)),
+            "trace": (["Trace", "CPU time", "Against the first row"], tracing.time_rows()),
+            "trace-memory": (
+                ["File", "Resident MB on day 90", "Day 180", "Day 365", "The file's MB"],
+                tracing.memory_rows(),
+            ),
+            "readers": (reading.HEADINGS, reading.rows(folder)),
             "idle": (["Backend", "State", "Share of a core", "Wrote"], scale.idle_rows(folder)),
             "batch": (
                 ["Work", "Strings", "Strings a second", "Peak memory", "For each string"],

@@ -4,26 +4,21 @@ import os
 import subprocess
 import sys
 import time
-import tracemalloc
 from contextlib import suppress
 from dataclasses import replace
 from datetime import time as time_of_day
-from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
 from drivers.sim.weather import SteadyWeather
 from pcs_sim.centre.ingest import ingest
 from pcs_sim.diagnoser.operations import DAY_S, export
-from pcs_sim.files.read import read_file
 from pcs_sim.messaging.message import decode_evening, encode_evening
 from pcs_sim.store import keys
 from pcs_sim.store.store import FILE_NAME, Store
 from tests.support import sites
 from tests.support.processes import PCS_SIM, Process, emulated, write_config
-from tests.support.synthetic import single_diode, write_curve
 from tests.support.virtual import Virtual
-from tools.benchmarks.peers import best_s
 
 YEARS = 20
 IDLE_S = 60
@@ -42,33 +37,6 @@ def turn_rows():
         assert all(result.measurement.rs_ohm for result in results)
         times_s = [result.turn.unix_time_s for result in results]
         yield [name, f"{max(b - a for a, b in pairwise(times_s)):.1f} s"]
-
-
-def reader_rows(folder):
-    from openpyxl import Workbook
-
-    for points in (4_000, 40_000, 400_000):
-        columns = single_diode(points, noise_a=0.002)
-        paths = [write_curve(folder / "big.csv", *columns)]
-        if points <= 40_000:
-            book = Workbook(write_only=True)
-            sheet = book.create_sheet()
-            for line in [("voltage_v", "current_a"), *zip(*map(list, columns), strict=True)]:
-                sheet.append(line)
-            paths.append(folder / "big.xlsx")
-            book.save(paths[-1])
-        for path in paths:
-            taken_s = best_s(partial(read_file, path), 3)
-            tracemalloc.start()
-            read_file(path)
-            peak = tracemalloc.get_traced_memory()[1]
-            tracemalloc.stop()
-            yield [
-                path.suffix[1:],
-                f"{points:,}",
-                f"{taken_s * 1e3:.0f} ms",
-                f"{peak / 1e6:.1f} MB",
-            ]
 
 
 def batch_rows(folder):
