@@ -81,6 +81,7 @@ class Keithley2400(Driver):
             ":SENS:CURR:RANG:AUTO ON",
             f":SENS:CURR:PROT {PROBE_A:g}",
             ":SENS:CURR:NPLC 1",
+            ":SOUR:VOLT 0",  # The output passes through this level on its way to a list.
             f":SOUR:VOLT:RANG {limits.voltage_v:.6g}",
             f":SOUR:VOLT:PROT {protection_v}",
             f":SOUR:DEL {DELAY_S:g}",
@@ -172,11 +173,8 @@ class Keithley2400(Driver):
             chunk = ",".join(f"{v:.6g}" for v in voltages_v[start : start + LIST_CHUNK])
             scpi.send(f":SOUR:LIST:VOLT{':APP' * bool(start)} {chunk}")
             scpi.check("the list of voltages")
-        scpi.send(":SOUR:LIST:VOLT?", ":SYST:ERR?")
-        answer = link.line(":SOUR:LIST:VOLT?", is_long=True)
-        if answer.startswith("-113,"):  # It lacks the query, but took the list without an error.
-            return
-        link.line(":SYST:ERR?")
+        if (answer := scpi.ask_if_known(":SOUR:LIST:VOLT?")) is None:
+            return  # It took the list without an error, and the gate checks the readings.
         found_v = [link.number(":SOUR:LIST:VOLT?", field) for field in answer.split(",")]
         if len(found_v) != len(voltages_v):
             raise link.not_taken("list's length", len(voltages_v), len(found_v))

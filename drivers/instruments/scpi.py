@@ -2,7 +2,7 @@
 
 import re
 
-from drivers.instruments.link import Link, twice
+from drivers.instruments.link import BadReply, Link, twice
 from hal import HalError
 
 QUEUE_LENGTH = 32
@@ -13,6 +13,7 @@ class Scpi:
     def __init__(self, link: Link, ending: str) -> None:
         self.ending = ending
         self._link = link
+        self._unknown: set[str] = set()
 
     def send(self, *commands: str) -> None:
         for command in commands:
@@ -24,10 +25,20 @@ class Scpi:
         self.send("*IDN?")
         return self._link.read(re.compile(rb"[^\r\n][\r\n]").search, 1.2).strip()
 
-    def ask(self, query: str) -> str:
+    def ask(self, query: str, is_long: bool = False) -> str:
         self._link.drain()
         self.send(query)
-        return self._link.line(query)
+        return self._link.line(query, is_long=is_long)
+
+    def ask_if_known(self, query: str) -> str | None:
+        """None if the instrument says that it has no such query. Its error queue is emptied."""
+        try:
+            return None if query in self._unknown else self.ask(query, is_long=True)
+        except BadReply:
+            if not any(error.startswith("-113") for error in self.take_errors()):
+                raise
+        self._unknown.add(query)
+        return None
 
     def number(self, query: str) -> float:
         return twice(lambda: self._link.number(query, self.ask(query)))
@@ -41,10 +52,11 @@ class Scpi:
 
         return twice(exchange)
 
-    def forget_errors(self) -> None:
-        for _ in range(QUEUE_LENGTH):
-            if not twice(self._next_error):
-                return
+    def take_errors(self) -> list[str]:
+        errors: list[str] = []
+        while len(errors) < QUEUE_LENGTH and (error := twice(self._next_error)):
+            errors.append(error)
+        return errors
 
     def check(self, doing: str) -> None:
         """Raise the oldest error in the instrument's queue. This also waits for it to catch up."""

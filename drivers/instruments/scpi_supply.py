@@ -78,15 +78,14 @@ class ScpiSupply(Supply):
         raise self._link.stranger("scpi-supply", heard)
 
     def prepare(self, limits: Corner) -> None:
-        self._scpi.forget_errors()
+        self._scpi.take_errors()
         super().prepare(limits)
         if len(self._model.corners) > 1:
             corner = next(c for c in self._model.corners if c.voltage_v >= limits.voltage_v)
             name = f"P{corner.voltage_v:g}V"
             self._scpi.send(f":VOLT:RANG {name}")
-            if (found := self._scpi.ask(":VOLT:RANG?").strip('"')) != name:
-                raise self._link.not_taken("range", name, found)
-        self._scpi.check("its settings")
+            self._scpi.check(f"the range {name}")
+            self._expect(":VOLT:RANG?", name, "range")
 
     def close(self) -> None:
         if self._is_known:
@@ -109,10 +108,13 @@ class ScpiSupply(Supply):
             self._scpi.send(":INST:NSEL 1")
             if not on:  # Off must not wait for an answer, but on must not reach another channel.
                 self._scpi.send(":OUTP OFF")
-            if (found := self._scpi.number(":INST:NSEL?")) != 1:
-                raise self._link.not_taken("channel", 1, f"{found:g}")
+            self._expect(":INST:NSEL?", "1", "channel")
         self._scpi.send(f":OUTP {'ON' if on else 'OFF'}")
         return self._scpi.is_on(":OUTP?")
+
+    def _expect(self, query: str, wanted: str, setting: str) -> None:
+        if (found := self._scpi.ask_if_known(query)) and found.strip('"+') != wanted:
+            raise self._link.not_taken(setting, wanted, ascii(found[:20]))
 
     def _read(self) -> tuple[float, float]:
         return self._scpi.number(":MEAS:VOLT?"), self._scpi.number(":MEAS:CURR?")

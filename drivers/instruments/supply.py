@@ -12,8 +12,8 @@ from hal.instrument import Corner, Model, Point
 BETWEEN_READINGS_S = 0.15
 MOST_SETTLING_S = 6.0
 FALL_WAIT_S, MOST_FALLING_S = 0.7, 30.0
-# How far a supply's meter may be from its own setting.
-METER_RATIO, METER_COUNTS = 0.015, 6
+# How far a supply's meter may be from its own setting, with the errors of both.
+METER_RATIO, METER_COUNTS = 0.03, 12
 
 
 class Supply(Driver, ABC):
@@ -94,7 +94,9 @@ class Supply(Driver, ABC):
             asked_s = link.now_s()
             voltage_v, current_a = self._read()
             at_voltage = abs(voltage_v - set_v) <= slack_v and current_a <= set_a + slack_a
-            at_current = abs(current_a - set_a) <= slack_a and voltage_v <= set_v + slack_v
+            at_current = (
+                abs(current_a - set_a) <= min(slack_a, 0.9 * set_a) and voltage_v <= set_v + slack_v
+            )
             is_steady = abs(voltage_v - last_v) <= patience * (
                 1.5 * model.step_v + 5e-4 * voltage_v
             ) and abs(current_a - last_a) <= patience * (1.5 * model.step_a + 2e-3 * current_a)
@@ -111,7 +113,8 @@ class Supply(Driver, ABC):
             last_v, last_a, patience = voltage_v, current_a, patience + 0.3  # Meters are noisy.
             link.sleep(asked_s + BETWEEN_READINGS_S - link.now_s())
         before_s, self._read_s = self._read_s, link.now_s()
-        limited = at_current and not at_voltage
+        is_nearer_current = abs(current_a - set_a) * set_v < abs(voltage_v - set_v) * set_a
+        limited = at_current and (is_nearer_current or not at_voltage)
         return Point(voltage_v, -current_a, self._read_s, self._read_s - before_s, limited)
 
     def _unsettled(self, is_steady: bool, voltage_v: float, current_a: float) -> HalError:

@@ -143,6 +143,7 @@ class _Session:
 
         port = instrument_port(self.instrument, self.port, self.baud)
         driver = instrument_on(port, self.instrument, self.four_wire, self._attend)
+        done: T | None = None
         with ExitStack() as until_off, InstrumentGate(driver, self.ratings) as gate:
             if gate.model.kind is InstrumentKind.SUPPLY:  # A lit module must not wait on it.
                 gate.check_terminals()
@@ -154,10 +155,14 @@ class _Session:
             try:
                 with _progress() as progress:
                     done = work(gate, progress)
+            except KeyboardInterrupt:
+                pass  # It is raised again once the output is known to be off.
             finally:
                 self._is_leaving = True
         if gate.model.kind is not InstrumentKind.TRACER:
             say("The output is off.")
+        if done is None:
+            raise KeyboardInterrupt
         return gate.model, done
 
     def _attend(self) -> None:

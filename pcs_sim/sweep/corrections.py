@@ -28,7 +28,7 @@ def corrected(
     legs: Legs, info: StringInfo, leads_ohm: float, step_v: float
 ) -> tuple[Sweep, tuple[str, ...]]:
     """Return the curve and a note on each correction. Raises if the two legs disagree."""
-    points, notes = (*legs.up, *legs.down), []
+    points, notes = (*legs.up, *legs.down), list(legs.notes)
     current_a = np.array([point.current_a for point in points])
     voltage_v = np.array([point.voltage_v for point in points]) + leads_ohm * current_a
     if leads_ohm:

@@ -15,9 +15,11 @@ from hal.instrument_gate import LEAST_ISC_RATIO, InstrumentGate
 Progress = Callable[[str, float], None]  # What is being done, and the share that is done.
 
 PROBE_ISC_RATIO = 0.02
+LEAST_COUNTS = 12  # A smaller current limit is lost in the error of a supply's meter.
 # A reversed module's bypass diodes hold the probe's current below this share of Voc.
 REVERSED_VOC_RATIO = 0.12
 SHORTED_V = 0.15
+SURE_ISC_RATIO = 0.5
 # A supply is stepped by voltage along the flat part, in shares of Voc, and by current from the knee
 # on, in shares of the highest. It takes a second or two a point, so its pace decides how many.
 FLAT = np.linspace(0.04, 0.43, 7).tolist()
@@ -37,6 +39,7 @@ class Legs:
     up: tuple[Point, ...]
     down: tuple[Point, ...] = ()
     before: tuple[Point, ...] = ()  # No part of the curve, but they warmed the module too.
+    notes: tuple[str, ...] = ()
 
 
 def take_points(gate: InstrumentGate, progress: Progress) -> Legs:
@@ -72,6 +75,7 @@ def measure_leads(gate: InstrumentGate, progress: Progress) -> float:
 
 def _by_steps(gate: InstrumentGate, progress: Progress) -> Legs:
     most_v, most_a = gate.limits.voltage_v, gate.limits.current_a
+    least_a = min(LEAST_COUNTS * gate.model.step_a, most_a)
     up: list[Point] = []
     for k, share in enumerate(FLAT):
         progress("The flat part", 0.2 * k / len(FLAT))
@@ -83,9 +87,10 @@ def _by_steps(gate: InstrumentGate, progress: Progress) -> Legs:
     count = round(min(max(STEEP_TIME_S / pace_s, FEWEST_STEEP), MOST_STEEP))
     shares = (np.linspace(STEEP_RATIO**0.5, 1, round(2 / 3 * count)) ** 2).tolist()
     for k, share in enumerate([KNEE_RATIO, *shares]):
-        if share * most_a > gate.model.step_a - up[-1].current_a:
+        level_a = max(share * most_a, least_a)
+        if level_a > gate.model.step_a - up[-1].current_a:
             progress("Climbing", 0.2 + 0.8 * k / count)
-            up += gate.measure([most_v], share * most_a)
+            up += gate.measure([most_v], level_a)
             if not up[-1].limited:
                 break
     top_a = -up[-1].current_a
@@ -98,8 +103,15 @@ def _by_steps(gate: InstrumentGate, progress: Progress) -> Legs:
     down: list[Point] = []
     for k, level_a in enumerate(sorted(levels_a, reverse=True)):
         progress("Coming down", 0.75 + 0.25 * k / len(levels_a))
-        down += gate.measure([most_v], level_a)
-    return Legs(tuple(up), tuple(down))
+        down += gate.measure([most_v], max(level_a, least_a))
+    if top_a >= SURE_ISC_RATIO * gate.module.isc_a:
+        return Legs(tuple(up), tuple(down))
+    limit = f"current limit of {most_a:.3g} A" if up[-1].limited else f"limit of {most_v:.3g} V"
+    note = (
+        f"The sweep was held at its {limit}, with {top_a / gate.module.isc_a:.0%} of the module's "
+        "Isc flowing, so Rs is less sure."
+    )
+    return Legs(tuple(up), tuple(down), notes=(note,))
 
 
 def _by_lists(gate: InstrumentGate, own_v: float, progress: Progress) -> Legs:
@@ -142,7 +154,7 @@ def _traced(gate: InstrumentGate, progress: Progress) -> Legs:
 
 
 def _probe_a(gate: InstrumentGate) -> float:
-    wanted_a = max(PROBE_ISC_RATIO * gate.module.isc_a, 10 * gate.model.step_a)
+    wanted_a = max(PROBE_ISC_RATIO * gate.module.isc_a, LEAST_COUNTS * gate.model.step_a)
     return min(wanted_a, gate.limits.current_a)
 
 

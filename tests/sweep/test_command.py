@@ -2,8 +2,12 @@
 
 import io
 import json
+import select
 import signal
+import socket
 import sys
+import threading
+import time
 
 import pytest
 
@@ -172,6 +176,32 @@ def test_a_signal_turns_the_output_off(serve, tmp_path, name):
     finally:
         process.popen.kill()
     assert not bench.device.output_on
+    process.wait_to_say("The output is off.")
+
+
+@pytest.mark.campaign
+def test_a_2450_is_swept_over_a_socket(cli):
+    bench = Bench("keithley-2400", model="2450")
+
+    def serve():
+        started_s = time.monotonic()
+        with server.accept()[0] as line:
+            while True:
+                is_ready = select.select([line], [], [], 0.01)[0]
+                bench.device.run_until(time.monotonic() - started_s)
+                if is_ready:
+                    if not (data := line.recv(4096)):
+                        return
+                    bench.device.write(data)
+                line.sendall(bench.device.read())
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        threading.Thread(target=serve, daemon=True).start()
+        url = f"socket://127.0.0.1:{server.getsockname()[1]}"
+        flags = ["--instrument", bench.name, "--port", url, "--module", SMALL]
+        status, out, err = cli("sweep", *flags, "--yes", "--json")
+    assert status == 0, err
+    assert json.loads(out)["results"][0]["rsh_ohm"] == pytest.approx(bench.true_rsh_ohm, rel=0.05)
 
 
 @pytest.mark.parametrize("instrument", instruments.InstrumentName)

@@ -117,6 +117,19 @@ def test_the_keithley_may_end_its_lines_in_any_way_and_be_left_in_any_state(endi
     assert len(bench.recording().sweeps[0].voltage_v) == 100
 
 
+@pytest.mark.parametrize(
+    ("name", "model", "query"),
+    [("keithley-2400", "2400", b"LIST:VOLT?"), ("scpi-supply", "DP832", b"NSEL?")],
+)
+def test_firmware_that_lacks_a_lesser_query_is_used_all_the_same(name, model, query):
+    bench = Bench(name, model=model)
+    bench.port.write = lambda data: bench.device.write(data.replace(query, b"NONE?"))
+    with bench.gate() as gate:
+        gate.arm()
+        (point,) = gate.measure([10.0], 0.1)
+    assert point.voltage_v == pytest.approx(10.0, rel=0.01)
+
+
 def test_a_2450_in_its_own_language_is_refused():
     bench = Bench("keithley-2400", model="2450")
     bench.device.language = "TSP"

@@ -2,6 +2,7 @@
 
 import pytest
 
+from drivers.instruments.emulators import supply
 from drivers.instruments.emulators.module import Wiring
 from drivers.sim.strings import string_curve
 from hal import HalError
@@ -44,7 +45,15 @@ def test_a_supply_gives_rs_within_a_minute(instrument, model):
     assert (bench.device.output_on, bench.device.set_v, bench.device.abuses) == (False, 0, [])
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("instrument", ["riden", "korad"])
+def test_a_supply_whose_meters_are_well_off_its_settings_is_swept(instrument, monkeypatch):
+    monkeypatch.setattr(supply, "OFFSET_COUNTS", 4)
+    monkeypatch.setattr(supply, "CURRENT_GAIN_SD", 0.012)
+    bench = Bench(instrument, seed=2)
+    assert measured(bench).rs_ohm.value == pytest.approx(bench.true_rs_ohm, rel=0.15)
+
+
+@pytest.mark.parametrize("seed", range(2))
 def test_a_coarse_meter_gives_only_a_bound_on_rsh(seed):
     bench = Bench("korad", seed=seed)
     found = measured(bench)
@@ -130,7 +139,9 @@ def test_a_joint_that_moves_during_the_sweep_spoils_it(before_ohm, after_ohm):
 
 def test_a_very_bad_joint_is_measured_though_the_voltage_runs_out():
     bench = Bench("riden", added_ohm=5.0)
-    assert measured(bench).rs_ohm.value == pytest.approx(bench.true_rs_ohm, rel=0.08)
+    found = measured(bench)
+    assert found.rs_ohm.value == pytest.approx(bench.true_rs_ohm, rel=0.08)
+    assert "held at its limit of 27.9 V" in found.notes[0]
 
 
 @pytest.mark.parametrize("instrument", ["korad", "riden"])

@@ -57,6 +57,9 @@ class ScpiSupplyDevice(SupplyDevice):
             self.set_v = round(number(argument, 0, most_v), 3) if is_wired else self.set_v
         elif header == "CURR":
             self.set_a = round(number(argument, 0, most_a), 3) if is_wired else self.set_a
+        elif header == "APPL":
+            for setting, value in zip(("VOLT", "CURR"), argument.split(","), strict=False):
+                self._obey(setting, value)
         elif header == "OUTP":
             self.output_on = switch(argument) if is_wired else self.output_on
         elif header == "INST:NSEL" and self._is_rigol:
@@ -77,12 +80,13 @@ class ScpiSupplyDevice(SupplyDevice):
         if header in numbers:
             return format(numbers[header] * is_wired, ".3f" if self._is_rigol else "+.8E")
         is_on = self.output_on and is_wired
+        is_limited = is_on and self.is_limited
         words = {"*IDN?": self.identity, "OUTP?": str(int(is_on)), "VOLT:RANG?": self._range}
         if self._is_rigol:
             words = {
                 "*IDN?": self.identity,
                 "OUTP?": "ON" if is_on else "OFF",
-                "OUTP:MODE?": "CC" if is_on and self.is_limited else "CV",
+                **dict.fromkeys(("OUTP:MODE?", "OUTP:CVCC?"), "CC" if is_limited else "CV"),
                 "INST:NSEL?": str(self._channel),
             }
         if header not in words:
