@@ -113,6 +113,7 @@ class Rig:
     def stop(self, cause: str) -> None:
         """Open everything now, and keep it open until a person clears the trip."""
         memory = self.memory
+        self.capture.abandon()  # Even if tripped already: with no conversions it would never end.
         if not memory.trip:
             self.open_all()
             self.board.release_latches(False)

@@ -59,6 +59,13 @@ def test_a_garbled_conversion_is_left_out():
     assert at.send("SYST:TRIP?") == "NONE"
 
 
+def test_a_capture_that_gets_no_conversions_does_not_silence_the_rig():
+    at = desk(lambda pico: setattr(pico.adc, "present", False))
+    host = Host(at)
+    assert host.say("INIT 100,1,NOW") == "OK"
+    assert "IDLE" in host.say("TRAC:STAT?")
+
+
 def test_the_host_refuses_a_capture_that_could_not_be_placed():
     virtual = Virtual()
     virtual.hardware.isolate()
