@@ -226,7 +226,7 @@ class Controller:
         blind = self._clock.monotonic_s() - self._last_light_s > BLIND_S
         if (
             blind
-            and schedule.near_noon(self._schedule, self._clock.unix_time_s())
+            and self._twilight.must_be_light(self._clock.unix_time_s())
             and self._begin_evening(everything=True)
         ):
             return Event.DUE

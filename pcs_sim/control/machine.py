@@ -80,11 +80,9 @@ class StateMachine:
     def __init__(self, voltage_first: bool, bypass_test: bool) -> None:
         self.machine = Machine(**machine_arguments(voltage_first, bypass_test))
         self.entered: Callable[[], None] = lambda: None
-
-    @property
-    def state(self) -> State:
-        return State(self.machine.get_model_state(self.machine).name)
+        self.state = State.RESTORING
 
     def fire(self, event: Event) -> None:
         self.machine.dispatch(event.value)
+        self.state = State(self.machine.get_model_state(self.machine).name)
         self.entered()
