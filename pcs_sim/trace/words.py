@@ -3,7 +3,7 @@
 STATES = {
     "self_test": "Each relay, the sensors, the capacitor and the source are tried.",
     "restoring": "The switches are checked and the array is put back on the inverter.",
-    "night": "There is too little light to run the inverter.",
+    "night": "The controller waits for enough light to run the inverter.",
     "monitor": "The light is dim. If it stays so and a diagnosis is due, the turns begin.",
     "generating": "The inverter exports, and tracks the maximum power.",
     "prepare": "The sensors' zero, the string's open-circuit voltage and its current are read.",

@@ -15,11 +15,12 @@ from hal import Denied, Event, Position, Sense
 from hal.tracing import TracedInterlock
 from pcs_sim.config import control_settings, safety_limits
 from pcs_sim.control import TURN_STATES, Controller, State
+from pcs_sim.daemon import Daemon
 from pcs_sim.store import Store
 from pcs_sim.trace import FlightRecorder, Ring, write_trace
 from tests.conftest import program
 from tests.support import sites
-from tests.support.processes import emulated
+from tests.support.processes import emulated, in_a_thread, wait_for
 from tests.support.rigs import Bench
 from tests.support.scripts import site_file
 
@@ -189,6 +190,19 @@ def test_the_last_minutes_are_saved_when_a_turn_fails_or_a_fault_latches(tmp_pat
     dump = read_dump(tmp_path / saved)
     assert [state for _, state in dump["state"][-3:]] == ["voltage_flow", "restoring", last]
     assert any("reads" in reason for _, reason in dump["failure"])
+
+
+@pytest.mark.slow
+def test_the_daemon_saves_its_trace_and_status_names_it(cli, tmp_path):
+    weld = {"kind": "welded_relay", "string": "1", "contact": "a"}
+    config = sites.config("patent-bench", [weld], sim={"speed_ratio": 1e5})
+    with in_a_thread(lambda stop: Daemon(config, tmp_path, stop).run()):
+        wait_for(lambda: list(tmp_path.glob("traces/*")), "the trace")
+    path = json.loads(cli("status", "--state", tmp_path, "--json")[1])["trace"]
+    assert path in cli("status", "--state", tmp_path)[1]
+    dump = read_dump(path)
+    assert (dump["state"][-1][1], dump["sw3_1_a"][-1][1]) == ("fault", "1")
+    assert dump["state"][-1][0] <= 600
 
 
 def test_a_sound_evening_or_an_old_latch_saves_no_trace(tmp_path):
