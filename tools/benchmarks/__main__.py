@@ -7,7 +7,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from tools.benchmarks import health, peers, reading, scale, tracing
+from tools.benchmarks import health, peers, reading, rig_loop, scale, tracing
 from tools.printing import table
 
 
@@ -26,6 +26,7 @@ def main(pvfit_python, *wanted):
                 tracing.memory_rows(),
             ),
             "readers": (reading.HEADINGS, reading.rows(folder)),
+            "loop": (["The rig's loop", "Counted"], rig_loop.rows()),
             "idle": (["Backend", "State", "Share of a core", "Wrote"], scale.idle_rows(folder)),
             "batch": (
                 ["Work", "Strings", "Strings a second", "Peak memory", "For each string"],
