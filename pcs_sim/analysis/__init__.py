@@ -7,13 +7,17 @@ through the first three.
 from pcs_sim.analysis.curve import FEWEST_POINTS, LOAD_SIGN_NOTE, clean_curve
 from pcs_sim.analysis.fit import fitted_current_a
 from pcs_sim.analysis.judge import (
+    BASELINE_EVENINGS,
+    POOLED_EVENINGS,
     SAME_EVENING_S,
     TREND_EVENINGS,
     Case,
     baseline_curve,
     datasheet_baseline,
+    is_fit_for_baseline,
+    joins_baseline,
     judge_array,
-    light_ratios,
+    pooled_with,
     stc_curve,
     with_history,
 )
@@ -21,8 +25,10 @@ from pcs_sim.analysis.numeric import median
 from pcs_sim.analysis.pipeline import Analysed, measure
 
 __all__ = [
+    "BASELINE_EVENINGS",
     "FEWEST_POINTS",
     "LOAD_SIGN_NOTE",
+    "POOLED_EVENINGS",
     "SAME_EVENING_S",
     "TREND_EVENINGS",
     "Analysed",
@@ -31,10 +37,12 @@ __all__ = [
     "clean_curve",
     "datasheet_baseline",
     "fitted_current_a",
+    "is_fit_for_baseline",
+    "joins_baseline",
     "judge_array",
-    "light_ratios",
     "measure",
     "median",
+    "pooled_with",
     "stc_curve",
     "with_history",
 ]

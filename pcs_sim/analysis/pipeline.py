@@ -15,6 +15,7 @@ from pcs_sim.analysis.curve import (
     shaded_cell_rsh_ohm,
     without_hidden,
 )
+from pcs_sim.analysis.curve.steps import least_slope_s
 from pcs_sim.analysis.evening import (
     bypass_state,
     is_clipped,
@@ -42,9 +43,11 @@ from pcs_sim.values import (
 T = TypeVar("T")
 
 PROFILE_POINTS = 36
+LEAST_SPAN = 1.2  # From the least diode current of a profile to the most.
 # Rs shows only once its drop is a fair part of the diode voltage: a/Rs is about 5 A.
 LEAST_DIODE_A = 0.5
 LEAST_DROP_RATIO = 0.1
+LEAST_RATED_SHARE = 0.08
 MOST_RS_SD = 0.25
 DEEP_STEP = 0.2
 AGED_RATIO = 0.75
@@ -179,7 +182,9 @@ def _finish(
 
     found = notes.attempt("Rs", lambda: run_method(readings, method, info))
     rs_ohm = (
-        notes.attempt("Rs", lambda: _credible_rs(found, readings, no_junction)) if found else None
+        notes.attempt("Rs", lambda: _credible_rs(found, readings, info, no_junction))
+        if found
+        else None
     )
     shunt_s = readings.shunt_s
     if found and method in (Method.SINGLE_DIODE, Method.TWO_DIODE):
@@ -206,7 +211,7 @@ def _finish(
         rs_ohm=rs_ohm,
         shunt_s=shunt_s,
         diode_voltage_v=slope_v if slope_v and math.isfinite(slope_v.sd) else None,
-        rs_per_diode_v_ohm=found.rs_per_diode_v_ohm if found else 0.0,
+        least_slope_s=least_slope_s(curve, voc_v) if steps and voc_v else None,
         photocurrent_a=readings.photocurrent_a,
         steps=steps,
         shaded_cell_rsh_ohm=cell_rsh_ohm,
@@ -216,12 +221,17 @@ def _finish(
     )
 
 
-def _credible_rs(found: Estimate, readings: Readings, no_junction: str) -> Value:
+def _credible_rs(found: Estimate, readings: Readings, info: StringInfo, no_junction: str) -> Value:
     highest_a, rs_ohm = float(readings.diode_a.max()), found.rs_ohm
     if rs_ohm is None:
         raise NotMeasurable("the fit pushes it to zero, which is a limit and not a value")
     if not readings.is_driven and sum(step.depth_ratio for step in readings.steps) > DEEP_STEP:
         raise NotMeasurable("with deep steps in the curve, only the shaded cells' diodes are seen")
+    if readings.is_driven and highest_a < LEAST_RATED_SHARE * (info.isc_stc_a or 0.0):
+        raise NotMeasurable(
+            f"the diodes carry at most {highest_a:.2g} A, too little beside an Isc of "
+            f"{info.isc_stc_a:g} A"
+        )
     a_v = found.diode_voltage_v.value if found.diode_voltage_v else 0.0
     faint = highest_a < LEAST_DIODE_A or rs_ohm.value * highest_a < LEAST_DROP_RATIO * a_v
     if not readings.is_driven and (faint or no_junction) and not rs_ohm.sd < 1e-3 * rs_ohm.value:
@@ -240,10 +250,14 @@ def _profile(readings: Readings) -> Profile | None:
     if readings.steps:  # Only past the last plateau do all the cells conduct.
         lowest_level_a = photocurrents(readings.level_a, readings.steps)[0][-1]
         used &= curve.current_a < 0.6 * lowest_level_a
-    if used.sum() < 4 or diode_a[used].max() < 2 * diode_a[used].min():
+    if used.sum() < 4 or diode_a[used].max() < LEAST_SPAN * diode_a[used].min():
         return None
     points = binned(curve[used], np.log(diode_a[used]), PROFILE_POINTS)
     mean_a = replace(readings, curve=points).diode_a
     if len(points) < 4:
         return None
-    return Profile(*(tuple(a.tolist()) for a in (mean_a, points.voltage_v, points.current_a)))
+    slope_ohm = np.abs(np.gradient(points.voltage_v, np.log(mean_a))) / mean_a
+    sd_v = np.hypot(points.voltage_sd_v, slope_ohm * points.current_sd_a)
+    columns = (mean_a, points.voltage_v, points.current_a, sd_v)
+    # Six digits are more than any sensor has, and halve what the store keeps.
+    return Profile(*(tuple(float(f"{x:.6g}") for x in column) for column in columns))

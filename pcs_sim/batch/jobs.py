@@ -1,9 +1,10 @@
 """Analysing files: each one judged by itself, against a baseline file or a data sheet."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TypeVar
 
 from pcs_sim.analysis import (
     SAME_EVENING_S,
@@ -11,16 +12,32 @@ from pcs_sim.analysis import (
     Case,
     datasheet_baseline,
     judge_array,
-    light_ratios,
     measure,
 )
 from pcs_sim.errors import InputError
-from pcs_sim.files import MOST_BYTES, RANGES, Entry, ReadOptions, Unreadable, checked, read_data
+from pcs_sim.files import (
+    MOST_BYTES,
+    RANGES,
+    SUFFIXES,
+    Entry,
+    ReadOptions,
+    Unreadable,
+    checked,
+    read_data,
+)
 from pcs_sim.results import Result, make_result
 from pcs_sim.system import read_bytes
-from pcs_sim.values import Baseline, Floors, Judgement, Method, Recording, StringInfo, Value
+from pcs_sim.values import Baseline, Dated, Floors, Judgement, Method, Recording, StringInfo
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
+T = TypeVar("T")
+
+# The analysis names no flag, since its notes are also those of commands that have none.
+FLAGS = {
+    "Isc at STC": "--isc-stc",
+    "the number of cells": "--cells",
+    "the temperature": "--temperature or --voc-stc",
+}
+MOST_BASELINES = 6  # Of one string; more would add time, and little else.
 Loaded = tuple[str, bytes | InputError]
 
 
@@ -35,6 +52,7 @@ class Job:
     baselines: tuple[tuple[str, Baseline, StringInfo], ...] = ()
     cable_ohm: float = 0.0
     keep_curves: bool = False
+    notes: tuple[str, ...] = ()  # For every result.
 
 
 @dataclass(frozen=True)
@@ -92,31 +110,45 @@ def together(entries: Sequence[Entry]) -> list[list[int]]:
 
 
 def with_baseline(job: Job, entries: Sequence[Entry], source: str) -> Job:
+    """Add one file's strings to the baselines that the job already has."""
     # The flag gives the temperature of the files being judged, not that of the baseline's day.
     given = replace(job.given, module_temperature_c=None, irradiance_w_m2=None)
-    recordings = [replace(e.recording, info=e.recording.info.overridden_by(given)) for e in entries]
-    cases = [Case(measure(r, job.method).measurement, r.info) for r in recordings]
-    ratios: dict[int, Value | None] = {}
-    for group in together(entries):
-        ratios.update(zip(group, light_ratios([cases[k] for k in group]), strict=True))
-    baselines = tuple(
-        (
-            r.name,
-            Baseline(
-                case.measurement,
-                "measured",
-                entries[k].unix_time_s,
-                ratio.value if (ratio := ratios[k]) else None,
-            ),
-            r.info,
-        )
-        for k, (r, case) in enumerate(zip(recordings, cases, strict=True))
-        if not case.measurement.problem and not case.measurement.wiring
-    )
-    if not baselines:
-        first = cases[0].measurement
-        raise InputError(f"{source}: cannot be a baseline: {first.problem or first.wiring}")
-    return replace(job, baselines=baselines)
+    known = {name: (baseline, info) for name, baseline, info in job.baselines}
+    first = 1 + max((t.evening for _, b, _ in job.baselines for t in b.turns), default=0)
+    refusals = []
+    for evening, group in enumerate(together(entries), first):
+        for entry in (entries[k] for k in group):
+            name, info = entry.recording.name, entry.recording.info.overridden_by(given)
+            now = measure(replace(entry.recording, info=info), job.method).measurement
+            if now.problem or now.wiring:
+                refusals.append(now.problem or now.wiring)
+                continue
+            turns = known[name][0].turns if name in known else ()
+            turns += (Dated(now, entry.unix_time_s, evening),)
+            earliest = sorted(turns, key=lambda turn: turn.unix_time_s or 0.0)[:MOST_BASELINES]
+            known[name] = (Baseline(tuple(earliest)), known[name][1] if name in known else info)
+    if len(refusals) == len(entries):
+        raise InputError(f"{source}: cannot be a baseline: {refusals[0]}")
+    return replace(job, baselines=tuple((name, *pair) for name, pair in known.items()))
+
+
+def with_baseline_files(job: Job, paths: Iterable[Path]) -> Job:
+    """Among several files, one that cannot be a baseline is left out, and every result says so."""
+    errors = []
+    for path in expand(paths):
+        try:
+            if isinstance(data := load(path)[1], InputError):
+                raise data
+            job = with_baseline(job, read_data(data, job.options), str(path))
+        except Unreadable as error:
+            errors.append(f"{path}: {error}")
+        except InputError as error:
+            if not path.is_file():
+                raise
+            errors.append(str(error))
+    if errors and not job.baselines:
+        raise InputError(errors[0])
+    return replace(job, notes=tuple(f"Left out of the baseline: {error}." for error in errors))
 
 
 def load(path: Path) -> Loaded:
@@ -130,12 +162,16 @@ def load(path: Path) -> Loaded:
 
 
 def analyse_file(job: Job, loaded: Loaded) -> Outcome:
+    return guarded(job, loaded, lambda entries: analyse_entries(job, entries, loaded[0]))
+
+
+def guarded(job: Job, loaded: Loaded, work: Callable[[list[Entry]], T]) -> T | Outcome:
     """Never raises: one bad file must not stop a batch."""
     source, data = loaded
     if isinstance(data, InputError):
         return Outcome(error=str(data))
     try:
-        return analyse_entries(job, read_data(data, job.options), source)
+        return work(read_data(data, job.options))
     except Unreadable as error:
         return Outcome(error=f"{source}: {error}")
     except Exception as error:
@@ -143,25 +179,57 @@ def analyse_file(job: Job, loaded: Loaded) -> Outcome:
 
 
 def analyse_entries(job: Job, entries: Sequence[Entry], source: str | None) -> Outcome:
-    cases, recordings, curves = [], [], []
-    for entry in entries:
-        baseline, known, notes = _baseline(job, entry.recording)
-        info = known.overridden_by(entry.recording.info).overridden_by(job.given)
-        if baseline is None and not job.baselines:
-            baseline = datasheet_baseline(info, job.cable_ohm)
-        recordings.append(replace(entry.recording, info=info, notes=entry.recording.notes + notes))
-        curves.append(measure(recordings[-1], job.method))
-        cases.append(Case(curves[-1].measurement, info, baseline))
-    judged: dict[int, Judgement] = {}
+    outcomes = {}
     for group in together(entries):
-        judged.update(zip(group, judge_array([cases[k] for k in group], job.floors), strict=True))
-    judgements = [judged[k] for k in range(len(cases))]
-    results = tuple(
-        make_result(source, entry.recording.name, entry.time, case.measurement, judgement)
-        for entry, case, judgement in zip(entries, cases, judgements, strict=True)
+        evening = [prepare(job, entries[k]) for k in group]
+        judgements = judge_array([one.case for one in evening], job.floors)
+        for k, one, judgement in zip(group, evening, judgements, strict=True):
+            outcomes[k] = one.outcome(source, judgement)
+    return joined(outcomes[k] for k in range(len(entries)))
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """One string of a file, measured and waiting to be judged."""
+
+    name: str
+    time: str | None
+    case: Case
+    drawn: tuple[Analysed, Recording] | None
+
+    def outcome(self, source: str | None, judgement: Judgement) -> Outcome:
+        judgement = replace(judgement, notes=tuple(map(_with_flag, judgement.notes)))
+        result = make_result(source, self.name, self.time, self.case.measurement, judgement)
+        return Outcome(
+            (result,), (Detail(self.case, judgement, *self.drawn),) if self.drawn else ()
+        )
+
+
+def _with_flag(note: str) -> str:
+    flags = (flag for ending, flag in FLAGS.items() if note.endswith(f"{ending} is not known."))
+    return next((f"{note[:-1]} ({flag})." for flag in flags), note)
+
+
+def prepare(job: Job, entry: Entry) -> Prepared:
+    baseline, known, notes = _baseline(job, entry.recording)
+    info = known.overridden_by(entry.recording.info).overridden_by(job.given)
+    if baseline is None and not job.baselines:
+        baseline = datasheet_baseline(info, job.cable_ohm)
+    notes = (*entry.recording.notes, *notes, *job.notes)
+    recording = replace(entry.recording, info=info, notes=notes)
+    analysed = measure(recording, job.method)
+    case = Case(analysed.measurement, info, baseline, entry.unix_time_s)
+    return Prepared(
+        recording.name, entry.time, case, (analysed, recording) if job.keep_curves else None
     )
-    details = tuple(map(Detail, cases, judgements, curves, recordings)) if job.keep_curves else ()
-    return Outcome(results, details)
+
+
+def joined(outcomes: Iterable[Outcome]) -> Outcome:
+    parts = list(outcomes)
+    return Outcome(
+        tuple(result for part in parts for result in part.results),
+        tuple(detail for part in parts for detail in part.details),
+    )
 
 
 def _baseline(

@@ -1,25 +1,42 @@
 """Judging a stored evening: where the store and the analysis meet."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from datetime import datetime
+from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
 from pcs_sim.analysis import (
+    BASELINE_EVENINGS,
+    POOLED_EVENINGS,
     TREND_EVENINGS,
     Case,
     datasheet_baseline,
+    is_fit_for_baseline,
+    joins_baseline,
     judge_array,
     measure,
+    pooled_with,
     with_history,
 )
 from pcs_sim.control import CLOCK_SET_S
 from pcs_sim.results import Result, make_result
 from pcs_sim.store import Store, StoredResult, StoredTurn
-from pcs_sim.values import Baseline, Measurement, Recording, Site, Verdict
+from pcs_sim.values import Baseline, Dated, Measurement, Recording, Site, Verdict
 
 log = logging.getLogger(__name__)
+
+__all__ = [
+    "baseline_for",
+    "is_fit_for_baseline",
+    "iso_time",
+    "judge_evening",
+    "measure_safely",
+    "public_result",
+    "stored_measurement",
+]
+
+MOST_WITNESSED = 4
 
 
 def iso_time(site: Site, unix_time_s: float) -> str | None:
@@ -45,60 +62,95 @@ def measure_safely(recording: Recording) -> Measurement:
         return Measurement(problem=f"the analysis failed ({type(error).__name__}: {error})")
 
 
-def baseline_for(
-    store: Store, site: Site, turn: StoredTurn, own: Measurement | None = None
-) -> tuple[Baseline | None, int]:
-    """Return the baseline in force at this turn, and its turn's id (0 for a data sheet's).
+def baseline_for(store: Store, site: Site, turn: StoredTurn) -> tuple[Baseline | None, int]:
+    """Return the baseline in force at this turn, and its first turn's id (0 for a data sheet's).
 
-    A commissioning turn is judged against the data sheet, which is how it qualified. One that
-    an operator accepted is its own baseline.
+    A string's first turn is judged against the data sheet, which is how it qualifies.
     """
-    earlier = [
-        turn_id
-        for turn_id, by in store.baselines(turn.string)
-        if turn_id < turn.id or (turn_id == turn.id and by == "operator")
-    ]
-    if earlier and (stored := store.result(earlier[-1])):
-        measurement = own if own and stored.turn.id == turn.id else stored.measurement
-        time_s, light_ratio = stored.turn.unix_time_s, stored.judgement.light_ratio
-        return Baseline(measurement, "measured", time_s, light_ratio), stored.turn.id
+    found = list(filter(None, map(store.result, store.baselines_in_force(turn))))
+    if found:
+        return Baseline(tuple(_dated(store, stored) for stored in found)), found[0].turn.id
     return datasheet_baseline(turn.info, site.string(turn.string).cable_ohm), 0
 
 
-def is_fit_for_baseline(measurement: Measurement) -> bool:
-    return not measurement.problem and not measurement.wiring and measurement.rs_ohm is not None
+def _dated(store: Store, stored: StoredResult) -> Dated:
+    measurement, profile = stored.measurement, stored.measurement.profile
+    # An earlier release left the hum in. Its result stays as it is, but is no yardstick.
+    if profile and not profile.voltage_sd_v and (recording := store.recording(stored.turn)):
+        again = measure_safely(recording)
+        measurement = again if is_fit_for_baseline(again) else measurement
+    return Dated(measurement, _set_time_s(stored.turn), stored.turn.evening)
+
+
+def _set_time_s(turn: StoredTurn) -> float | None:
+    return turn.unix_time_s if turn.unix_time_s >= CLOCK_SET_S else None
+
+
+def _with_witnesses(store: Store, turns: Sequence[StoredTurn], cases: list[Case]) -> list[Case]:
+    """Add each string's sound turns on the evenings of the others' baselines.
+
+    Without them, nothing would say how warm it was when a string was commissioned by itself.
+    """
+    measured = [c.baseline for c in cases if c.baseline and c.baseline.source == "measured"]
+    evenings = sorted({baseline.turns[0].evening for baseline in measured})[1:MOST_WITNESSED]
+    others = {(turn.string, turn.evening): turn for e in evenings for turn in store.turns(e)}
+    for k, (turn, case) in enumerate(zip(turns, cases, strict=True)):
+        if not case.baseline or case.baseline.source != "measured":
+            continue
+        own = case.baseline.turns
+        known = {dated.evening for dated in (*own, *case.recent)}
+        for evening in evenings:
+            other = others.get((turn.string, evening))
+            stored = store.result(other.id) if other and evening > own[0].evening else None
+            if stored and evening not in known and stored.judgement.verdict is Verdict.HEALTHY:
+                own += (_dated(store, stored),)
+        cases[k] = replace(case, baseline=Baseline(own))
+    return cases
 
 
 def judge_evening(store: Store, evening: int, measured: Mapping[int, Measurement]) -> None:
     """Store the evening's results, all or none. measured holds new measurements by turn id."""
     site, turns = store.site, store.turns(evening)
-    cases, baseline_ids = [], []
+    installed_s = _installed_s(site)
+    cases, histories = [], []
     for turn in turns:
+        baseline, first_id = baseline_for(store, site, turn)
+        in_force, since = store.baselines_in_force(turn), store.history_from(turn)
+        earlier = store.recent(turn.string, TREND_EVENINGS, max(first_id, since), turn.id)
+        last_baseline = max(in_force, default=0)
+        unused = [r for r in earlier if r.turn.id > last_baseline][-POOLED_EVENINGS:]
+        time_s = _set_time_s(turn)
+        recent = pooled_with(time_s, [(_dated(store, r), r.judgement) for r in unused])
         measurement = measured.get(turn.id) or stored_measurement(store, turn)
-        baseline, baseline_id = baseline_for(store, site, turn, measurement)
-        cases.append(Case(measurement, turn.info, baseline))
-        baseline_ids.append(baseline_id)
-    judgements = judge_array(cases, site.floors)
+        cases.append(Case(measurement, turn.info, baseline, time_s, recent, installed_s))
+        histories.append([(r.turn.unix_time_s, r.judgement) for r in earlier])
+    judgements = judge_array(_with_witnesses(store, turns, cases), site.floors)
     with store.transaction():
-        for turn, case, judgement, since in zip(
-            turns, cases, judgements, baseline_ids, strict=True
+        for turn, case, alone, earlier_ones in zip(
+            turns, cases, judgements, histories, strict=True
         ):
-            earlier = store.recent(turn.string, TREND_EVENINGS, since, turn.id)
-            judgement = with_history(
-                (turn.unix_time_s, judgement), [(r.turn.unix_time_s, r.judgement) for r in earlier]
-            )
-            sound = judgement.verdict in (Verdict.HEALTHY, Verdict.MEASURED)
-            first = site.commission and not any(
-                k <= turn.id for k, _ in store.baselines(turn.string)
-            )
-            if first and sound and is_fit_for_baseline(case.measurement):
+            judgement = with_history((turn.unix_time_s, alone), earlier_ones)
+            rows = dict(store.baselines(turn.string))
+            count = len(store.baselines_in_force(turn))
+            wanted = count < BASELINE_EVENINGS and (site.commission or count > 0)
+            if (
+                wanted
+                and turn.id not in rows
+                and joins_baseline(case, judgement)
+                and not store.awaits_baseline(turn.string, turn.id)
+            ):
                 store.add_baseline(turn.id, "commissioning")
-            if turn.id in dict(store.baselines(turn.string)):
-                judgement = replace(
-                    judgement,
-                    notes=(*judgement.notes, "This measurement is the string's baseline."),
-                )
+                rows[turn.id] = "commissioning"
+            if rows.get(turn.id) == "commissioning":
+                note = "This measurement is part of the string's baseline."
+                judgement = replace(judgement, notes=(*judgement.notes, note))
             store.add_result(turn, case.measurement, judgement)
+
+
+def _installed_s(site: Site) -> float | None:
+    if site.installed is None:
+        return None
+    return datetime.fromisoformat(site.installed).replace(tzinfo=UTC).timestamp()
 
 
 def stored_measurement(store: Store, turn: StoredTurn) -> Measurement:

@@ -7,10 +7,10 @@ from typing import Any
 from pcs_sim.results.urgency import urgency_of
 from pcs_sim.results.wording import ACTIONS
 from pcs_sim.values import (
+    HIDE_RS,
     Finding,
     Fit,
     Judgement,
-    Kind,
     Measurement,
     Trend,
     Urgency,
@@ -92,8 +92,8 @@ def make_result(
     trusted = now.problem is None
     rs, rsh = (now.rs_ohm, resistance_ohm(now.shunt_s)) if trusted else (None, None)
     notes = (*now.notes, *judgement.notes)
-    if rs and any(finding.kind is Kind.PID for finding in judgement.findings):
-        rs, notes = None, (*notes, "Rs not measurable: leaky cells add a slope of their own.")
+    if rs and any(finding.kind in HIDE_RS for finding in judgement.findings):
+        rs, notes = None, (*notes, "Rs not measurable: the leak adds a slope of its own.")
     return Result(
         source=source,
         string=string,

@@ -11,6 +11,7 @@ TITLES = {
     Kind.BYPASS_OPEN: "Open bypass diode",
     Kind.MISMATCH: "Shade or uneven cells",
     Kind.LOW_CURRENT: "Low current",
+    Kind.FAST_AGEING: "Ageing too fast",
     Kind.OPEN_CIRCUIT: "Open circuit",
     Kind.REVERSED_POLARITY: "Reversed polarity",
 }
@@ -45,6 +46,10 @@ ACTIONS = {
         "costs nothing, so look in the daytime."
     ),
     Kind.LOW_CURRENT: "Look for dirt, snow or shade over the whole string, and clean it.",
+    Kind.FAST_AGEING: (
+        "Have a few modules measured in full sun, and hold the result against the maker's "
+        "warranty. Look for browning, peeling and corrosion."
+    ),
     Kind.OPEN_CIRCUIT: (
         "Check the fuse, isolator and connectors; the open ends carry the full voltage. Deep "
         "snow, a short circuit, optimizers or a blocking diode in the test path look the same."

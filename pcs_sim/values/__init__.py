@@ -3,22 +3,27 @@
 They hold no logic beyond their own arithmetic, and they are what the store keeps.
 """
 
-from pcs_sim.values.measurement import (
+from pcs_sim.values.judgement import (
     Baseline,
-    Bypass,
+    Corrections,
+    Dated,
     Finding,
-    Fit,
     Gauge,
     Judgement,
+    Trend,
+    Urgency,
+    Verdict,
+)
+from pcs_sim.values.measurement import (
+    HIDE_RS,
+    Bypass,
+    Fit,
     Kind,
     Light,
     Measurement,
     Profile,
     Step,
-    Trend,
-    Urgency,
     Value,
-    Verdict,
     resistance_ohm,
 )
 from pcs_sim.values.recording import (
@@ -36,10 +41,13 @@ from pcs_sim.values.recording import (
 from pcs_sim.values.site import Site, SiteString
 
 __all__ = [
+    "HIDE_RS",
     "Array",
     "Baseline",
     "Bypass",
+    "Corrections",
     "Curve",
+    "Dated",
     "Finding",
     "Fit",
     "Floors",

@@ -1,17 +1,7 @@
-"""What analysis returns. None is "not measurable", and the reason is then in the notes."""
+"""What one recording says by itself. None is "not measurable"; the notes then say why."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import StrEnum
-from typing import Literal
-
-
-class Verdict(StrEnum):
-    HEALTHY = "healthy"
-    SUSPECT = "suspect"
-    FAULT = "fault"
-    INTERMITTENT = "intermittent"
-    INCONCLUSIVE = "inconclusive"
-    MEASURED = "measured"
 
 
 class Kind(StrEnum):
@@ -25,14 +15,11 @@ class Kind(StrEnum):
     LOW_CURRENT = "low_current"
     OPEN_CIRCUIT = "open_circuit"
     REVERSED_POLARITY = "reversed_polarity"
+    FAST_AGEING = "fast_ageing"
 
 
-class Urgency(StrEnum):
-    """Most urgent first."""
-
-    NOW = "now"
-    NEXT_VISIT = "next_visit"
-    WATCH = "watch"
+# A leak this heavy adds a slope of its own, which a fit cannot tell from Rs.
+HIDE_RS = (Kind.PID, Kind.BYPASS_LEAK)
 
 
 @dataclass(frozen=True)
@@ -81,6 +68,7 @@ class Profile:
     diode_a: tuple[float, ...]
     voltage_v: tuple[float, ...]
     current_a: tuple[float, ...]
+    voltage_sd_v: tuple[float, ...] = ()  # With what the current's noise adds.
 
 
 @dataclass(frozen=True)
@@ -110,9 +98,8 @@ class Measurement:
     pmp_w: float | None = None
     rs_ohm: Value | None = None
     shunt_s: Value | None = None  # 1/Rsh, which is well behaved where Rsh is lost in the noise.
+    least_slope_s: Value | None = None  # Where there are steps: that of the flattest plateau.
     diode_voltage_v: Value | None = None
-    # How an error in the diode voltage moves Rs, since the fit trades one for the other.
-    rs_per_diode_v_ohm: float = 0.0
     photocurrent_a: float | None = None  # The mean over the cells, which steps put below Isc.
     steps: tuple[Step, ...] | None = None
     shaded_cell_rsh_ohm: float | None = None
@@ -127,63 +114,3 @@ class Measurement:
     @property
     def step_depth_ratio(self) -> float:
         return sum(step.depth_ratio for step in self.steps or ())
-
-
-@dataclass(frozen=True)
-class Baseline:
-    measurement: Measurement
-    source: Literal["measured", "datasheet"] = "measured"
-    unix_time_s: float | None = None
-    light_ratio: float | None = None  # This string's current beside its neighbours' that evening.
-
-
-@dataclass(frozen=True)
-class Finding:
-    kind: Kind
-    evidence: str
-    action: str = ""  # Worded when the finding becomes a Result.
-    size: float | None = None
-    size_unit: str | None = None
-    power_loss_ratio: float | None = None  # At STC.
-    power_loss_w: float | None = None
-    confidence: Literal["possible", "likely", "confirmed"] = "likely"
-    urgency: Urgency = Urgency.NEXT_VISIT  # Set with the action.
-    size_range: tuple[float, float] | None = None  # The ranges hold the truth 95 % of the time.
-    power_loss_range_w: tuple[float, float] | None = None
-    runner_up: Kind | None = None  # Another cause that fits nearly as well.
-
-
-@dataclass(frozen=True)
-class Gauge:
-    """One quantity's change from the baseline, beside the change that makes it a finding."""
-
-    change: float
-    sd: float
-    limit: float
-
-    @property
-    def strength(self) -> float:
-        return self.change / self.limit
-
-
-@dataclass(frozen=True)
-class Trend:
-    kind: Kind
-    change_per_year: float  # As a share of the baseline.
-    crosses_limit_on: str  # An ISO date.
-
-
-@dataclass(frozen=True)
-class Judgement:
-    verdict: Verdict
-    findings: tuple[Finding, ...] = ()
-    gauges: dict[Kind, Gauge] = field(default_factory=dict)
-    pmp_stc_w: float | None = None
-    pmp_stc_sd_w: float | None = None
-    ageing_per_year: float | None = None  # The share of STC power that normal ageing takes.
-    temperature_c: float | None = None  # Measured, or inferred from voltage.
-    warming_k: float | None = None  # Since the baseline.
-    baseline: Literal["measured", "datasheet"] | None = None
-    light_ratio: float | None = None
-    trends: tuple[Trend, ...] = ()
-    notes: tuple[str, ...] = ()

@@ -8,7 +8,7 @@ import pytest
 from pcs_sim.analysis.fit.junction import lagged
 from pcs_sim.analysis.judge.verdicts import Case, judge_array
 from pcs_sim.analysis.pipeline import measure
-from pcs_sim.values.measurement import Baseline
+from pcs_sim.values.judgement import Baseline, Dated
 from pcs_sim.values.recording import Method
 from tests.support import sites
 from tests.support.synthetic import evening
@@ -95,7 +95,7 @@ SPOILT = {
 @pytest.mark.parametrize("how", SPOILT)
 @pytest.mark.slow
 def test_a_disturbed_or_clipped_capture_is_inconclusive(how):
-    recording, baseline = SPOILT[how](), Baseline(measure(evening(seed=1)).measurement)
+    recording, baseline = SPOILT[how](), Baseline((Dated(measure(evening(seed=1)).measurement),))
     (judgement,) = judge_array([Case(measure(recording).measurement, recording.info, baseline)])
     assert (judgement.verdict, judgement.findings) == ("inconclusive", ())
 

@@ -37,7 +37,10 @@ def true_loss_w(simulation, channel):
 
 @pytest.mark.parametrize(
     "grade",
-    [{"sensors": "bench", "thermometer": True}, {"sensors": "inverter", "thermometer": False}],
+    [
+        {"sensors": "bench", "thermometer": True},
+        pytest.param({"sensors": "inverter", "thermometer": False}, marks=pytest.mark.campaign),
+    ],
     ids=str,
 )
 @pytest.mark.parametrize(
@@ -48,9 +51,10 @@ def true_loss_w(simulation, channel):
         (on(2, "pid", modules=3), None),
         (on(2, "bypass_short", diodes=1), 1),
         (on(2, "bypass_short", diodes=4), 4),
+        (on(2, "bypass_leak", leak_ohm=8), 8),
         (on(2, "bypass_open"), None),
         (on(2, "mismatch", clusters=9, light_ratio=0.5), 0.5),
-        (on(2, "low_current", light_ratio=0.75), 0.25),
+        (on(2, "low_current", light_ratio=0.65), 0.35),
         (on(2, "open_circuit"), None),
         (on(2, "reversed_polarity"), None),
     ],
@@ -63,6 +67,7 @@ def test_each_kind_is_named_sized_and_costed(fault, size, grade):
     (finding,) = results[1].findings
     if size:
         assert finding.size == pytest.approx(size, rel=0.12)
+        assert finding.size_range[0] <= size <= finding.size_range[1]
     assert finding.power_loss_w == pytest.approx(true_loss_w(simulation, 1), rel=0.2, abs=15)
 
 
@@ -101,7 +106,7 @@ def test_shallow_steps_are_counted_but_raise_nothing():
         ("mismatch", "bypass_short"),
     ],
 )
-@pytest.mark.slow
+@pytest.mark.campaign
 def test_two_faults_on_one_string(pair):
     _, results = later(
         [on(1, kind, **({"clusters": 6} if kind == "mismatch" else {})) for kind in pair]
@@ -110,15 +115,14 @@ def test_two_faults_on_one_string(pair):
 
 
 @pytest.mark.slow
-def test_pid_that_shorts_modules_out_is_named_before_the_resistance_that_it_adds():
+def test_pid_that_shorts_modules_out_is_not_also_called_a_bad_connection():
     simulation, results = later([on(1, "pid", modules=1, cell_rsh_ohm=0.22)], count=2)
-    first, second = results[0].findings
-    assert (first.kind, second.kind, second.confidence) == ("pid", "series_resistance", "possible")
+    assert kinds(results) == [{"pid"}, set()]
     assert results[0].power_loss_w == pytest.approx(true_loss_w(simulation, 0), rel=0.3)
 
 
 @pytest.mark.parametrize("kind", ["series_resistance", "shunt", "bypass_short"])
-@pytest.mark.parametrize("thermometer", [True, False])
+@pytest.mark.parametrize("thermometer", [pytest.param(True, marks=pytest.mark.campaign), False])
 @pytest.mark.slow
 def test_ageing_that_all_strings_share_is_still_found(kind, thermometer):
     _, results = later([on(k, kind) for k in (1, 2, 3)], sim={"thermometer": thermometer})
@@ -126,7 +130,7 @@ def test_ageing_that_all_strings_share_is_still_found(kind, thermometer):
 
 
 @pytest.mark.parametrize("kind", [None, "series_resistance", "shunt", "bypass_short", "pid"])
-@pytest.mark.slow
+@pytest.mark.campaign
 def test_a_single_string_with_no_thermometer(kind):
     _, results = later([on(1, kind)] if kind else [], count=1, sim={"thermometer": False})
     assert kinds(results) == [{kind} - {None}]
@@ -135,7 +139,7 @@ def test_a_single_string_with_no_thermometer(kind):
 @pytest.mark.parametrize(("count", "doubted"), [(1, True), (3, False)])
 @pytest.mark.slow
 def test_a_shorted_diode_that_could_be_missed_is_noted(count, doubted):
-    _, results = later([], count=count, sim={"thermometer": False})
+    _, results = later([], count=count, sim={"thermometer": False}, module={"bypass_diodes": 5})
     assert any("one shorted diode" in note for note in results[0].notes) == doubted
 
 
@@ -189,7 +193,7 @@ def test_a_fault_that_comes_and_goes_is_intermittent():
 def test_a_slow_rise_gives_the_date_on_which_it_will_cross_the_limit():
     rise = on(1, "series_resistance", added_ohm=0.0475, start_day=0, ramp_days=100)  # 10 % of Rs.
     simulation = bench(rise, diagnosis={"rs_rise_ratio": 0.1})
-    assert set(verdicts(simulation, range(0, 61, 10))) == {"healthy"}
+    assert set(verdicts(simulation, (0, 1, 2, *range(10, 71, 10)))) == {"healthy"}
     (trend,) = simulation.store.latest()[0].judgement.trends
     assert trend.kind is Kind.SERIES_RESISTANCE
     assert abs((date.fromisoformat(trend.crosses_limit_on) - date(2026, 7, 10)).days) < 20

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from pcs_sim.analysis.numeric import binned, line, median, resolution
-from pcs_sim.values import Array, Curve, NotMeasurable, Step
+from pcs_sim.values import Array, Curve, NotMeasurable, Step, Value
 
 BINS = 120
 LEAST_POCKET = 0.004  # Of Isc.
@@ -146,6 +146,19 @@ def even_diode_a(diode_a: Array, isc_a: float, steps: tuple[Step, ...]) -> Array
 def string_shunt_s(flat_s: float, steps: tuple[Step, ...]) -> float:
     """The first plateau's slope is that of its own few cells."""
     return max(flat_s, 0.0) * (steps[0].lit_share if steps else 1.0)
+
+
+def least_slope_s(curve: Curve, voc_v: float) -> Value | None:
+    """The slope of the flattest stretch. Shade bends some plateaus, but a leak tilts them all."""
+    slopes = []
+    for start_v in np.linspace(0, 0.66, 12) * voc_v:
+        part = curve[(curve.voltage_v >= start_v) & (curve.voltage_v <= start_v + 0.16 * voc_v)]
+        if len(part) >= 4 and np.ptp(part.voltage_v) > 0.08 * voc_v:
+            _, slope_s, leverage = line(part.voltage_v, part.current_a, part.current_sd_a**-2)
+            slopes.append(Value(-slope_s, leverage**-0.5))
+    least = min(slopes, key=lambda slope: slope.value + slope.sd, default=None)
+    # The least of several noisy slopes is low by about their noise.
+    return least and Value(least.value + least.sd / 2, 1.5 * least.sd)
 
 
 def shaded_cell_rsh_ohm(curve: Curve, steps: tuple[Step, ...], voc_v: float) -> float:

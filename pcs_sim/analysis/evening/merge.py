@@ -21,12 +21,12 @@ from pcs_sim.values import Array, Curve, NotMeasurable, Step, Sweep
 POINTS_PER_FLOW = 200
 LOOK_SHARE = 0.2  # Of Voc.
 MOST_FADE_PER_S = 0.009  # The fastest real dusk fades by 0.6 % a second.
-MOST_WOBBLE = 0.01  # Of Isc.
+MOST_WOBBLE = 0.02  # Of Isc. Modules in uneven light make ripples of nearly this much.
 MOST_RISE = 0.02
 # On the flat part all cells carry one current, which gives the harmonic mean of their 1/Rsh.
 # Forward-biased they all see one voltage, which gives the plain mean: never less, at times double.
 UNEVEN_LEAK, UNEVEN_LEAK_SD = 0.25, 0.3
-MOST_SHIFT = 0.02  # Of Voc.
+LEAST_SHIFT, MOST_SHIFT = 0.005, 0.02  # Of Voc. A smaller gap between the flows is mostly noise.
 
 
 @dataclass(frozen=True)
@@ -78,9 +78,12 @@ def merge_flows(zeroed: Zeroed) -> Merged:
             junction = fit_junction(evened, 1.5 * light.photocurrent_a, True, leak_sd_a)
         except NotMeasurable as error:
             no_junction = str(error)
-        voltage_flow = _joined([_steady(b, junction, mean_a, shunt_s) for b in branches])
+        # Where the model misses the curve, as with a heavy leak, its L and τ would do harm.
+        follows = junction if junction and junction.follows_the_curve else None
+        voltage_flow = _joined([_steady(b, follows, mean_a, shunt_s) for b in branches])
         shift_v = _gap_at_voc_v(current_flow, voltage_flow, light.photocurrent_a)
-        voltage_flow = replace(voltage_flow, voltage_v=voltage_flow.voltage_v + shift_v)
+        if abs(shift_v) > LEAST_SHIFT * top_v:
+            voltage_flow = replace(voltage_flow, voltage_v=voltage_flow.voltage_v + shift_v)
     return Merged(
         current_flow=current_flow,
         voltage_flow=voltage_flow,

@@ -15,7 +15,6 @@ class Estimate:
     rs_ohm: Value | None
     shunt_s: Value | None
     diode_voltage_v: Value | None = None
-    rs_per_diode_v_ohm: float = 0.0
 
 
 def with_rmse(fit: Fit, curve: Curve) -> Fit:

@@ -14,16 +14,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-from pcs_sim.analysis.numeric import covariance, misfit, regress
+from pcs_sim.analysis.numeric import covariance, misfit, regress, robust_sd
 from pcs_sim.values import Array, Curve, NotMeasurable, Value
 
 LOWEST_SHARE = 0.04  # Of the highest diode current.
-FEWEST_POINTS = 6
+FEWEST_POINTS, WAVE_BLOCKS = 6, 10
 C, A, RS, K, LEAK, L, TAU = range(7)  # LEAK is the error in the shunt current that was taken off.
 # Loose enough for any cable and cell; they matter only when the sweep says nothing of L or τ.
 CABLE_TIME_SD_S = 4e-5  # L over Rs: a longer string has more of both.
 LIFETIME_SD_S = 1e-3
 CORNER_SHARE = 0.3
+MOST_MISFIT = 0.003
 LIFETIMES_S = [2e-5, 1e-4, 3e-4, 7e-4, 1.5e-3, 3e-3]
 # What the slope's error comes to when cells, temperatures and shunts differ along a string.
 RS_MODEL_ERROR = 0.004
@@ -43,10 +44,14 @@ class Junction:
     offset_v: float
     diode_voltage_v: Value
     rs_ohm: Value
-    rs_per_diode_v_ohm: float
     k: float
     inductance_h: float
     lifetime_s: float
+    misfit_ratio: float  # What the model misses beyond the noise, as a share of the diode voltage.
+
+    @property
+    def follows_the_curve(self) -> bool:
+        return self.misfit_ratio < MOST_MISFIT and self.rs_ohm.sd < 0.1 * self.rs_ohm.value
 
     def steady(self, branch: Branch) -> tuple[Array, Array]:
         """Return the voltage and current that a slow sweep would have given at each sample."""
@@ -79,6 +84,7 @@ class _Problem:
         self.branches = branches
         self.timed = any(branch.interval_s for branch in branches)
         self.lowest_a = lowest_a
+        self._lagged_a: dict[float, Array] = {}
 
         def joined(name: str) -> Array:
             return np.concatenate([getattr(b.points, name) for b in branches])
@@ -111,12 +117,14 @@ class _Problem:
         self.weight = np.ones(int(used.sum()))
 
     def diode_a(self, p: Array, nudge_s: float = 0.0) -> Array:
-        parts = [
-            lagged(b.surplus_a, b.interval_s, p[TAU] + nudge_s) if b.interval_s else b.surplus_a
-            for b in self.branches
-        ]
-        diode_a: Array = np.concatenate(parts)[self.used] - p[LEAK]
-        return np.maximum(diode_a, self.lowest_a / 10)
+        lifetime_s = float(p[TAU]) + nudge_s
+        if lifetime_s not in self._lagged_a:
+            parts = [
+                lagged(b.surplus_a, b.interval_s, lifetime_s) if b.interval_s else b.surplus_a
+                for b in self.branches
+            ]
+            self._lagged_a[lifetime_s] = np.concatenate(parts)[self.used]
+        return np.asarray(np.maximum(self._lagged_a[lifetime_s] - p[LEAK], self.lowest_a / 10))
 
     def reweigh(self, p: Array) -> None:
         slope_ohm = abs(p[A]) / self.diode_a(p) + abs(p[RS])
@@ -192,7 +200,12 @@ def fit_junction(
     if problem.used.sum() < (FEWEST_POINTS if second_diode else 4):
         raise NotMeasurable("too few points carry current through the diodes")
     # The misfit has more than one dip in τ, so start from the best of a coarse series.
-    starts = [_linear_start(problem, tau_s) for tau_s in (LIFETIMES_S if problem.timed else [0.0])]
+    first = problem
+    if problem.timed and len(branches) > 1:  # The pulses are alike, so one will do for a start.
+        first = _Problem(
+            [max(branches, key=lambda b: b.surplus_a.max())], problem.lowest_a, leak_sd_a
+        )
+    starts = [_linear_start(first, tau_s) for tau_s in (LIFETIMES_S if problem.timed else [0.0])]
     p = min(starts, key=lambda start: start[0])[1]
     problem.reweigh(p)
     if not p[A] > 0:
@@ -214,11 +227,24 @@ def fit_junction(
     return Junction(
         offset_v=float(p[C]),
         diode_voltage_v=Value(float(p[A]), float(sd[A])),
-        rs_per_diode_v_ohm=float(variance[A, RS] / variance[A, A]),
         rs_ohm=Value(float(p[RS]), math.hypot(sd[RS], RS_MODEL_ERROR * p[RS])),
         k=float(p[K]),
         inductance_h=float(p[L]),
         lifetime_s=float(p[TAU]),
+        misfit_ratio=_waves_v(problem, p) / float(p[A]),
+    )
+
+
+def _waves_v(problem: _Problem, p: Array) -> float:
+    """The size of the residuals' slow waves along the curve."""
+    order = np.argsort(problem.diode_a(p))
+    off_v = (problem.residuals(p)[:-3] / problem.weight)[order]
+    size = len(off_v) // WAVE_BLOCKS
+    if size < 4:
+        return 0.0
+    blocks_v = np.median(off_v[: size * WAVE_BLOCKS].reshape(WAVE_BLOCKS, size), axis=1)
+    return math.sqrt(
+        max(float(np.mean(blocks_v**2)) - 2 * robust_sd(np.diff(off_v)) ** 2 / size, 0)
     )
 
 

@@ -145,7 +145,6 @@ def _from_junction(readings: Readings, junction: Junction, method: Method) -> Es
         rs_ohm if rs_ohm.value > 0 else None,
         readings.shunt_s,
         junction.diode_voltage_v,
-        junction.rs_per_diode_v_ohm,
     )
 
 

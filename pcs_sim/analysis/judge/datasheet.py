@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pcs_sim.analysis.physics import BOLTZMANN_V_K, STC_K
-from pcs_sim.values import Baseline, Measurement, Profile, StringInfo, Value
+from pcs_sim.values import Baseline, Dated, Measurement, Profile, StringInfo, Value
 
 IDEALITY = 1.1
 RS_SD_RATIO = 0.18
@@ -13,6 +13,7 @@ LEAST_RS_SD = 0.008  # Of Voc/Isc, for a data sheet that leaves next to no room 
 # Data sheets say nothing of Rsh. Sound cells lose 0.1 to 0.5 % of Isc to it at Voc.
 LEAK_RATIO, LEAK_SD_RATIO = 0.003, 0.0015
 DUSK_RATIO = 0.03
+CURVE_SD_RATIO = 0.005
 
 
 def datasheet_baseline(info: StringInfo, cable_ohm: float) -> Baseline | None:
@@ -27,6 +28,8 @@ def datasheet_baseline(info: StringInfo, cable_ohm: float) -> Baseline | None:
     diode_a = isc_a * np.geomspace(0.003, 1.2, 24)
     current_a = photocurrent_a - diode_a
     voltage_v = voc_v + a_v * np.log(diode_a / isc_a) - rs_ohm * current_a
+    # A data sheet says nothing of the curve below its maximum of power.
+    sd_v = CURVE_SD_RATIO * voc_v * np.maximum((1 - imp_a / isc_a) * isc_a / diode_a, 1) ** 2
     measurement = Measurement(
         isc_a=photocurrent_a,
         voc_v=voc_v + a_v * math.log(DUSK_RATIO),
@@ -34,7 +37,7 @@ def datasheet_baseline(info: StringInfo, cable_ohm: float) -> Baseline | None:
         shunt_s=Value(LEAK_RATIO * isc_a / voc_v, LEAK_SD_RATIO * isc_a / voc_v),
         photocurrent_a=photocurrent_a,
         steps=(),
-        profile=Profile(*(tuple(a.tolist()) for a in (diode_a, voltage_v, current_a))),
+        profile=Profile(*(tuple(a.tolist()) for a in (diode_a, voltage_v, current_a, sd_v))),
         temperature_c=25.0,
     )
-    return Baseline(measurement, "datasheet")
+    return Baseline((Dated(measurement),), "datasheet")

@@ -1,142 +1,104 @@
-"""From gauges past their limits to findings: the evidence, the size and the cost in power."""
+"""From a string's likeliest explanation to findings: the size, the cost and the runner-up."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from pcs_sim.analysis.stc import Diodes, shaded
-from pcs_sim.values import Finding, Gauge, Kind, Measurement, StringInfo, resistance_ohm
+import numpy as np
 
-CLEAR_STRENGTH = 1.5
+from pcs_sim.analysis.judge.choose import SIZE_DOUBT, Choice
+from pcs_sim.analysis.judge.model import Model
+from pcs_sim.analysis.judge.signatures import SIGNATURES, Subject
+from pcs_sim.analysis.judge.sound import ISC_PER_YEAR, Sound, at_stc
+from pcs_sim.values import Array, Finding, Floors, Gauge, Kind
+
+CLEAR_ODDS = 8.0  # Logarithms of odds, as all such figures here.
+CLOSE_ODDS = 3.0  # A runner-up is at least a twentieth as likely.
+CLEAR_SIZE = 1.5  # Times the floor.
+LIMIT_SDS = 4.0  # About what it takes for a fault to be accepted.
+COST_DOUBT = 0.15  # A cost is carried from dusk to full sun.
+# The faults that are watched while too small to report, each by its shape near this ratio.
+WATCHED = {Kind.SERIES_RESISTANCE: 0.1, Kind.SHUNT: 0.5, Kind.PID: 0.02, Kind.BYPASS_SHORT: 1.0}
 
 
 @dataclass(frozen=True)
-class Context:
-    now: Measurement
-    then: Measurement
-    info: StringInfo
-    diodes: int
-    sound: Diodes | None  # The baseline at 25 °C, or as it was if its temperature is not known.
-    leaky: Diodes | None  # Tonight's junctions, carried to the same temperature.
+class Modelled:
+    """What the model says of one string tonight."""
+
+    findings: tuple[Finding, ...]
+    added_ohm: float  # Whether or not it is worth reporting.
+    lost_cells_share: float
+    lost_light_share: float
 
 
-def wiring_finding(measurement: Measurement, rated_w: float | None) -> Finding:
-    assert measurement.wiring is not None
-    evidence = "The string gives no voltage and no current."
-    if measurement.wiring is Kind.REVERSED_POLARITY:
-        evidence = (
-            "The string's voltage is negative: it, or the test leads, are the wrong way round."
+def modelled(model: Model, choice: Choice, string: int, floors: Floors, rated: bool) -> Modelled:
+    if string not in choice.found:
+        return Modelled((), 0.0, 0.0, 0.0)
+    suspect, ranked = choice.suspects[string], choice.explanations(string)
+    best, findings, sizes, lost_cells = ranked[0], [], {}, 0.0
+    full_sun = Subject(
+        at_stc(model.state(suspect.turns), -1), model.builds[string], suspect.subject.rs_ohm
+    )
+    sound_w = float(_power_w(full_sun.sound, 0.0))
+    for kind, posterior in best.posteriors.items():
+        signature, effect = SIGNATURES[kind], suspect.effects[kind]
+        low, sizes[kind], high = _quantiles(effect.size, posterior)
+        ratio, floor = _quantiles(effect.ratio, posterior)[1], signature.floor(floors)
+        by_day = signature.effect(full_sun)
+        left_w = _power_w(full_sun.sound, by_day.voltage_v) * np.exp(np.ravel(by_day.light))
+        least, lost, most = np.clip(_quantiles(1 - left_w / sound_w, posterior), 0, 1).tolist()
+        lost_cells += lost * signature.takes_cells
+        if ratio < floor:
+            continue
+        rival = next((one for one in ranked if kind not in one.posteriors), None)
+        lead = best.odds - max(rival.odds if rival else 0.0, 0.0)
+        others = [k for k in (rival.posteriors if rival else ()) if k not in best.posteriors]
+        is_clear = best.odds > CLEAR_ODDS and ratio >= CLEAR_SIZE * floor
+        doubt = 0.0 if kind is Kind.BYPASS_SHORT else signature.doubt + SIZE_DOUBT
+        costed = kind is not Kind.MISMATCH  # How dark those cells are by day does not show at dusk.
+        cost_w = ((1 - COST_DOUBT) * least * sound_w, min((1 + COST_DOUBT) * most, 1) * sound_w)
+        finding = Finding(
+            kind,
+            signature.evidence.format(size=sizes[kind], ratio=ratio),
+            size=sizes[kind],
+            size_unit=signature.unit,
+            size_range=((1 - doubt) * low, (1 + doubt) * high),
+            power_loss_ratio=lost if costed else None,
+            power_loss_w=lost * sound_w if costed and rated else None,
+            power_loss_range_w=cost_w if costed and rated else None,
+            confidence="likely" if is_clear and (others or lead > CLOSE_ODDS) else "possible",
+            runner_up=others[0] if others and lead < CLOSE_ODDS else None,
         )
-    return Finding(
-        measurement.wiring,
-        evidence,
-        power_loss_ratio=1.0,
-        power_loss_w=rated_w,
+        findings.append((lead, finding))
+    return Modelled(
+        tuple(finding for _, finding in sorted(findings, key=lambda pair: -pair[0])),
+        sizes.get(Kind.SERIES_RESISTANCE, 0.0),
+        lost_cells,
+        sizes.get(Kind.LOW_CURRENT, 0.0),
     )
 
 
-def finding(kind: Kind, gauge: Gauge, context: Context) -> Finding:
-    evidence, size, unit = _evidence(kind, gauge, context)
-    loss_ratio, sound_w = _cost(kind, gauge, size, context)
-    return Finding(
-        kind=kind,
-        evidence=evidence,
-        size=size,
-        size_unit=unit,
-        power_loss_ratio=loss_ratio,
-        power_loss_w=loss_ratio * sound_w if loss_ratio is not None and sound_w else None,
-        confidence="likely" if gauge.strength >= CLEAR_STRENGTH else "possible",
-    )
+def gauges(choice: Choice, string: int, floors: Floors) -> dict[Kind, Gauge]:
+    """How near each fault is to being found, beyond normal ageing. Trends are drawn from these."""
+    found = {}
+    for kind, ratio in {**WATCHED, Kind.LOW_CURRENT: 0.2, Kind.BYPASS_LEAK: 1.0}.items():
+        if seen := choice.estimate(string, kind, ratio):
+            limit = max(SIGNATURES[kind].floor(floors), LIMIT_SDS * seen.sd)
+            found[kind] = Gauge(seen.value, seen.sd, limit)
+    return found
 
 
-def _evidence(kind: Kind, gauge: Gauge, context: Context) -> tuple[str, float | None, str | None]:
-    now, change = context.now, gauge.change
-    match kind:
-        case Kind.SERIES_RESISTANCE:
-            assert now.rs_ohm is not None
-            added_ohm = now.rs_ohm.value * change / (1 + change)
-            return (
-                f"Series resistance is {now.rs_ohm.value:.3g} Ω, {added_ohm:.2g} Ω ({change:.0%}) "
-                f"above the baseline; the limit is {gauge.limit:.0%}.",
-                added_ohm,
-                "ohm added",
-            )
-        case Kind.SHUNT:
-            rsh = resistance_ohm(now.shunt_s)
-            value = f" (Rsh {rsh.value:,.0f} Ω)" if rsh else ""
-            return (
-                f"The cells leak {1 + change:.1f} times as much as at the baseline{value}; the "
-                f"limit is {1 + gauge.limit:.1f} times.",
-                1 + change,
-                "times the leakage",
-            )
-        case Kind.PID:
-            return (
-                f"In dim light the voltage is {change:.1%} lower than its value at high current "
-                f"predicts, so some cells leak heavily; the limit is {gauge.limit:.1%}.",
-                change,
-                "share of the dusk voltage",
-            )
-        case Kind.BYPASS_SHORT:
-            count = max(1, round(change * context.diodes))
-            about = "" if context.info.bypass_diodes else "about "
-            return (
-                f"The voltage is {change:.1%} low at every current, which temperature does not "
-                f"explain: {count} of {about}{context.diodes} bypass diodes.",
-                count,
-                "diodes shorted",
-            )
-        case Kind.BYPASS_OPEN:
-            assert now.bypass is not None
-            return (
-                f"Driven backwards, the string takes {now.bypass.reverse_v:.1f} V for "
-                f"{now.bypass.current_a:.2g} A; sound diodes need about half a volt each.",
-                None,
-                None,
-            )
-        case Kind.MISMATCH if now.steps:
-            count = len(now.steps or ())
-            return (
-                f"The curve has {count} step{'s' * (count != 1)}, "
-                f"{now.step_depth_ratio:.0%} of Isc "
-                "deep in all: some cells get less light than the rest.",
-                now.step_depth_ratio,
-                "depth of step, share of Isc",
-            )
-        case Kind.MISMATCH:
-            return (
-                f"The knee has lost {change:.1%} of its voltage while Voc has not: a few cells are "
-                "shaded or cracked. The first stage of PID looks the same.",
-                change,
-                "share of the knee's voltage",
-            )
-    return (
-        f"The string gives {change:.0%} less current than it should beside its neighbours.",
-        change,
-        "share of the current",
-    )
+def ageing_per_year(model: Model, first: int, last: int, years: float) -> float:
+    """The share of STC power lost in a year between two turns, the unseen loss of Isc included."""
+    then, now = (model.lasting_state(turn) for turn in (first, last))
+    kept = _power_w(at_stc(now, 0), 0.0) / _power_w(at_stc(then, 0), 0.0)
+    return float(1 - kept * (1 + ISC_PER_YEAR * (now.years - then.years).item())) / years
 
 
-def _cost(
-    kind: Kind, gauge: Gauge, size: float | None, context: Context
-) -> tuple[float | None, float | None]:
-    """Apply this one fault to the baseline at STC. Return the share lost and the sound power."""
-    sound, rated_a = context.sound, context.info.isc_stc_a
-    if kind is Kind.BYPASS_OPEN:
-        return 0.0, None if sound is None or not rated_a else sound.maximum_power_w(rated_a)
-    if sound is None:
-        return None, None
-    # The voltage flow aims at Isc, so its peak stands in for a rating that is not known.
-    isc_a = rated_a or sound.span_a[1]
-    sound_w = sound.maximum_power_w(isc_a)
-    left_w = sound_w * (1 - gauge.change)
-    if kind is Kind.SERIES_RESISTANCE:
-        left_w = replace(sound, rs_ohm=sound.rs_ohm + (size or 0.0)).maximum_power_w(isc_a)
-    elif kind is Kind.SHUNT and context.now.shunt_s:
-        left_w = replace(sound, shunt_s=context.now.shunt_s.value).maximum_power_w(isc_a)
-    elif kind is Kind.MISMATCH and context.now.steps:
-        voltage_v, current_a = shaded(*sound.lit(isc_a), context.now)
-        left_w = float((voltage_v * current_a).max())
-    elif kind is Kind.MISMATCH:
-        return None, None  # How dark those cells are does not show at dusk.
-    elif kind is Kind.PID and context.leaky:
-        left_w = replace(context.leaky, rs_ohm=sound.rs_ohm).maximum_power_w(isc_a)
-    return min(max(1 - left_w / sound_w, 0.0), 1.0), sound_w if rated_a else None
+def _power_w(sound: Sound, change_v: Array | float) -> Array:
+    return np.asarray(((sound.voltage_v + change_v) * sound.current_a).max(axis=(-2, -1)))
+
+
+def _quantiles(values: Array, posterior: Array) -> list[float]:
+    """The ends of the 95 % interval, with the median between them."""
+    order = np.argsort(values)
+    at = np.searchsorted(np.cumsum(posterior[order]), [0.025, 0.5, 0.975])
+    return [float(value) for value in values[order][np.minimum(at, len(order) - 1)]]

@@ -7,23 +7,60 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from pcs_sim.analysis.judge.case import YEAR_S, Case
 from pcs_sim.analysis.numeric import line
-from pcs_sim.values import Finding, Judgement, Kind, Trend, Verdict
+from pcs_sim.values import Dated, Finding, Judgement, Kind, Measurement, Trend, Verdict
 
+BASELINE_EVENINGS = POOLED_EVENINGS = 3
+COMMISSIONING_YEARS = 0.25  # Any later, and a fault that is still too small to find could get in.
+POOLED_S = 14 * 86400.0
 REMEMBERED = 8  # Conclusive evenings.
 TREND_EVENINGS = 24
 FEWEST_FOR_TREND = 4
 TREND_SDS = 4.0
-YEAR_S = 365.25 * 86400
 HORIZON_YEARS = 10.0
 GONE_STRENGTH = 0.4  # A quantity that hovers at its limit is not coming and going.
 PLAIN = (Kind.OPEN_CIRCUIT, Kind.REVERSED_POLARITY)
 GRADUAL = (Kind.SERIES_RESISTANCE, Kind.SHUNT, Kind.PID)
 
-Dated = tuple[float, Judgement]  # With its Unix time.
+Judged = tuple[float, Judgement]  # With its Unix time.
 
 
-def with_history(tonight: Dated, earlier: Sequence[Dated]) -> Judgement:
+def is_fit_for_baseline(measurement: Measurement) -> bool:
+    """An evening must have had its voltage flow. An instrument's curve gives what it can."""
+    if measurement.problem or measurement.wiring:
+        return False
+    return bool(measurement.rs_ohm or (measurement.light is None and measurement.profile))
+
+
+def joins_baseline(case: Case, judgement: Judgement) -> bool:
+    """Whether this turn is one of the few sound ones, close together, that make a baseline."""
+    if judgement.verdict not in (Verdict.HEALTHY, Verdict.MEASURED):
+        return False
+    if case.baseline and case.baseline.source == "measured":
+        years = case.years_at(case.unix_time_s) or 0.0
+        if years > COMMISSIONING_YEARS:
+            return False
+    return is_fit_for_baseline(case.measurement)
+
+
+def pooled_with(
+    unix_time_s: float | None, earlier: Sequence[tuple[Dated, Judgement]]
+) -> tuple[Dated, ...]:
+    """Of a string's turns since its baseline, those to judge together with the one at this time."""
+    usable = [
+        (turn, judgement)
+        for turn, judgement in earlier
+        if judgement.verdict is not Verdict.INCONCLUSIVE
+        and not (turn.measurement.problem or turn.measurement.wiring)
+        and abs((unix_time_s or 0.0) - (turn.unix_time_s or 0.0)) < POOLED_S
+    ]
+    # The last judgement has already found how far back the string was as it is.
+    count = min(usable[-1][1].evenings, POOLED_EVENINGS - 1) if usable else 0
+    return tuple(turn for turn, _ in usable[len(usable) - min(count, len(usable)) :])
+
+
+def with_history(tonight: Judged, earlier: Sequence[Judged]) -> Judgement:
     """earlier holds this string's judgements since its baseline, oldest first."""
     judgement = tonight[1]
     if judgement.verdict in (Verdict.INCONCLUSIVE, Verdict.MEASURED):
@@ -54,7 +91,7 @@ def with_history(tonight: Dated, earlier: Sequence[Dated]) -> Judgement:
 
 
 def _seen(kind: Kind, judgement: Judgement) -> bool:
-    return kind in judgement.gauges and judgement.gauges[kind].strength >= 1
+    return any(finding.kind is kind for finding in judgement.findings)
 
 
 def _episodes(kind: Kind, judgements: Sequence[Judgement]) -> int:
@@ -63,7 +100,7 @@ def _episodes(kind: Kind, judgements: Sequence[Judgement]) -> int:
         gauge = judgement.gauges.get(kind)
         if _seen(kind, judgement):
             count, present = count + (not present), True
-        elif (gauge is None and kind in PLAIN) or (gauge and gauge.strength < GONE_STRENGTH):
+        elif gauge.strength < GONE_STRENGTH if gauge else kind in PLAIN:
             present = False
     return count
 
@@ -82,14 +119,14 @@ def _flickering(kind: Kind, recent: Sequence[Judgement]) -> Finding:
     )
 
 
-def _trend(kind: Kind, evenings: Sequence[Dated]) -> Trend | None:
+def _trend(kind: Kind, evenings: Sequence[Judged]) -> Trend | None:
     points = [
         (t, j.gauges[kind]) for t, j in evenings if kind in j.gauges and j.baseline == "measured"
     ]
     if (
         len(points) < FEWEST_FOR_TREND
         or points[-1][0] != evenings[-1][0]
-        or points[-1][1].strength >= 1
+        or _seen(kind, evenings[-1][1])
     ):
         return None
     now_s = points[-1][0]
@@ -107,7 +144,7 @@ def _trend(kind: Kind, evenings: Sequence[Dated]) -> Trend | None:
         float(weight @ (change - present - per_year * years) ** 2) / (len(points) - 2)
     )
     # Part of each evening's uncertainty is the baseline's, which does not tilt the line.
-    if per_year < TREND_SDS * max(scatter, 0.7) / math.sqrt(leverage):
+    if per_year < TREND_SDS * max(scatter, 0.5) / math.sqrt(leverage):
         return None
     left_years = max((points[-1][1].limit - present) / per_year, 0.0)
     if left_years > HORIZON_YEARS:

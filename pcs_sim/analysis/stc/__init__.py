@@ -3,6 +3,7 @@
 from pcs_sim.analysis.stc.diodes import RS_PER_K, RS_PER_K_SD, Diodes, shaded
 from pcs_sim.analysis.stc.power import (
     ROOM_K,
+    SILICON_CELL_V,
     AtStc,
     estimated_cells,
     temperature_from_voc_c,
@@ -13,6 +14,7 @@ __all__ = [
     "ROOM_K",
     "RS_PER_K",
     "RS_PER_K_SD",
+    "SILICON_CELL_V",
     "AtStc",
     "Diodes",
     "estimated_cells",

@@ -1,22 +1,32 @@
 """Maximum power at standard test conditions, from whatever is known about the string."""
 
+import math
 from dataclasses import dataclass
 
 from pcs_sim.analysis.physics import BOLTZMANN_V_K, SILICON_EPSILON_V, STC_K, ZERO_C_K, epsilon_v
 from pcs_sim.analysis.stc.diodes import Diodes, shaded
-from pcs_sim.values import Array, Measurement, NotMeasurable, StringInfo
+from pcs_sim.values import Array, Measurement, NotMeasurable, StringInfo, Value
 
 SILICON_CELL_V = (0.5, 0.8)  # Voc at STC.
 MOST_POWER_SD = 0.025
 SHALLOW_STEP = 0.2  # Sound modules show steps of up to 15 % when the sun is low.
 ROOM_K = 288.0
+# What the power's uncertainty is made of, as shares unless a unit is named.
+POWER_PER_K = 0.004
+RATED_VOC_SD_K = 4.0
+LAW_SD, GUESSED_LAW_SD = 0.04, 0.15  # The temperature law's error, with the cells counted or not.
+ASSUMED_RS_SD = 0.05
+EXTRAPOLATION_SD = 0.004  # Full sun is never quite even, and some shunts grow with it.
+SENSOR_SD = 0.005
+DAMAGE_SD = 0.06  # Of what is shaded or out of work.
 
 
 @dataclass(frozen=True)
 class AtStc:
     voltage_v: Array
     current_a: Array
-    notes: tuple[str, ...]
+    notes: tuple[str, ...] = ()
+    sd_ratio: float = 0.0  # Of the power, taking the rated Isc as exact.
 
     @property
     def pmp_w(self) -> float:
@@ -56,7 +66,7 @@ def _is_driven(measurement: Measurement) -> bool:
 def translate_to_stc(
     measurement: Measurement,
     info: StringInfo,
-    temperature_c: float | None,
+    temperature_k: Value | None,
     working_share: float = 1.0,
     assumed_rs_ohm: float | None = None,
 ) -> AtStc:
@@ -66,7 +76,7 @@ def translate_to_stc(
         isc_stc_a = measurement.isc_a * 1000 / info.irradiance_w_m2
         notes.append("Isc at STC was scaled from the stated irradiance.")
     if not isc_stc_a:
-        raise NotMeasurable("Isc at STC is not known (--isc-stc)")
+        raise NotMeasurable("Isc at STC is not known")
     lift_a = isc_stc_a - (measurement.isc_a or 0.0)
     rs_ohm = measurement.rs_ohm.value if measurement.rs_ohm else assumed_rs_ohm
     if rs_ohm is None and abs(lift_a) < 0.1 * isc_stc_a and measurement.fit:
@@ -77,15 +87,16 @@ def translate_to_stc(
         raise NotMeasurable("deep steps hide the diodes' own curve; sweep again without shade")
     diodes, cells = Diodes.of(measurement, rs_ohm), estimated_cells(measurement, info)
     if cells is None:
-        raise NotMeasurable("the number of cells is not known (--cells)")
+        raise NotMeasurable("the number of cells is not known")
     if not info.cells:
         notes.append(f"The number of cells is not given; about {cells:.0f} fit the curve.")
-    if temperature_c is None:
+    if temperature_k is None:
         temperature_c = temperature_from_voc_c(diodes, info, cells)
+        if temperature_c is None:
+            raise NotMeasurable("the temperature is not known")
+        temperature_k = Value(temperature_c + ZERO_C_K, RATED_VOC_SD_K)
         notes.append("With no thermometer, the temperature was inferred from Voc at STC.")
-    if temperature_c is None:
-        raise NotMeasurable("the temperature is not known (--temperature or --voc-stc)")
-    from_k = temperature_c + ZERO_C_K
+    from_k = temperature_k.value
     diodes = diodes.warmed(STC_K / from_k - 1, working_share * cells * epsilon, from_k)
     voltage_v, current_a = diodes.lit(isc_stc_a)
     cell_v = float(diodes.voltage_v(isc_stc_a)) / (cells * working_share)
@@ -98,13 +109,20 @@ def translate_to_stc(
         notes.append("STC power counts the steps as if the shade stayed in full sun.")
     elif measurement.steps:
         notes.append("STC power is for even light; the shallow steps are left out.")
-    result = AtStc(voltage_v, current_a, ())
-    if measurement.rs_ohm:
-        sd_ratio = measurement.rs_ohm.sd * abs(lift_a) * 0.9 * isc_stc_a / result.pmp_w
-        if sd_ratio > MOST_POWER_SD:
-            raise NotMeasurable(f"the uncertainty of Rs alone would put ±{sd_ratio:.0%} on it")
+    rs_sd_ohm = measurement.rs_ohm.sd if measurement.rs_ohm else ASSUMED_RS_SD * rs_ohm
+    by_rs = rs_sd_ohm * abs(lift_a) * 0.9 * isc_stc_a / AtStc(voltage_v, current_a).pmp_w
+    if measurement.rs_ohm and by_rs > MOST_POWER_SD:
+        raise NotMeasurable(f"the uncertainty of Rs alone would put ±{by_rs:.0%} on it")
+    law_sd = LAW_SD if info.cells else GUESSED_LAW_SD
+    sd_ratio = math.hypot(
+        by_rs,
+        POWER_PER_K * math.hypot(temperature_k.sd, law_sd * (from_k - STC_K)),
+        EXTRAPOLATION_SD * abs(lift_a) / isc_stc_a,
+        SENSOR_SD,
+        DAMAGE_SD * max(1 - working_share, measurement.step_depth_ratio),
+    )
     if lift_a > 0.3 * isc_stc_a:
         notes.append(
             "STC power is extrapolated from dim light; it is not an IEC 60891 measurement."
         )
-    return AtStc(voltage_v, current_a, tuple(notes))
+    return AtStc(voltage_v, current_a, tuple(notes), sd_ratio)

@@ -1,0 +1,265 @@
+"""Choosing among "sound", each fault and likely pairs, by marginal likelihood."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pcs_sim.analysis.judge.model import Model
+from pcs_sim.analysis.judge.readings import FLAT, LIGHT, POINTS, SLOTS, VOLTAGES
+from pcs_sim.analysis.judge.signatures import SIGNATURES, Effect, Subject
+from pcs_sim.values import Array, Kind, Value
+
+# A fault must explain the readings e to this power times better than "sound" does.
+EVIDENCE = 5.0
+SIZE_DOUBT = 0.03  # The true size lies between two of the grid's.
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """One string's faults, each with the probability of every size on its grid."""
+
+    posteriors: Mapping[Kind, Array]
+    odds: float  # The logarithm of its odds against "sound".
+    changes: Mapping[Kind, Array]  # What the likeliest sizes do to the readings.
+
+
+class Suspect:
+    """One string's judged readings, with every signature worked out on them."""
+
+    def __init__(self, model: Model, string: int) -> None:
+        self.turns = (model.string == string) & model.judged.any(axis=1)
+        self.subject = Subject(model.sound(self.turns), model.builds[string])
+        self.rows = np.nonzero(self.turns[np.nonzero(model.judged)[0]])[0]
+        # A signature's error is smooth along the curve, and much the same on every evening.
+        turn, slot = np.nonzero(model.judged[self.turns])
+        self._is_voltage = slot < POINTS
+        log_a = np.log(self.subject.sound.surplus_a[turn, slot * self._is_voltage])
+        place = np.where(self._is_voltage, log_a, 100.0 * slot)
+        self._alike = np.exp(-0.5 * (place[:, None] - place) ** 2) + 0.03 * np.eye(len(slot))
+        self.effects: dict[Kind, Effect] = {}
+        self.changes: dict[Kind, Array] = {}
+        for kind, signature in SIGNATURES.items():
+            effect = signature.effect(self.subject)
+            change = np.zeros((len(effect.size), int(self.turns.sum()), SLOTS))
+            change[..., VOLTAGES] = effect.voltage_v
+            change[..., FLAT, None], change[..., LIGHT, None] = effect.flat_s, effect.light
+            if len(change):
+                self.effects[kind], self.changes[kind] = effect, change[:, model.judged[self.turns]]
+
+    def log_prior(self, kind: Kind) -> Array:
+        weight = self.effects[kind].weight
+        return np.asarray(np.log(weight / weight.sum()))
+
+    def explanation(self, posteriors: Mapping[Kind, Array], odds: float) -> Explanation:
+        likeliest = {k: self.changes[k][np.argmax(p)] for k, p in posteriors.items()}
+        return Explanation(posteriors, odds, likeliest)
+
+    def doubt(self, explanation: Explanation) -> Array:
+        """The covariance of what a real fault does beyond its signature."""
+        total = np.zeros(self._alike.shape)
+        for kind, change in explanation.changes.items():
+            # Where the signature dies away or changes sign, the real fault need not.
+            typical_v = np.abs(change[self._is_voltage]).sum() / max(self._is_voltage.sum(), 1)
+            size = SIGNATURES[kind].doubt * np.hypot(change, typical_v / 3 * self._is_voltage)
+            total += np.outer(size, size) * self._alike + np.outer(change, change) * SIZE_DOUBT**2
+        return total
+
+
+class Choice:
+    """Accept the best explanation, take it out of the readings, and look again."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self.found: dict[int, Explanation] = {}
+        self._take_in()
+        self._improve(
+            pairs=False
+        )  # While the neighbours are unexplained, any pair would fit better.
+        self._improve()
+        self._try_from(self._on_all())
+        if self.found:  # A large fault had put the first linearisation out.
+            model.linearise(self._change, self._doubt)
+            self._take_in()
+            self._improve()
+            self._try_from(self._without_shorts() or self._mirrored())
+        model.settle(self._change, self._doubt)
+
+    def explanations(self, string: int, pairs: bool = True) -> list[Explanation]:
+        """Best first, with the other strings' faults taken out."""
+        suspect, (pull, precision) = self.suspects[string], self._own(string)
+        fits = {k: _fit(change, pull, precision) for k, change in suspect.changes.items()}
+        scores = {kind: fit + suspect.log_prior(kind) for kind, fit in fits.items()}
+        costs = {kind: self._cost(kind, string) for kind in scores}
+        found = []
+        for kind, score in scores.items():
+            evidence, posterior = _marginal(score)
+            found.append(suspect.explanation({kind: posterior}, evidence - costs[kind]))
+        # No signature can explain more than all of the departure.
+        if pairs and pull @ np.linalg.solve(precision, pull) / 2 > 2 * EVIDENCE:
+            for first, second in _pairs(list(scores)):
+                evidence, both = _paired(suspect, scores, first, second, precision)
+                found.append(suspect.explanation(both, evidence - costs[first] - costs[second]))
+        return sorted(found, key=lambda one: -one.odds)
+
+    def estimate(self, string: int, kind: Kind, ratio: float) -> Value | None:
+        """How much of a fault there is, however little, judging by its shape near this ratio."""
+        suspect = self.suspects[string]
+        if kind not in suspect.effects:
+            return None
+        (pull, precision), ratios = self._own(string), suspect.effects[kind].ratio
+        nearest = int(np.argmin(np.abs(ratios - ratio)))
+        shape = suspect.changes[kind][nearest] / max(float(ratios[nearest]), 1e-12)
+        if explained := self.found.get(string):
+            for other, change in explained.changes.items():
+                pull = pull - precision @ change * (other is not kind)
+        information = float(shape @ precision @ shape)
+        if information <= 1e-12:
+            return None
+        return Value(float(shape @ pull) / information, information**-0.5)
+
+    def support(self, string: int, other: "Choice") -> float:
+        """How much better than "sound" the other's explanation fits our readings; a logarithm."""
+        if string not in other.found:
+            return 0.0
+        changes, sizes = self.suspects[string].changes, other.found[string].posteriors
+        change = np.sum([changes[kind][np.argmax(p)] for kind, p in sizes.items()], axis=0)
+        return float(_fit(change[None], *self._own(string))[0])
+
+    def _take_in(self) -> None:
+        model = self._model
+        self._departure, self._covariance = model.departure()
+        judged = np.unique(model.string[model.judged.any(axis=1)])
+        self.suspects = {int(string): Suspect(model, int(string)) for string in judged}
+        self._update()
+
+    def _update(self) -> None:
+        self._change, self._doubt = np.zeros(len(self._departure)), np.zeros(self._covariance.shape)
+        for string, one in self.found.items():
+            suspect = self.suspects[string]
+            self._change[suspect.rows] = np.sum(list(one.changes.values()), axis=0)
+            self._doubt[np.ix_(suspect.rows, suspect.rows)] = suspect.doubt(one)
+        self._precision: Array = np.linalg.inv(self._covariance + self._doubt).astype(float)
+        self._pull = self._precision @ (self._departure - self._change)
+
+    def _own(self, string: int) -> tuple[Array, Array]:
+        rows = self.suspects[string].rows
+        precision = self._precision[np.ix_(rows, rows)]
+        return self._pull[rows] + precision @ self._change[rows], precision
+
+    def _cost(self, kind: Kind, string: int) -> float:
+        """A fault that all the other strings have is no surprise on this one."""
+        others = [self.found.get(k) for k in self.suspects if k != string]
+        if others and all(one and kind in one.posteriors for one in others):
+            return EVIDENCE - 2.0
+        return EVIDENCE + SIGNATURES[kind].rarity
+
+    def _improve(self, pairs: bool = True) -> None:
+        for _ in range(len(self.suspects) + 1):
+            for string in [*self.found]:
+                best = self.explanations(string, pairs)[0]
+                self.found.pop(string, None)
+                self.found |= {string: best} if best.odds > 0 else {}
+                self._update()
+            # The worst first: until it is explained, it makes its neighbours look odd too.
+            rest = {k: self.explanations(k, pairs)[0] for k in self.suspects if k not in self.found}
+            worst = max(rest, key=lambda string: rest[string].odds, default=None)
+            if worst is None or rest[worst].odds <= 0:
+                return
+            self.found[worst] = rest[worst]
+            self._update()
+
+    def _on_all(self) -> dict[int, Explanation]:
+        """What every string has, no one of them stands out for."""
+        suspects, best = list(self.suspects.values()), (0.0, Kind.PID, 0)
+        if len(suspects) < 2 or len(self.found) == len(suspects):
+            return {}
+        pull = self._precision @ self._departure
+        for kind in SIGNATURES:
+            if count := min(len(suspect.changes.get(kind, ())) for suspect in suspects):
+                change = np.zeros((count, len(pull)))
+                for suspect in suspects:
+                    change[:, suspect.rows] = suspect.changes[kind][:count]
+                score = _fit(change, pull, self._precision) + suspects[0].log_prior(kind)[:count]
+                best = max(best, (_marginal(score)[0] - EVIDENCE, kind, int(np.argmax(score))))
+        odds, kind, size = best
+        return {
+            string: suspect.explanation(
+                {kind: np.eye(1, len(suspect.changes[kind]), size)[0]}, odds
+            )
+            for string, suspect in self.suspects.items()
+            if odds > 0
+        }
+
+    def _without_shorts(self) -> dict[int, Explanation]:
+        """Shorts on every string prop each other up, where the truth may be a warmer evening."""
+        if len(self.found) < max(len(self.suspects), 2):
+            return {}
+        fewer = {}
+        for string, one in self.found.items():
+            kept = dict(one.posteriors)
+            kept.pop(Kind.BYPASS_SHORT, None)
+            if kept:
+                fewer[string] = self.suspects[string].explanation(kept, one.odds)
+        is_new = sum(len(one.posteriors) for one in fewer.values()) < self._count()
+        return fewer if is_new else {}
+
+    def _mirrored(self) -> dict[int, Explanation]:
+        """Where most strings have a short, it is the sound one that looks odd."""
+        short, rest = Kind.BYPASS_SHORT, self.suspects.keys() - self.found.keys()
+        sizes = {k: len(self.suspects[k].changes.get(short, ())) for k in rest}
+        if len(rest) < 2 or not all(sizes.values()):
+            return {}
+        return {k: self.suspects[k].explanation({short: np.eye(1, sizes[k])[0]}, 0.0) for k in rest}
+
+    def _try_from(self, start: dict[int, Explanation]) -> None:
+        """Changing one string at a time cannot reach every answer, so start elsewhere too."""
+        if start:
+            before, standing = self.found, self._standing()
+            self.found = start
+            self._update()
+            self._improve()
+            if self._standing() < standing:
+                self.found = before
+                self._update()
+
+    def _count(self) -> int:
+        return sum(len(one.posteriors) for one in self.found.values())
+
+    def _standing(self) -> float:
+        """The logarithm of the probability of all that is found, to compare two such wholes."""
+        total = np.linalg.slogdet(self._precision)[1] - self._pull @ (
+            self._departure - self._change
+        )
+        kinds = [kind for one in self.found.values() for kind in one.posteriors]
+        # One cause may well strike every string, but is less likely to strike just these.
+        partly = [kind for kind in kinds if kinds.count(kind) < len(self.suspects)]
+        return float(total / 2) - EVIDENCE * len(set(kinds)) - 2.0 * len(partly) - len(kinds) / 2
+
+
+def _fit(changes: Array, pull: Array, precision: Array) -> Array:
+    """The log-likelihood of each row of changes, less that of no change."""
+    return np.asarray(changes @ pull - ((changes @ precision) * changes).sum(axis=1) / 2)
+
+
+def _marginal(scores: Array) -> tuple[float, Array]:
+    top = float(scores.max())
+    weights = np.exp(np.maximum(scores - top, -60))
+    return top + math.log(weights.sum()), weights / weights.sum()
+
+
+def _pairs(kinds: Sequence[Kind]) -> Iterator[tuple[Kind, Kind]]:
+    for k, first in enumerate(kinds):
+        for second in kinds[k + 1 :]:
+            if SIGNATURES[first].combines or SIGNATURES[second].combines:
+                yield first, second
+
+
+def _paired(
+    suspect: Suspect, scores: Mapping[Kind, Array], first: Kind, second: Kind, precision: Array
+) -> tuple[float, dict[Kind, Array]]:
+    """Two faults' signatures add, so their scores do too, less what they have in common."""
+    overlap = suspect.changes[first] @ precision @ suspect.changes[second].T
+    evidence, joint = _marginal(scores[first][:, None] + scores[second] - overlap)
+    return evidence, {first: joint.sum(axis=1), second: joint.sum(axis=0)}

@@ -1,0 +1,69 @@
+"""A judged string's curve at STC, and its baseline's curve in tonight's conditions."""
+
+import math
+from dataclasses import replace
+
+from pcs_sim.analysis.judge.case import Case
+from pcs_sim.analysis.judge.sound import ISC_PER_YEAR
+from pcs_sim.analysis.physics import SILICON_EPSILON_V, ZERO_C_K
+from pcs_sim.analysis.stc import ROOM_K, AtStc, Diodes, estimated_cells, translate_to_stc
+from pcs_sim.values import Array, Judgement, NotMeasurable, Value
+
+THERMOMETER_SD_K = 2.0  # It reads one spot on a roof.
+ISC_SD_PER_YEAR = 0.001
+
+
+def with_power(case: Case, judgement: Judgement) -> Judgement:
+    try:
+        at_stc = stc_curve(case, judgement)
+    except NotMeasurable as error:
+        return replace(judgement, notes=(*judgement.notes, f"STC power not measurable: {error}."))
+    notes, years = at_stc.notes, _unseen_years(case, judgement)
+    if years >= 1:
+        notes += (
+            f"Dusk cannot see a loss of Isc, so STC power allows for {-ISC_PER_YEAR * years:.1%}, "
+            "which is usual at this string's age.",
+        )
+    sd_w = at_stc.pmp_w * math.hypot(at_stc.sd_ratio, ISC_SD_PER_YEAR * years)
+    return replace(
+        judgement, pmp_stc_w=at_stc.pmp_w, pmp_stc_sd_w=sd_w, notes=(*judgement.notes, *notes)
+    )
+
+
+def stc_curve(case: Case, judgement: Judgement) -> AtStc:
+    """The string's curve at STC, with what its findings say about it taken into account."""
+    now, info, known = case.measurement, case.info, judgement.corrections
+    if known.rs_ohm:  # Leaky cells hide Rs, and the step that they leave is not shade.
+        now = replace(now, rs_ohm=None, steps=())
+    if info.isc_stc_a:
+        share = known.light_share * (1 + ISC_PER_YEAR * _unseen_years(case, judgement))
+        info = replace(info, isc_stc_a=info.isc_stc_a * share)
+    temperature_k = known.temperature_k
+    if temperature_k is None and judgement.temperature_c is not None:
+        temperature_k = Value(judgement.temperature_c + ZERO_C_K, THERMOMETER_SD_K)
+    return translate_to_stc(now, info, temperature_k, known.working_share, known.rs_ohm)
+
+
+def _unseen_years(case: Case, judgement: Judgement) -> float:
+    """A string whose voltage has aged fast is likely to have lost its Isc fast too."""
+    return max((case.age_years or 0.0) + judgement.corrections.extra_years, 0.0)
+
+
+def baseline_diodes(case: Case, warming_k: float) -> Diodes | None:
+    """The first baseline's junctions, warmed by so much."""
+    then = case.baseline.measurement if case.baseline else None
+    cells = then and estimated_cells(then, case.info)
+    if not (then and then.profile and cells):
+        return None
+    rs_ohm = then.rs_ohm or case.measurement.rs_ohm
+    then_k = ROOM_K if then.temperature_c is None else then.temperature_c + ZERO_C_K
+    diodes = Diodes.of(then, rs_ohm.value if rs_ohm else 0.0)
+    return diodes.warmed(warming_k / then_k, cells * SILICON_EPSILON_V, then_k)
+
+
+def baseline_curve(case: Case, judgement: Judgement, backward_a: float) -> tuple[Array, Array]:
+    """The baseline's voltage and current in tonight's light and warmth. Raises NotMeasurable."""
+    then = baseline_diodes(case, judgement.warming_k or 0.0)
+    if then is None or judgement.warming_k is None:
+        raise NotMeasurable("the curve was not compared with a baseline")
+    return then.lit(case.measurement.isc_a or 0.0, backward_a)

@@ -1,0 +1,105 @@
+"""What a measurement is held against, and what comes of it."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Literal
+
+from pcs_sim.values.measurement import Kind, Measurement, Value
+
+
+class Verdict(StrEnum):
+    HEALTHY = "healthy"
+    SUSPECT = "suspect"
+    FAULT = "fault"
+    INTERMITTENT = "intermittent"
+    INCONCLUSIVE = "inconclusive"
+    MEASURED = "measured"
+
+
+class Urgency(StrEnum):
+    """Most urgent first."""
+
+    NOW = "now"
+    NEXT_VISIT = "next_visit"
+    WATCH = "watch"
+
+
+@dataclass(frozen=True)
+class Dated:
+    measurement: Measurement
+    unix_time_s: float | None = None
+    evening: int = 0  # Turns with the same number had the same weather.
+
+
+@dataclass(frozen=True)
+class Baseline:
+    turns: tuple[Dated, ...]  # Oldest first.
+    source: Literal["measured", "datasheet"] = "measured"
+
+    @property
+    def measurement(self) -> Measurement:
+        return self.turns[0].measurement
+
+
+@dataclass(frozen=True)
+class Finding:
+    kind: Kind
+    evidence: str
+    action: str = ""  # Worded when the finding becomes a Result.
+    size: float | None = None
+    size_unit: str | None = None
+    power_loss_ratio: float | None = None  # At STC.
+    power_loss_w: float | None = None
+    confidence: Literal["possible", "likely", "confirmed"] = "likely"
+    urgency: Urgency = Urgency.NEXT_VISIT  # Set with the action.
+    size_range: tuple[float, float] | None = None  # The ranges hold the truth 95 % of the time.
+    power_loss_range_w: tuple[float, float] | None = None
+    runner_up: Kind | None = None  # Another cause that fits nearly as well.
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """One quantity's change from the baseline, beside the change that makes it a finding."""
+
+    change: float
+    sd: float
+    limit: float
+
+    @property
+    def strength(self) -> float:
+        return self.change / self.limit
+
+
+@dataclass(frozen=True)
+class Trend:
+    kind: Kind
+    change_per_year: float  # As a share of the baseline.
+    crosses_limit_on: str  # An ISO date.
+
+
+@dataclass(frozen=True)
+class Corrections:
+    """What the judge has learnt that the translation to STC needs."""
+
+    temperature_k: Value | None = None
+    rs_ohm: float | None = None  # Where leaky cells hide it from the fit.
+    working_share: float = 1.0  # Of the cells.
+    light_share: float = 1.0
+    extra_years: float = 0.0  # How much more than its years it has aged.
+
+
+@dataclass(frozen=True)
+class Judgement:
+    verdict: Verdict
+    findings: tuple[Finding, ...] = ()
+    gauges: dict[Kind, Gauge] = field(default_factory=dict)
+    pmp_stc_w: float | None = None
+    pmp_stc_sd_w: float | None = None
+    ageing_per_year: float | None = None  # The share of STC power that normal ageing takes.
+    temperature_c: float | None = None  # Measured, or inferred from voltage.
+    warming_k: float | None = None  # Since the baseline.
+    baseline: Literal["measured", "datasheet"] | None = None
+    evenings: int = 1  # How many were pooled, this one included.
+    corrections: Corrections = Corrections()
+    trends: tuple[Trend, ...] = ()
+    notes: tuple[str, ...] = ()
