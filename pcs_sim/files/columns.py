@@ -10,7 +10,7 @@ from pcs_sim.files.options import ReadOptions, Unreadable
 from pcs_sim.files.tables import Table
 from pcs_sim.values import Array
 
-MOST_UNNAMED_COLUMNS = 8
+MOST_UNNAMED_COLUMNS, MOST_NARROW_COLUMNS = 8, 30
 MOST_SHAPE_POINTS = 5000
 CLEAR_LEAD = 0.03
 SETTLE = "name them with --columns VOLTAGE,CURRENT (headings, or numbers from 1)"
@@ -60,6 +60,11 @@ def choose_pairs(table: Table, options: ReadOptions) -> list[Pair]:
         ]
     if len(volts) == len(amps) and rests[0] == rests[1]:
         return [Pair(v, a, _title(table, v, a)) for v, a in zip(volts, amps, strict=True)]
+    bare = [[k for k in found if not table.headings[k].rest] for found in (volts, amps)]
+    if [len(found) for found in bare] == [1, 1]:
+        (v,), (a,) = bare
+        note = f'Of several such columns, "{table.names[v]}" and "{table.names[a]}" were read.'
+        return [Pair(v, a, note=note)]
     listed = ", ".join(f'"{table.names[k]}"' for k in sorted(volts + amps)[:6])
     raise Unreadable(f"which of {listed} belong together is ambiguous; {SETTLE}")
 
@@ -100,7 +105,12 @@ def _by_shape(table: Table, options: ReadOptions) -> Pair:
         listed = ", ".join(f'"{name[:30]}"' for name in filter(None, table.names[:6]))
         cause = f"the headings {listed} do not say which columns are voltage and current"
     else:
-        cause = "there are no headings to say which columns are voltage and current"
+        cause = "no heading says which columns are voltage and current"
+    if table.held is None and table.width > MOST_NARROW_COLUMNS:
+        raise Unreadable(
+            f"{cause}. If each row holds a whole curve, its layout is not one that is known; "
+            f"only if a curve runs down two columns, {SETTLE}"
+        )
     every, columns = len(table.lines) // MOST_SHAPE_POINTS + 1, {}
     for k in list(table.held or range(table.width))[:50]:
         values = table.values(k, options.decimal)[::every].copy()
@@ -125,7 +135,7 @@ def _by_shape(table: Table, options: ReadOptions) -> Pair:
     pairs = [(a, b) for a, b in pairs if known.get(a) != "current" and known.get(b) != "voltage"]
     clear = [(a, b) for a, b in pairs if looks_like_a_curve(columns[a], columns[b])]
     if len(clear) != 1:
-        raise Unreadable(f"{cause}, and neither do their values; {SETTLE}")
+        raise Unreadable(f"{cause}, and their values leave it open; {SETTLE}")
     voltage, current = clear[0]
     note = (
         f"{cause[0].upper()}{cause[1:]}; by their shape, column {voltage + 1} was read as "

@@ -1,9 +1,11 @@
 """Our own evening file: each string's sweeps, with their segments and times."""
 
 from collections.abc import Iterator
+from unicodedata import normalize
 
 import numpy as np
 
+from pcs_sim.analysis import FEWEST_POINTS
 from pcs_sim.files.entry import Entry, LeftOut, Reading
 from pcs_sim.files.labels import Labels, groups, merge_spellings, read_labels, rows_of
 from pcs_sim.files.options import ReadOptions, Unreadable
@@ -32,7 +34,7 @@ def evening_entries(
     strings, sweeps, segments = (_labels(table, role) for role in ("string", "sweep", "segment"))
     # Two strings may be called "a" and "A". Then each has a first sweep of its own.
     spellings = merge_spellings(strings, sweeps.codes == sweeps.codes[:1])
-    segments.texts = [text.lower() for text in segments.texts]
+    segments.texts = [normalize("NFKC", text).lower() for text in segments.texts]
     found: dict[str, list[Sweep]] = {}
     places: dict[str, str] = {}
     for (string, _, segment), runs in groups([strings, sweeps, segments], points.whole):
@@ -48,10 +50,18 @@ def evening_entries(
             columns = [v[rows_of(part)] for v in (points.voltage_v, points.current_a, time_s)]
             sweep = Sweep(SEGMENTS[segment], *_by_time(columns, where, left_out))
             found.setdefault(string, []).append(sweep)
+    unknown = [
+        f'Facts for "{name}" were not used, since no string has that name.'
+        for name in table.metadata.by_string
+        if name not in found
+    ]
     for string, recorded in found.items():
+        if len(found) > 1 and (count := sum(len(s.time_s) for s in recorded)) < FEWEST_POINTS:
+            left_out.add("named a string with no sweep", count, f'{places[string]}, "{string}"')
+            continue
         recorded.sort(key=lambda sweep: float(sweep.time_s[0]))
         info, facts = table.metadata.info(string)
-        notes = (*points.notes, *points.left_out, *spellings, *facts)
+        notes = (*points.notes, *points.left_out, *spellings, *unknown, *facts)
         yield Entry(
             Recording(string, tuple(recorded), info, notes=notes),
             table.metadata.time(string),

@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pcs_sim.files.delimiter import choose_delimiter
-from pcs_sim.files.numbers import is_number
+from pcs_sim.files.numbers import decimal_mark, is_missing, is_number, parse_cells, scaled
 from pcs_sim.files.options import Unreadable
-from pcs_sim.files.text import BLOCK_BYTES, Lines, Text, blocks, column, split
+from pcs_sim.files.text import BLOCK_BYTES, Lines, Text, blocks, column, plain_numbers, split
+from pcs_sim.values import Array
 
 MOST_BYTES = 64_000_000
 MOST_ROWS = 1_500_000
@@ -54,6 +55,20 @@ class Grid:
         """Yield one column of those rows, a block at a time."""
         return (column(run, self.delimiter, index) for run in self.text.runs(lines))
 
+    def values(self, lines: Lines, index: int, scale: float, decimal: str | None) -> Array:
+        """Return that column as numbers, with NaN for each cell that is none."""
+        decimal = decimal or decimal_mark(self.cells(lines, index), scale)
+        values, at = np.empty(len(lines)), 0
+        for run in self.text.runs(lines):
+            plain = plain_numbers(run, self.delimiter, index) if decimal == "." else None
+            if plain is None:
+                some = parse_cells(column(run, self.delimiter, index), scale, decimal)
+            else:
+                some = scaled(plain, scale)
+            values[at : at + len(some)] = some
+            at += len(some)
+        return values
+
     def where(self, index: int) -> str:
         return f"sheet {self.sheet}, row {index + 1}" if self.sheet else f"line {index + 1}"
 
@@ -91,7 +106,7 @@ def _scanned(text: Text, delimiter: str, sheet: str = "") -> Grid:
 def _kind_and_width(row: list[str]) -> tuple[int, int]:
     while row and not row[-1].strip():
         row.pop()
-    if not row or row[0].lstrip().startswith("#"):
+    if not row or (row[0].lstrip().startswith("#") and not is_missing(row[0])):  # Not #DIV/0!.
         return COMMENT if row else BLANK, len(row)
     numbers = len(list(islice(filter(is_number, row), 2)))
     return NUMBERS if numbers == 2 else WORDS, len(row)

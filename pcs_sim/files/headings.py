@@ -30,8 +30,8 @@ def _set(words: str) -> frozenset[str]:
 FIGURES = _set("voc isc jsc uoc vmp imp jmp vmpp impp jmpp umpp vpm ipm pmp pmpp pmax")
 NOT_A_TRACE = FIGURES | _set(
     "oc sc mp mpp max vmax imax umax min open short circuit channel limit range set setpoint "
-    "nominal coefficient ref reference sensor leerlaufspannung kurzschlussstrom leerlauf abierto "
-    "cortocircuito sd std error 開放 短絡 最大"
+    "nominal coefficient ref reference monitor sensor leerlaufspannung kurzschlussstrom leerlauf "
+    "abierto cortocircuito sd std error 開放 短絡 最大"
 )
 TRANSLATED = _set("stc corr corrected translated fit fitted model korr corregida 換算")
 PER_AREA = _set("j density densities currentdensity dichte stromdichte densidad 密度")

@@ -54,9 +54,11 @@ class Metadata:
             if pair and (area := _LATE_AREA.search(pair["value"])):
                 self.state(*area.groups())
 
-    def state(self, label: str, value: str, unit: str = "") -> None:
+    def state(self, label: str, value: str, unit: str = "") -> bool:
+        """Return whether that was a fact."""
         if found := stated(label, value, unit):
             self.add(found)
+        return found is not None
 
     def add(self, statement: Statement) -> None:
         key = statement.key

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -11,15 +11,13 @@ from pcs_sim.files.options import Unreadable
 from pcs_sim.files.units import PREFIXES
 from pcs_sim.values import Array
 
-_MISSING = re.compile(r"-*|[—–]|nan|#?n/?a|=na\(\)|null|none|-?inf", re.I)
+_MISSING = re.compile(r"-*|[—–]|nan|#?n/?a|=na\(\)|#[a-z/0]+[!?]|null|none|-?inf", re.I)
 NUMBER = re.compile(
     r"'?(?P<digits>[-+−]?(?:\d+(?:[.,'’\u00a0\u202f]\d+)*\.?|[.,]\d+)(?:[eE][-+]?\d+)?)"
-    r"(?:\s?(?P<prefix>[kmuµμn]?)[VAs])?"
+    r"(?:\s?(?P<prefix>[kmuµμn]?)[VAsva])?"
 )
 ENOUGH_MARKS = 50
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
-
-Blocks = Callable[[], Iterable[Sequence[str]]]  # A column's cells, a block at a time.
 
 
 def tidy(cell: str) -> str:
@@ -39,25 +37,17 @@ def is_missing(cell: str) -> bool:
 
 
 def parse_one(cell: str) -> float | None:
-    """A value by itself, where a comma can only be a decimal mark."""
-    value = float(_parse([cell], 1.0, "," if "." not in cell else ".")[0])
+    """A value by itself, whose last mark is the decimal one."""
+    value = float(parse_cells([cell], 1.0, "," if cell.rfind(",") > cell.rfind(".") else ".")[0])
     return value if np.isfinite(value) else None
 
 
-def parse_column(blocks: Blocks, count: int, scale: float, decimal: str | None) -> Array:
+def parse_cells(cells: Sequence[str], scale: float, decimal: str | None) -> Array:
     """Return the values in base units, and NaN for what is not a number.
 
     A unit written in the cell counts instead of scale.
     """
-    decimal = decimal or _decimal_mark(blocks(), scale)
-    values, at = np.full(count, np.nan), 0
-    for cells in blocks():
-        values[at : at + len(cells)] = _parse(cells, scale, decimal)
-        at += len(cells)
-    return values
-
-
-def _parse(cells: Sequence[str], scale: float, decimal: str) -> Array:
+    decimal = decimal or decimal_mark([cells], scale)
     grouping = "," if decimal == "." else "."
     joined = "\0".join(cells)
     try:
@@ -66,10 +56,13 @@ def _parse(cells: Sequence[str], scale: float, decimal: str) -> Array:
         plain = cells if decimal == "." else joined.replace(",", ".").split("\0")
         values = np.array([cell or "nan" for cell in plain] if "" in plain else plain, dtype=float)
     except ValueError:
-        values = np.array([_parse_cell(cell, scale, decimal, grouping) for cell in cells])
-    else:
-        with np.errstate(over="ignore"):
-            values *= scale
+        return scaled(np.array([_parse_cell(cell, scale, decimal, grouping) for cell in cells]), 1)
+    return scaled(values, scale)
+
+
+def scaled(values: Array, scale: float) -> Array:
+    with np.errstate(over="ignore"):
+        values = values * scale
     return np.where(np.isfinite(values), values, np.nan)
 
 
@@ -92,7 +85,7 @@ def _parse_cell(cell: str, scale: float, decimal: str, grouping: str) -> float:
     return float(text.replace(grouping, "").replace(decimal, ".")) * factor
 
 
-def _decimal_mark(blocks: Iterable[Sequence[str]], scale: float) -> str:
+def decimal_mark(blocks: Iterable[Sequence[str]], scale: float) -> str:
     """A mark is decimal if it is used in a way that thousands are not."""
     votes, doubtful, has_unmarked = Counter[str](), "", False
     for cells in blocks:

@@ -13,6 +13,7 @@ from pcs_sim.files.pan import is_pan
 from pcs_sim.system import read_bytes
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".lgt", ".drk")
+GUESSED_LETTERS = "The file is not UTF-8, so its names were read as Western European letters."
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", " ": "spaces", ",": "commas"}
 
 
@@ -36,12 +37,14 @@ def read_data(data: bytes, options: ReadOptions) -> list[Entry]:
         layout = "Evening file" if is_evening else f"General table{_separator(grids[0])}"
     layout += f", {'xlsx' if grids[0].sheet else grids[0].text.encoding.removesuffix('-sig')}"
     names, lost = [entry.recording.name for entry in entries], left_out.notes()
+    guessed = grids[0].text.encoding == "cp1252" and not "".join(names).isascii()
+    shared = (*lost, *[GUESSED_LETTERS] * guessed)
     are_distinct = all(names) and len(set(names)) == len(names)
     for k, entry in enumerate(entries):
         assert entry.reading is not None
         name = names[k] if are_distinct else f"{names[k]} ({k + 1})" if names[k] else str(k + 1)
         entries[k] = Entry(
-            replace(entry.recording, name=name, notes=(*lost, *entry.recording.notes)),
+            replace(entry.recording, name=name, notes=(*shared, *entry.recording.notes)),
             entry.time,
             replace(entry.reading, layout=layout, left_out=(*lost, *entry.reading.left_out)),
         )

@@ -29,7 +29,9 @@ RATINGS = {
     "imp_stc_a": r"\bi ?mpp?\b",
     "vmp_stc_v": r"\b[vu] ?mpp?\b",
 }
-VALUE = re.compile(r"\s*([-+−]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)\s*([^\d\W_].{0,9}|[°℃(\[].{0,9})?")
+VALUE = re.compile(
+    r"\s*([-+−]?\d+(?:[.,\u00a0\u202f]\d+)*(?:[eE][-+]?\d+)?)\s*([^\d\W_].{0,9}|[°℃(\[].{0,9})?"
+)
 _COUNT = r"(number|no|num|numero|anzahl) (of |de |der )?"
 _MEANINGS = {
     "cells": rf"^({_COUNT})?(cells|celdas|celulas|zellen)( (in|en) (series?|reihe))?$"
@@ -87,7 +89,7 @@ def meaning(label: str) -> tuple[str, bool] | None:
 
 
 def stated(label: str, text: str, unit: str = "") -> Statement | None:
-    match = VALUE.fullmatch(unicodedata.normalize("NFKC", text))
+    match = VALUE.fullmatch(text.strip()) or VALUE.fullmatch(unicodedata.normalize("NFKC", text))
     if match is None or (found := meaning(label)) is None or (value := parse_one(match[1])) is None:
         return None
     key, is_specific = found
@@ -95,7 +97,10 @@ def stated(label: str, text: str, unit: str = "") -> Statement | None:
     units = f"{label} {match[2] or ''} {unit if len(unit) <= 12 else ''}"
     units = unicodedata.normalize("NFKC", units).lower()
     if key == "irradiance_w_m2":
-        value *= 1000 if re.search(r"kw|\bsuns?\b", units) else 10 if "mw/cm" in units else 1
+        scale = 1000 if re.search(r"kw|\bsuns?\b", units) else 10 if "mw/cm" in units else 1
+        if scale == 1 and re.fullmatch(r"1[.,]\d{3}", match[1]):  # Full sun, or almost none.
+            return None
+        value *= scale
     elif key == "area_cm2":
         square = re.search(r"(?<![a-z])(cm|mm|m)[^a-z0-9]{0,2}2|sq\.? ?(cm|mm|m)\b", units)
         value *= SQUARES_CM2[square[1] or square[2]] if square else 1.0

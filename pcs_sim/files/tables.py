@@ -11,7 +11,7 @@ import numpy as np
 from pcs_sim.files.grid import COMMENT, NUMBERS, WORDS, Grid
 from pcs_sim.files.headings import ELECTRICAL, Heading, classify
 from pcs_sim.files.metadata import Metadata
-from pcs_sim.files.numbers import is_missing, is_number, parse_column
+from pcs_sim.files.numbers import is_missing, is_number, parse_cells
 from pcs_sim.files.options import ReadOptions
 from pcs_sim.files.text import Lines
 from pcs_sim.files.units import unit_of
@@ -19,6 +19,10 @@ from pcs_sim.values import Array
 
 FEWEST_ROWS = 3
 FEWEST_IN_A_ROW = 5
+SAMPLED_ROWS = 500
+_SWITCHED_OFF = re.compile(
+    r'["\s]*#[^:=]*\d[^:=]*[,;\s|\x1f][-+"\s]*[\d.,]+\S*\s*'
+)  # A row made a comment.
 _TOTAL = re.compile(r"(grand )?(total|sum|summe|average|avg|mean|合計|平均)s?\b.*", re.I)
 
 
@@ -57,7 +61,10 @@ class Table:
         return "".join(self.held.get(index, [])[point : point + 1])
 
     def values(self, index: int, decimal: str | None, scale: float = 1.0) -> Array:
-        return parse_column(partial(self.cells, index), len(self.lines), scale, decimal)
+        if self.held is None:
+            return self.grid.values(self.lines, index, scale, decimal)
+        cells = self.held.get(index, [])
+        return parse_cells(cells + [""] * (len(self.lines) - len(cells)), scale, decimal)
 
     def where(self, point: int) -> str:
         return self.grid.where(int(self.lines[point]))
@@ -107,9 +114,8 @@ def below(grid: Grid, start: int, end: int, names: list[str], metadata: Metadata
         if end < len(grid) and (line > before + 1 or not _has_number(grid.row(line), wanted)):
             break
         unread.append(line)
-    if last > first:
-        inside = np.flatnonzero(grid.kinds[lines[first] : lines[last - 1]] == COMMENT)
-        unread += (inside + lines[first]).tolist()
+    comments = (np.flatnonzero(grid.kinds[start:end] == COMMENT) + start).tolist()
+    unread += [line for line in comments if _SWITCHED_OFF.fullmatch(grid.text.line(line))]
     return Table(grid, names, lines[first:last], metadata, unread=sorted(unread))
 
 
@@ -204,14 +210,14 @@ def _beside_headings(grid: Grid) -> Iterator[Table]:
 
 
 def _row_groups(grid: Grid, metadata: Metadata) -> Iterator[tuple[int, dict[str, list[str]]]]:
-    if not (grid.widths > FEWEST_IN_A_ROW).any() or len(grid) > grid.widths.sum() / 2 + 1000:
+    wide = np.flatnonzero(grid.widths > FEWEST_IN_A_ROW)[:SAMPLED_ROWS].tolist()
+    if not any(classify(_label(grid.row(line))[0]).role in ELECTRICAL for line in wide):
         return
     first, group = 0, dict[str, list[str]]()
     for index in range(len(grid)):
         row = grid.row(index)
         is_long = grid.kinds[index] == NUMBERS and _numbers_in(row) >= FEWEST_IN_A_ROW
-        start = next((k for k, cell in enumerate(row[:6]) if is_number(cell)), 0)
-        label = " ".join(cell.strip() for cell in row[:start]).strip()
+        label, start = _label(row)
         role = classify(label).role if label and is_long else None
         if label in group or (not is_long and len(group) > 1):
             yield first, group
@@ -222,6 +228,12 @@ def _row_groups(grid: Grid, metadata: Metadata) -> Iterator[tuple[int, dict[str,
             metadata.read_line(grid, index)
     if group:
         yield first, group
+
+
+def _label(row: list[str]) -> tuple[str, int]:
+    """Return the words that a row starts with, and the place of its first number."""
+    start = next((k for k, cell in enumerate(row[:6]) if is_number(cell)), 0)
+    return " ".join(cell.strip() for cell in row[:start]).strip(), start
 
 
 def _without_headings(grid: Grid) -> Iterator[Table]:

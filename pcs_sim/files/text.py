@@ -10,11 +10,13 @@ from numpy.typing import NDArray
 
 from pcs_sim.files.options import Unreadable
 from pcs_sim.system import encoding_of
+from pcs_sim.values import Array
 
 BLOCK_BYTES = 65_536
 Lines = NDArray[np.int32]  # Rising numbers of lines, from 0.
 _JAPANESE = re.compile("電圧|電流|日射|温度|測定|[ぁ-ヶ]{2}")
 _BRACKETED = re.compile(r"\s+(?=[(\[/])")
+_NOT_PLAIN = '"#([/'  # Between spaces these may join cells.
 _LONE_RETURN = re.compile(rb"\r(?!\n)")
 
 
@@ -30,7 +32,8 @@ class Text:
         if not re.compile(rb"\S").search(data, start):
             raise Unreadable("the file is empty")
         if b"\0" in data:
-            raise Unreadable("this is not a text file or an xlsx workbook")
+            line = data.count(b"\n", 0, data.index(b"\0")) + 1
+            raise Unreadable(f"this is not a text file or an xlsx workbook: line {line} has a NUL")
         if data.count(b"\n") > most_lines:
             raise Unreadable(f"more than the limit of {most_lines:,} rows")
         starts = [np.array([start], dtype=np.int32)]
@@ -105,10 +108,24 @@ def split(line: str, delimiter: str) -> list[str]:
         raise Unreadable(f"not a table: {error}") from None
 
 
+def plain_numbers(run: str, delimiter: str, index: int) -> Array | None:
+    """Return one number of each line, if NumPy's fast parser takes them all."""
+    if delimiter == " " and any(mark in run for mark in _NOT_PLAIN):
+        return None
+    lines, mark = run.split("\n"), None if delimiter == " " else delimiter
+    try:
+        values = np.loadtxt(
+            lines, delimiter=mark, usecols=index, comments=None, quotechar='"', ndmin=1
+        )
+    except ValueError:
+        return None
+    return values if len(values) == len(lines) and f'{delimiter} "' not in run else None
+
+
 def column(run: str, delimiter: str, index: int) -> list[str]:
     """Return one cell of each line. Most blocks are plain enough to be split in one go."""
     count = run.count("\n") + 1
-    if not any(mark in run for mark in ('"#([/\0' if delimiter == " " else '"')):
+    if not any(mark in run for mark in (_NOT_PLAIN if delimiter == " " else '"')):
         marked = run.replace("\n", f"{delimiter}\0{delimiter}") + f"{delimiter}\0"
         cells = marked.split(delimiter if delimiter != " " else None)
         stride = cells.index("\0") + 1

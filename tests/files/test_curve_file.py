@@ -90,9 +90,11 @@ def test_an_export_is_analysed_to_the_same_result(tmp_path):
 def test_an_evenings_slips_are_mended_or_counted():
     lines = exported([(replace(SHORT, name="East"), None)]).splitlines(True)
     lines[-3], lines[-2] = lines[-3].lower(), lines[-1]
+    lines[-9] = lines[-9].replace("East", "Eats")
     (recording,) = read("# timezone: Asia/Tokyo\n# simulated: true\n" + "".join(lines))
-    assert sum(len(sweep.time_s) for sweep in recording.sweeps) == 31
-    assert len(recording.notes) == 2
+    assert sum(len(sweep.time_s) for sweep in recording.sweeps) == 30
+    assert len(recording.notes) == 3
+    assert "1 row named a string with no sweep" in notes(recording)
     assert "1 row named 'east' counted as 'East'" in notes(recording)
     assert "1 row repeated an earlier time" in notes(recording)
 

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from openpyxl import Workbook
 
 from pcs_sim import analyze
 from pcs_sim.files import read_file, write_evening
@@ -52,12 +53,21 @@ def _logger(path, count):
             file.write(f"{np.datetime64('2026-01-01T00:00') + k}Z,{lists}\n")
 
 
+def _workbook(path, count):
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet()
+    for row in [("voltage_v", "current_a"), *np.transpose(single_diode(count)).tolist()]:
+        sheet.append(row)
+    book.save(path)
+
+
 def rows(folder):
-    path = folder / "large.csv"
+    path = folder / "large"
     for name, write, count, work, peer in (
         ("One curve", _curve, 40_000, read_file, {}),
         ("One curve", _curve, 1_000_000, read_file, {}),
         ("One curve, decimal commas", _commas, 400_000, read_file, {"sep": ";", "decimal": ","}),
+        ("One curve, xlsx", _workbook, 40_000, read_file, None),
         ("An evening", _evening, 420_000, read_file, {"comment": "#"}),
         ("A logger's curves of 200 points", _logger, 3_000, read_file, None),
         ("The same, analysed too", _logger, 500, analyze, None),

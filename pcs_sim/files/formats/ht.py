@@ -5,6 +5,8 @@ in the same order, on others. OPC, the operating conditions, marks what was meas
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
+from unicodedata import normalize
 
 import numpy as np
 
@@ -21,12 +23,13 @@ SAME_POWER = 0.03
 _TEST = re.compile(
     r"^(n.mero|number|nr|no|n)\W* .*(prueba|prova|test|mess)|^(test|mess\w*)\W*n", re.I
 )
+_POWER = re.compile("^pmax ?@ ?opc", re.I)
 _MODULES = re.compile(r"^(n.mero|number|nr|no|n|anzahl)\W* (\w+ )?m.dul\w+$", re.I)
 
 
 def read(grids: list[Grid], options: ReadOptions, left_out: LeftOut) -> list[Entry] | None:
     sheets = [grid for grid in grids if grid.sheet and b"@OPC" in grid.text.data]
-    samples = [g for g in grids if g.sheet and re.search(rb"(?im)^v ?opc", g.text.data)]
+    samples = [g for g in grids if g.sheet and re.search(rb"(?im)^\x1f*v ?opc", g.text.data)]
     if not sheets or not samples:
         return None
     fullest = max(sheets, key=lambda grid: len(grid.lines()))
@@ -47,13 +50,15 @@ def read(grids: list[Grid], options: ReadOptions, left_out: LeftOut) -> list[Ent
 
 
 def _blocks(grid: Grid) -> Iterator[tuple[list[int], dict[str, str]]]:
-    """Yield each block's rows, and its values by their labels."""
-    lines = grid.lines()
-    for block in np.split(lines, np.flatnonzero(np.diff(lines) > 1) + 1):
-        rows = [[cell.strip() for cell in grid.row(line)] for line in block.tolist()]
-        facts = {k: v for row in rows for k, v in zip(row[::2], row[1::2], strict=False)}
-        if any("@OPC" in label for label in facts):
-            yield block.tolist(), facts
+    """Yield each block's rows, and its values by their labels. A block ends with its power."""
+    lines, facts = list[int](), dict[str, str]()
+    for line in grid.lines().tolist():
+        row = [normalize("NFKC", cell.strip()) for cell in grid.row(line) if cell.strip()]
+        lines.append(line)
+        facts.update(pairwise(row))
+        if any(map(_POWER.search, row)):
+            yield lines, facts
+            lines, facts = [], {}
 
 
 def _find(facts: dict[str, str], pattern: re.Pattern[str]) -> str:
@@ -62,7 +67,7 @@ def _find(facts: dict[str, str], pattern: re.Pattern[str]) -> str:
 
 def _agrees(table: Table, facts: dict[str, str], options: ReadOptions) -> bool:
     """The tracer's own maximum of power, of the string or of one module, vouches for the order."""
-    stated_w = parse_one(_find(facts, re.compile("(?i)^pmax ?@ ?opc")))
+    stated_w = parse_one(_find(facts, _POWER))
     modules = parse_one(_find(facts, _MODULES)) or 1
     points = read_points(table, choose_pairs(table, options)[0], options)
     found_w = float(np.max(points.voltage_v * points.current_a, where=points.whole, initial=0))

@@ -13,7 +13,7 @@ from pcs_sim.files.curves import TOO_FEW, curve_entry
 from pcs_sim.files.entry import Entry, LeftOut
 from pcs_sim.files.headings import classify, words_of
 from pcs_sim.files.metadata import iso_time
-from pcs_sim.files.numbers import parse_column
+from pcs_sim.files.numbers import is_missing, parse_cells
 from pcs_sim.files.options import ReadOptions, Unreadable
 from pcs_sim.files.points import read_points
 from pcs_sim.files.statements import meaning
@@ -27,6 +27,7 @@ NO_ZONE = (
     '"# timezone: Asia/Tokyo" at the top of the file.'
 )
 _DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}([ T].*)?")
+_TIME_WORDS = re.compile(r"^(date|time|fecha|datum|日時)", re.I)
 _CLOCK = re.compile(r"\d{1,2}:\d\d.{0,20}")
 
 
@@ -50,8 +51,8 @@ def row_entries(
         table, metadata = row.table, row.table.metadata
         facts = [(name, cell.strip()) for name, cell in zip(row.names, row.cells, strict=False)]
         for name, cell in facts:
-            if meaning(name):
-                metadata.state(name, cell)
+            if meaning(name) and not is_missing(cell) and not metadata.state(name, cell):
+                metadata.warnings += (f'"{cell[:30]}" under "{name}" is unclear and was not used.',)
         stamp, time = _time(row, zone or metadata.zone)
         metadata.warnings += (NO_ZONE,) * bool(stamp and not time)
         for pair in pairs:
@@ -84,7 +85,8 @@ def _time(row: Row, zone: tzinfo | None) -> tuple[str, str | None]:
     cells = [cell.strip() for cell in row.cells]
     at = next((k for k, cell in enumerate(cells) if _DATE.fullmatch(cell)), None)
     if at is None:
-        return next(filter(_CLOCK.fullmatch, cells), ""), None
+        headed = (c for n, c in zip(row.names, cells, strict=False) if _TIME_WORDS.search(n))
+        return next(headed, "") or next(filter(_CLOCK.fullmatch, cells), ""), None
     clock = [cell for cell in cells[at + 1 : at + 2] if _CLOCK.fullmatch(cell)]
     stamp = " ".join([cells[at], *clock * (":" not in cells[at])])
     is_utc = "utc" in words_of("".join(row.names[at : at + 1]))
@@ -95,8 +97,7 @@ def is_curve(voltages: Sequence[str], currents: Sequence[str], decimal: str | No
     """For runs with no headings: whether this way round they make a sweep."""
     if len(voltages) != len(currents):
         return False
-    volts = parse_column(lambda: [voltages], len(voltages), 1.0, decimal)
-    amps = parse_column(lambda: [currents], len(currents), 1.0, decimal)
+    volts, amps = parse_cells(voltages, 1.0, decimal), parse_cells(currents, 1.0, decimal)
     whole = np.isfinite(volts) & np.isfinite(amps)
     volts, amps = volts[whole], amps[whole]
     is_orderly = whole.any() and all(

@@ -19,7 +19,7 @@ from pcs_sim.files.formats.logger import (
     spread,
 )
 from pcs_sim.files.grid import NUMBERS, WORDS, Grid
-from pcs_sim.files.numbers import is_number
+from pcs_sim.files.headings import classify
 from pcs_sim.files.options import ReadOptions, Unreadable
 from pcs_sim.files.tables import across, facts_above
 
@@ -45,7 +45,7 @@ def read(grids: list[Grid], options: ReadOptions, left_out: LeftOut) -> list[Ent
         and widths[starts[0]] == len(SANDIA_SUMMARY)
     )
     samples = [(grid.row(lines[k + 1]), grid.row(lines[k + 2])) for k in spread(starts)]
-    if not (is_sandia or len(starts) > 1) or not all(is_number(a[0]) for a, _ in samples):
+    if not (is_sandia or len(starts) > 1) or all(classify(a[0]).role for a, _ in samples):
         return None  # Rows that start with a label are the general reader's.
     refuse_columns(options)
     first = int(lines[starts[0]])
@@ -56,7 +56,8 @@ def read(grids: list[Grid], options: ReadOptions, left_out: LeftOut) -> list[Ent
     else:
         is_headed = starts[0] and grid.kinds[lines[starts[0] - 1]] == WORDS
         names = [name.strip() for name in head[-1]] if is_headed else []
-    stray = np.setdiff1d(np.arange(starts[0], len(lines)), np.add.outer(starts, np.arange(3)))
+    earliest = min(starts[0], int(np.argmax(numeric & (widths >= FEWEST_IN_A_ROW))))
+    stray = np.setdiff1d(np.arange(earliest, len(lines)), np.add.outer(starts, np.arange(3)))
     if len(stray):
         left_out.add("belonged to no whole triplet", len(stray), grid.where(int(lines[stray[0]])))
 

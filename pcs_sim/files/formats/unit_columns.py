@@ -6,7 +6,7 @@ from pcs_sim.files.grid import NUMBERS, Grid
 from pcs_sim.files.headings import ELECTRICAL
 from pcs_sim.files.options import ReadOptions, Unreadable
 from pcs_sim.files.tables import below, facts_above
-from pcs_sim.files.units import unit_of
+from pcs_sim.files.units import Unit, unit_of
 
 HEAD_LINES = 200
 
@@ -17,11 +17,16 @@ def read(grids: list[Grid], options: ReadOptions, left_out: LeftOut) -> list[Ent
         names = [name.strip() for name in grid.row(start)]
         places = [k for k, name in enumerate(names) if k and _is_unit_heading(name)]
         lines = grid.lines(start + 1, None if places else 0, NUMBERS)
-        if not len(lines) or lines[0] > start + 2:
+        if not len(lines) or lines[0] > start + 5:
             continue
-        first = grid.row(lines[0])
-        units = {k: unit_of("".join(first[k : k + 1])) for k in places}
-        found = {k: unit for k, unit in units.items() if unit and unit.role in ELECTRICAL}
+        found: dict[int, Unit] = {}
+        for k in places:
+            written = {unit_of(cell) for cells in grid.cells(lines, k) for cell in set(cells)}
+            units = [unit for unit in written if unit and unit.role in ELECTRICAL]
+            if len(units) > 1:
+                raise Unreadable(f'the unit of "{names[k - 1]}" changes from row to row')
+            if units:
+                found[k] = units[0]
         roles = {unit.role for unit in found.values()}
         if len(roles) == 1 and "reading" in map(str.lower, names) and not options.columns:
             raise Unreadable(
@@ -29,10 +34,6 @@ def read(grids: list[Grid], options: ReadOptions, left_out: LeftOut) -> list[Ent
             )
         if len(roles) < 2:
             continue
-        for k, unit in found.items():
-            written = {cell for cells in grid.cells(lines, k) for cell in cells}
-            if any(unit_of(cell) not in (unit, None) for cell in written):
-                raise Unreadable(f'the unit of "{names[k - 1]}" changes from row to row')
         headings = [f"{n} [{found[k + 1]}]" if k + 1 in found else n for k, n in enumerate(names)]
         table = below(grid, start + 1, len(grid), headings, facts_above(grid, start))
         return list(table_entries(table, options, left_out))
