@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pcs_sim.analysis import FEWEST_POINTS
-from pcs_sim.batch import Job, analyse_entries, given_info, with_baseline
+from pcs_sim.batch import Job, analyse_entries, given_info, with_baseline_files
 from pcs_sim.errors import InputError
 from pcs_sim.files import Entry, read_file, read_options
 from pcs_sim.results import Result
@@ -69,4 +69,4 @@ def _job(
     job = Job(given_info(known), Method(method), job.options)
     if baseline is None:
         return job
-    return with_baseline(job, read_file(Path(baseline), job.options), str(baseline))
+    return with_baseline_files(job, [Path(baseline)])

@@ -14,7 +14,9 @@ from pcs_sim.batch.jobs import (
     load,
     together,
     with_baseline,
+    with_baseline_files,
 )
+from pcs_sim.batch.successive import judge_together, measure_file
 from pcs_sim.batch.workers import ordered_map
 
 __all__ = [
@@ -25,9 +27,12 @@ __all__ = [
     "expand",
     "given_info",
     "is_cec_name",
+    "judge_together",
     "load",
+    "measure_file",
     "ordered_map",
     "string_of",
     "together",
     "with_baseline",
+    "with_baseline_files",
 ]

@@ -22,8 +22,12 @@ def analyze(
         list[Path], Argument(metavar="FILE...", help="I-V files, or folders of them.")
     ],
     baseline: Annotated[
-        Path | None, Option(metavar="FILE", help="The same strings when sound.")
+        list[Path] | None,
+        Option(metavar="FILE", help="The same strings when sound. Repeat it, or name a folder."),
     ] = None,
+    together: Annotated[
+        bool, Option("--together", help="The files are successive evenings of one array.")
+    ] = False,
     cells: Annotated[int | None, Option(help="Cells in series in the whole string.")] = None,
     bypass_diodes: Annotated[int | None, Option(help="Bypass diodes in the whole string.")] = None,
     isc_stc: Annotated[float | None, Option(metavar="A", help="Isc at STC.")] = None,
@@ -65,7 +69,7 @@ def analyze(
     from pcs_sim import batch
     from pcs_sim.batch import ordered_map, string_of
     from pcs_sim.cli import output
-    from pcs_sim.files import read_file, read_options
+    from pcs_sim.files import read_options
     from pcs_sim.results import Result
     from pcs_sim.system import write_text
 
@@ -85,13 +89,13 @@ def analyze(
         raise InputError("--modules counts the --module that is named with it")
     options = read_options(columns, units, decimal, area)
     job = batch.Job(given, method, options, cable_ohm=cable_ohm, keep_curves=report is not None)
-    if baseline:
-        job = batch.with_baseline(job, read_file(baseline, options), str(baseline))
+    baselines = list(batch.expand(baseline or []))
+    job = batch.with_baseline_files(job, baselines)
     paths = list(batch.expand(files))
     if report:
         from pcs_sim.report import page
 
-        if report.resolve() in {path.resolve() for path in (*paths, *filter(None, [baseline]))}:
+        if report.resolve() in {path.resolve() for path in (*paths, *baselines)}:
             raise InputError(f"--report {report} would overwrite an input file")
     sections: list[page.Section] = []
     errors, attention = list[str](), list[bool]()
@@ -100,7 +104,11 @@ def analyze(
         loaded = map(batch.load, paths)
         if explain:  # With --json, stdout holds one object and nothing else.
             loaded = map(partial(_explained, options, say if as_json else print), loaded)
-        outcomes = ordered_map(partial(batch.analyse_file, job), loaded, jobs, scheduler)
+        if together:
+            measured = ordered_map(partial(batch.measure_file, job), loaded, jobs, scheduler)
+            outcomes = iter(batch.judge_together(job, measured))
+        else:
+            outcomes = ordered_map(partial(batch.analyse_file, job), loaded, jobs, scheduler)
         with output.progress() as bar:
             for outcome in bar.track(outcomes, len(paths), description="Analysing"):
                 if outcome.error:

@@ -33,7 +33,7 @@ def without_hidden(measurement: Measurement, cleaned: Cleaned, info: StringInfo)
     if "Voc" not in hidden:
         notes += _half_cells(measurement, info)
     gone = {field: None for figure in hidden for field in FIELDS[figure]}
-    return replace(measurement, notes=tuple(notes), **gone)  # type: ignore[arg-type]
+    return replace(measurement, notes=tuple(notes), **gone)
 
 
 def _behind_limits(found: Measurement, cleaned: Cleaned) -> dict[str, str]:
