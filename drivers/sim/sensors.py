@@ -89,8 +89,8 @@ class Disturbance:
         if not self._is_felt:
             return values
         self._turn_to(float(time_s[0]))
-        knots_s = np.linspace(time_s[0], time_s[-1], 2 + int(time_s[-1] - time_s[0]))
-        creep = np.interp(time_s, knots_s, [self._creep.at(t) for t in knots_s])
+        seconds = range(math.floor(time_s[0]), math.floor(time_s[-1]) + 2)
+        creep = np.interp(time_s, seconds, [self._creep.at(second) for second in seconds])
         hum = self._hum * np.sin(self._rate * time_s + self._phase)
         return np.asarray(self._gain * values + creep + hum)
 

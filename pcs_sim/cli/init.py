@@ -1,6 +1,7 @@
 """pcs-sim init"""
 
 import sys
+from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
@@ -50,6 +51,15 @@ def _shipped(name: str) -> bytes:
 def _fitted(module: str, modules: int, strings: int) -> str:
     from pcs_sim.batch import is_cec_name, string_of
     from pcs_sim.config import fitted_text, module_keys
+    from pcs_sim.files import pan_module
 
-    keys = {"cec": module} if is_cec_name(module) else module_keys(string_of(module, 1))
+    if is_cec_name(module):
+        return fitted_text({"cec": module}, modules, strings)
+    sheet = string_of(module, 1)
+    try:
+        keys = module_keys(sheet)
+    except ValueError as error:
+        raise InputError(f"--module: {error}") from None
+    if sheet.technology:  # Only a .PAN file says, and it also tells of half cells.
+        keys["half_cut"] = pan_module(Path(module)).half_cut
     return fitted_text(keys, modules, strings)

@@ -18,11 +18,17 @@ def usual_bypass_diodes(cells: int) -> int:
     return next((count for count in choices if cells % count == 0 and cells >= 12 * count), 1)
 
 
+def _technology(listed: str) -> str:
+    if listed not in CEC_TECHNOLOGIES:
+        raise ValueError(f"it is listed as {listed}; only crystalline silicon can be measured")
+    return CEC_TECHNOLOGIES[listed]
+
+
 def module_keys(module: StringInfo) -> dict[str, Any]:
-    """The keys of [module] for one module's data sheet."""
+    """The keys of [module] for one module's data sheet. Raises ValueError unless it is silicon."""
     assert module.cells is not None
     return {
-        "technology": CEC_TECHNOLOGIES.get(module.technology or "", "mono"),
+        "technology": _technology(module.technology) if module.technology else "mono",
         "cells": module.cells,
         "bypass_diodes": module.bypass_diodes or usual_bypass_diodes(module.cells),
         "isc_a": module.isc_stc_a,
@@ -36,12 +42,7 @@ def _cec_keys(name: str, technology: object) -> dict[str, Any]:
     from pcs_sim.files import cec_module  # Most sites have no use for the file readers.
 
     found = cec_module(name)
-    technology = technology or CEC_TECHNOLOGIES.get(found.technology)
-    if technology is None:
-        raise ValueError(
-            f'the CEC table lists "{found.name}" as {found.technology}; '
-            "only crystalline silicon can be measured"
-        )
+    technology = technology or _technology(found.technology)
     keys: dict[str, Any] = {key.replace("_stc", ""): value for key, value in found.values.items()}
     keys["cells"] = int(keys["cells"])
     return {**keys, "technology": technology, "half_cut": found.half_cut}

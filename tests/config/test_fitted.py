@@ -64,6 +64,19 @@ def test_init_takes_data_sheet_values(capsys):
     assert (config.module.bypass_diodes, config.highest_voc_v, len(config.strings)) == (2, 22.3, 2)
 
 
+def test_init_takes_a_pvsyst_file_of_silicon(tmp_path, capsys):
+    sheet = (
+        "PVObject_=pvModule\nNCelS=54\nNCelP=2\nNDiode=3\nIsc=14\nVoc=38.9\nImp=13.3\nVmp=32.4\n"
+    )
+    (path := tmp_path / "a.PAN").write_text(sheet + "Technol=mtSiPoly\n")
+    init(module=str(path), modules=9)
+    module = parse_config(capsys.readouterr().out, "fitted").module
+    assert (module.technology, module.cells, module.half_cut) == ("multi", 54, True)
+    path.write_text(sheet + "Technol=mtCdTe\n")
+    with pytest.raises(InputError, match="listed as CdTe"):
+        init(module=str(path))
+
+
 @pytest.mark.parametrize(
     ("arguments", "said"),
     [
