@@ -130,7 +130,7 @@ class SimTable(Table):
     sensors: Literal["bench", "inverter"] = Field("bench", description="16 bits or 12 bits.")
     thermometer: bool = Field(True, description="Whether a module carries one.")
     untidiness_ratio: float = Field(
-        0,
+        1,
         ge=0,
         le=1,
         description="Scales the nine keys below at once: 1 is an ordinary roof, and 0 a tidy one.",
