@@ -21,11 +21,6 @@ def period_days(periods: Sequence[tuple[float, int]], installed: date, today: da
     return reached[-1] if reached else periods[0][1]
 
 
-def near_noon(settings: ScheduleSettings, unix_time_s: float) -> bool:
-    """With no idea of the time, an open string cannot be told from the night."""
-    return unix_time_s >= CLOCK_SET_S and 11 <= local_time(settings, unix_time_s).hour < 14
-
-
 def due_channels(
     settings: ScheduleSettings,
     names: Sequence[str],

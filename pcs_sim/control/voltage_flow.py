@@ -106,8 +106,11 @@ class VoltageFlow:
         ramp_s = limits.capacitance_f * self._voc_v / current_a
         self._pulse(0.0, top_v, ramp_s, PROBE_SAMPLES, 1.5 * current_a)
         # The string's current dies away slowly as its voltage falls back to Voc.
+        left_v = math.inf
         for _ in range(MOST_PROBES):
-            if read_capacitor_v(hardware) < limits.margin_v / 2:
+            before_v, left_v = left_v, read_capacitor_v(hardware)
+            # Between pulses the string charges it again, so the gains soon come to nothing.
+            if not limits.margin_v / 2 <= left_v < before_v - limits.margin_v / 4:
                 break
             self._pulse(top_v, top_v, 2 * ramp_s, PROBE_SAMPLES, current_a)
         release(hardware, self._channel)
