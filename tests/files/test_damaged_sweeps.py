@@ -5,6 +5,8 @@ import pytest
 from pvlib.pvsystem import singlediode
 
 from pcs_sim import analyze_curve
+from pcs_sim.analysis import clean_curve
+from pcs_sim.values import Sweep
 from tests.support.synthetic import MODULE, single_diode, stepped
 from tools.validation import damaged_sweeps
 
@@ -92,3 +94,17 @@ def test_measured_curves_damaged_on_purpose_seldom_give_a_wrong_figure(data, dam
     found = [how for _, how in damaged_sweeps.outcomes(curves, damaged_sweeps.DAMAGE[damage], 4)]
     assert found.count("wrong") < 0.03 * len(found)
     assert found.count("right") > 0.25 * len(found)
+
+
+@pytest.mark.parametrize("noise_a", [0.002, 0.04])
+@pytest.mark.parametrize("step_a", [1e-6, 0.01])
+def test_among_thousands_of_noisy_points_only_real_clipping_is_found(noise_a, step_a):
+    for seed in range(5):
+        voltage_v, current_a = single_diode(
+            10_000, noise_a=noise_a, seed=seed, resistance_shunt=1e5
+        )
+        voltage_v += noise_a * np.random.default_rng(seed + 9).standard_normal(10_000)
+        current_a = np.round(current_a / step_a) * step_a
+        assert clean_curve(Sweep("curve", voltage_v, current_a)).limits == {}
+    clipped = clean_curve(Sweep("curve", voltage_v, np.minimum(current_a, 8.5)))
+    assert clipped.limits == {"highest current": 8.5}

@@ -6,10 +6,11 @@ its limit repeats one value, but an amplifier at its limit still shows the conve
 
 import numpy as np
 
-from pcs_sim.analysis.numeric import line, median, scatter
-from pcs_sim.values import Array, Mask
+from pcs_sim.analysis.numeric import binned, line, median, scatter
+from pcs_sim.values import Array, Curve, Mask
 
 FEWEST_HELD = 3
+BINS = 120
 # The diodes' current grows e-fold in nkT/q, which is at least this share of any cell's voltage.
 SHARPEST_KNEE = 1 / 45
 LATEST_KNEE = 0.92  # Of Voc.
@@ -18,12 +19,23 @@ FINEST_DIGIT = 20  # Parts of the smallest gap between values.
 
 def at_highest_current(voltage_v: Array, current_a: Array) -> Mask:
     """A level start that ends in a corner sharper than any diode's knee."""
-    nothing = np.zeros(len(current_a), dtype=bool)
+    noise_v, digit_a = _voltage_noise_v(voltage_v, current_a), _digit(current_a)
+    curve = Curve(voltage_v, current_a, 0 * voltage_v, 0 * current_a)
+    if len(curve) > 2 * BINS:  # Among many points some are always far out, so go by their means.
+        curve = binned(curve, voltage_v, BINS)
+    corner_v = _corner_v(curve.voltage_v, curve.current_a, noise_v, digit_a)
+    if corner_v is None:
+        return np.zeros(len(current_a), dtype=bool)
+    # The corner may lie anywhere in the next bin.
+    return voltage_v <= corner_v + (len(curve) < len(voltage_v)) * 1.5 * np.ptp(voltage_v) / BINS
+
+
+def _corner_v(voltage_v: Array, current_a: Array, noise_v: float, digit_a: float) -> float | None:
     level_a = median(current_a[:FEWEST_HELD])
     if level_a < 0.05 * np.ptp(current_a):  # In the dark a level start is just no current.
-        return nothing
+        return None
     for held_a, blur_a in ((level_a, 0.0), _first_level_a(voltage_v, current_a)):
-        level = np.abs(current_a - held_a) <= blur_a
+        level = np.abs(current_a - held_a) <= blur_a + 1e-12 * level_a
         end = int(np.nonzero(level)[0].max(initial=0))
         corner_v, rest = float(voltage_v[end]), slice(end + 1, None)
         if not FEWEST_HELD <= end + 1 < len(level) or level[: end + 1].mean() < 0.8:
@@ -32,10 +44,10 @@ def at_highest_current(voltage_v: Array, current_a: Array) -> Mask:
             continue
         # Carried back along the sharpest knee, each later point says how far the current
         # must already have fallen at the corner.
-        way_v = voltage_v[rest] - corner_v + 3 * _voltage_noise_v(voltage_v, current_a)
+        way_v = voltage_v[rest] - corner_v + 3 * noise_v
         fall_a = held_a - current_a
         fallen_a = fall_a[rest] * np.exp(-way_v / (SHARPEST_KNEE * corner_v))
-        unseen_a = 2 * (max(_digit(current_a), 1e-7 * level_a) + blur_a)
+        unseen_a = 2 * (max(digit_a, 1e-7 * level_a) + blur_a)
         # With few points past the corner, its place tells: no cell stays level so near to Voc.
         is_late = corner_v > LATEST_KNEE * voltage_v[-1] and current_a[-1] < 0.2 * held_a
         if (
@@ -43,8 +55,8 @@ def at_highest_current(voltage_v: Array, current_a: Array) -> Mask:
             or (is_late and blur_a < 0.02 * held_a)
             or (not blur_a and _straight_fall_a(voltage_v, fall_a, corner_v) > 2 * unseen_a)
         ):
-            return np.arange(len(level)) <= end
-    return nothing
+            return corner_v
+    return None
 
 
 def at_lowest_current(voltage_v: Array, current_a: Array) -> Mask:
@@ -62,7 +74,9 @@ def at_lowest_current(voltage_v: Array, current_a: Array) -> Mask:
     intercept_v, slope_ohm, _ = line(current_a[near], voltage_v[near])
     beyond = lowest & (voltage_v > intercept_v + slope_ohm * floor_a + 0.004 * voltage_v[-1])
     is_zero = abs(floor_a) <= 0.01 * span_a
-    repeats = not is_zero and np.ptp(voltage_v[current_a == floor_a]) > 0.001 * voltage_v[-1]
+    blur_v = 2 * abs(slope_ohm) * _digit(current_a) + 8 * _voltage_noise_v(voltage_v, current_a)
+    held_v = np.ptp(voltage_v[current_a == floor_a])
+    repeats = not is_zero and held_v > max(0.001 * voltage_v[-1], blur_v)
     if not (repeats or (beyond.any() and np.ptp(voltage_v[lowest]) >= 0.005 * voltage_v[-1])):
         return nothing
     # A load that cannot drive the string stays at zero past Voc, and its first zero may be Voc.
