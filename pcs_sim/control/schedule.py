@@ -1,5 +1,6 @@
 """Which strings are due, and in what order to take them."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import date, datetime
 
@@ -50,9 +51,13 @@ def due_channels(
             resting.append((-waited, channel))
     if not due:
         return []
-    groups = {roofs[k].group for _, k in due}
-    resting.sort(key=lambda pair: (roofs[pair[1]].group not in groups, pair))
-    return _roof_by_roof(roofs, sorted(due) + resting[: max(0, FEWEST_TOGETHER - len(due))])
+    queue, resting = sorted(due), sorted(resting)
+    # Currents are compared within a group, and voltages with any string.
+    for group, count in Counter(roofs[k].group for _, k in due).items():
+        alike = [pair for pair in resting if roofs[pair[1]].group == group]
+        queue += alike[: max(0, FEWEST_TOGETHER - count)]
+    queue += [pair for pair in resting if pair not in queue][: max(0, FEWEST_TOGETHER - len(queue))]
+    return _roof_by_roof(roofs, queue)
 
 
 def _roof_by_roof(roofs: Sequence[Roof], queue: list[tuple[int, int]]) -> list[int]:

@@ -104,6 +104,20 @@ def test_groups_stay_together_and_the_east_goes_first_unless_the_west_has_waited
     assert order({name: Standing(1e9, 1e9, False) for name in "bcd"}) == [0, 2, 1, 3]
 
 
+def test_a_string_that_is_due_takes_its_own_roof_along_first():
+    settings = control_settings(sites.config()).schedule
+
+    def taken(groups, repeated):
+        names = "abcdefgh"[: len(groups)]
+        standings = {name: Standing(1e9, 2e9 - DAY_S, name in repeated) for name in names}
+        queue = schedule.due_channels(settings, names, standings, 2e9, roofs=[*map(Roof, groups)])
+        return "".join(names[k] for k in queue)
+
+    assert taken("EEEEWWWW", "h") == "hef"
+    assert taken("EEEEWWWW", "dh") == "dabhef"
+    assert taken("EEEW", "d") == "abd"
+
+
 def run(days, **tables):
     """Two small strings, so that whole days pass quickly."""
     tables.setdefault("strings", sites.strings(2, modules=1))
