@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pcs_sim.analysis import BASELINE_EVENINGS
 from pcs_sim.control import Standing, Turn
 from pcs_sim.diagnoser.evenings import judge_evening, stored_measurement
 from pcs_sim.results import phrases
@@ -41,9 +42,11 @@ class StoreDiagnoser:
 
     def _is_wanted(self, string: str, last_turn: int) -> bool:
         """An operator has asked, something was done to it, or its baseline is still growing."""
-        store = self.store
-        return last_turn <= (store.get(keys.DIAGNOSE_AFTER) or 0) or any(
-            e.after_turn >= last_turn and e.kind in CHECKED for e in store.events(string)
+        store, baseline = self.store, self.store.baseline_ids(string)
+        return (
+            last_turn <= (store.get(keys.DIAGNOSE_AFTER) or 0)
+            or any(e.after_turn >= last_turn and e.kind in CHECKED for e in store.events(string))
+            or (last_turn in baseline and len(baseline) < BASELINE_EVENINGS)
         )
 
     def record(self, turn: Turn) -> None:

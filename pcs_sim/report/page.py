@@ -92,7 +92,9 @@ def store_report(store: Store, health: Health | None = None) -> str:
         if string.result is None or (stored := string.stored) is None:
             continue
         recording = store.recording(stored.turn)
-        case = Case(stored.measurement, stored.turn.info, baseline_for(store, site, stored.turn)[0])
+        turn = stored.turn
+        time_s = turn.unix_time_s if string.result.time else None
+        case = Case(stored.measurement, turn.info, baseline_for(store, site, turn)[0], time_s)
         detail = Detail(
             case, stored.judgement, measure(recording) if recording else None, recording
         )

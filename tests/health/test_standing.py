@@ -97,6 +97,14 @@ def test_a_string_in_doubt_or_just_repaired_is_due_at_once(verdict, repaired, is
     assert StoreDiagnoser(store, store.site, 1).standings()["West"].repeat is is_due
 
 
+def test_a_string_is_due_every_evening_until_three_make_its_baseline():
+    store, due = store_of(site()), []
+    for _ in range(3):
+        add(store, "West", "healthy", baseline=True)
+        due.append(StoreDiagnoser(store, store.site, 1).standings()["West"].repeat)
+    assert due == [True, True, False]
+
+
 @pytest.mark.parametrize(
     ("steps", "meta", "live", "why"),
     [
