@@ -54,10 +54,11 @@ def _commissioning(site: SimulatedSite) -> Iterator[Line]:
     having = [own for own in turns if own]
     if having and (last := store.result(max(map(max, having)))):
         who = "every string" if all(turns) else f"{len(having)} of {len(names)} strings"
-        evenings = max(map(len, having))
+        least, most = min(map(len, having)), max(map(len, having))
+        evenings = f"{least} to " * (least < most) + f"{most} evening" + "s" * (most > 1)
         yield (
             last.turn.unix_time_s,
-            f"Commissioned: {who} has a baseline, from {evenings} evening{'s' * (evenings > 1)}.",
+            f"Commissioned: {who} has a baseline, from {evenings}.",
         )
 
 
