@@ -72,7 +72,10 @@ _BUSY = const(16)
 def convert(
     state: ptr32, sio: ptr32, adc: ptr32, dac: ptr32, timer: ptr32, counts: ptr32, left: int
 ) -> int:
-    """Handle `left` conversions, or a whole pulse. The source is off on return. 0 is all well."""
+    """Handle `left` conversions, or fewer if a capture ends, but always a whole pulse.
+
+    Return why it ended early, or 0. The source is then off.
+    """
     mask = TICKS_MASK
     high = state[SET]
     low = state[CLEAR]
@@ -150,6 +153,7 @@ def convert(
                     state[_CURRENT_SUM] = 0
                     if k == state[SAMPLES]:
                         state[SAMPLES] = 0
+                        left = 0
                 state[SLOT] = k
                 state[_TAKEN] = state[_TAKEN] + 1
                 state[_VOLTAGE_SUM] = state[_VOLTAGE_SUM] + voltage

@@ -84,19 +84,19 @@ class LineReader:
 
     def __init__(self) -> None:
         self._buffer = bytearray(LONGEST_COMMAND)
-        self._length = 0
+        self.length = 0
         self._after_cr = False
 
     def feed(self, byte: int) -> "bytes | None":
-        length, after_cr = self._length, self._after_cr
+        length, after_cr = self.length, self._after_cr
         self._after_cr = byte == 13
         if byte != 10 and byte != 13:
             if length < LONGEST_COMMAND:
                 self._buffer[length] = byte
             if length <= LONGEST_COMMAND:
-                self._length = length + 1
+                self.length = length + 1
             return None
         if not length:
             return None if after_cr else b""
-        self._length = 0
+        self.length = 0
         return bytes(self._buffer[:length]).strip() if length <= LONGEST_COMMAND else b"@"

@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 
 HOUSEKEEPING_US = 10000
 READING_CONVERSIONS = 16
-CAPTURE_CONVERSIONS = 4  # Between two looks at the link.
 QUIET_WAIT_MS = 100
 ISOLATING, CONNECTING, CHARGING = 1, 2, 3  # The stages on the way to rest.
 CAUSES = {
@@ -66,13 +65,14 @@ class Rig:
         board.release_latches(not memory.trip)
         self.go_to_rest()
 
-    def poll(self) -> bool:
-        """Handle a conversion or a few, or a whole pulse. True while a capture runs: the caller
-        must then be back within 0.4 ms, or samples are missed.
+    def poll(self, in_capture: int) -> bool:
+        """Handle a whole pulse, or so many conversions of a capture, or else one.
+
+        True while a capture runs: the caller must then be back within 0.4 ms, or it misses some.
         """
         board, state = self.board, self.state
         board.feed_watchdog()
-        cause = board.convert(self.capture.counts, CAPTURE_CONVERSIONS if state[SAMPLES] else 1)
+        cause = board.convert(self.capture.counts, in_capture if state[SAMPLES] else 1)
         if cause:
             self.stop(CAUSES[cause])
         if state[SAMPLES] and self.resting != ISOLATING:

@@ -22,6 +22,8 @@ SILENCE_US = 700000  # With a string under test. Also the longest that a command
 LONG_SILENCE_US = 30000000  # With none, or with a person typing.
 LONGEST_WAIT_US = 150000  # A query waits this long for a capture to end. A host waits 0.2 s.
 MOST_ERRORS = 8
+# A capture's conversions between two looks at the link: few while a line is coming in.
+SHORT_RUN, LONG_RUN = 4, 80
 NEVER = -1
 
 
@@ -39,7 +41,7 @@ class Server:
         self._waiting = b""
 
     def poll(self) -> None:
-        capturing = self.rig.poll()
+        capturing = self.rig.poll(SHORT_RUN if self._reader.length else LONG_RUN)
         if self._waiting:
             if not capturing:
                 self._answer_now(self._waiting)

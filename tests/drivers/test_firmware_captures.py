@@ -22,7 +22,7 @@ def ramp_times_s(at, samples, averaged, away_us=lambda: 0):
     )
     assert Host(at).say(f"INIT {samples},{averaged},NOW") == "OK"
     while rig.capture.state == "RUNNING":
-        at.server.poll()
+        rig.poll(4)
         now_us, period_us = at.pico.now_us + away_us(), at.pico.period_us
         at.pico.now_us = now_us // period_us * period_us
         at.pico.on_conversion()
@@ -70,9 +70,17 @@ def test_the_host_refuses_a_capture_that_could_not_be_placed():
     virtual = Virtual()
     virtual.hardware.isolate()
     board, convert = virtual.emulator.board, virtual.emulator.board.convert
-    board.convert = lambda *arguments: (board._pass(0.001), convert(*arguments))[1]
+    board.convert = lambda *arguments: (board._pass(0.005), convert(*arguments))[1]
     with pytest.raises(HalError, match="missed too many samples"):
-        virtual.hardware.capture(CaptureRequest(200, 250e-6))
+        virtual.hardware.capture(CaptureRequest(400, 250e-6))
+
+
+def test_a_capture_survives_python_being_twice_as_slow_as_it_may_be():
+    virtual = Virtual()
+    virtual.hardware.isolate()
+    board, convert = virtual.emulator.board, virtual.emulator.board.convert
+    board.convert = lambda *arguments: (board._pass(0.001), convert(*arguments))[1]
+    assert len(virtual.hardware.capture(CaptureRequest(1200, 250e-6)).voltage_v) == 1200
 
 
 def test_a_pulse_is_answered_before_it_starts():

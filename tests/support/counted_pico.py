@@ -14,7 +14,7 @@ import numpy as np
 from drivers.firmware import loop
 from drivers.firmware.board import PINS, REGISTERS, loop_state
 from drivers.firmware.capture import Capture
-from drivers.firmware.rig import CAPTURE_CONVERSIONS
+from drivers.firmware.server import SHORT_RUN
 
 RP2040JS = "rp2040js@1.4.3"
 US_PER_COUNT = 4  # The model's voltage is a clock.
@@ -99,7 +99,7 @@ class CountedPico:
             "registers": registers,
             "state": state.tolist(),
             "running_word": loop.SAMPLES,
-            "conversions": CAPTURE_CONVERSIONS,
+            "conversions": SHORT_RUN,
             "timer_start_us": 2**32 - 2000,  # It wraps in every run.
             "samples": samples,
             "away_us": list(away_us),
