@@ -13,6 +13,7 @@ from drivers.firmware.settings import DAC_TOP, FULL_SCALE_COUNTS, Settings
 from drivers.sim.backend import SimClock, SimSwitches
 from drivers.sim.faults import FaultKind
 from drivers.sim.plant import Plant, Recording
+from drivers.sim.sensors import Disturbance
 from hal import Position, Ramp, Sense
 
 CONVERSION_S = CONVERSION_US / 1e6
@@ -31,6 +32,13 @@ class PlantBoard:
         self._clock = SimClock(plant)
         self._switches = SimSwitches(plant, self._clock)
         self._rng = np.random.default_rng([seed, 7])
+        self._on_voltage = Disturbance(
+            plant.spec, "voltage", NOISE_COUNTS * settings.volts_per_count
+        )
+        self._on_current = {
+            sense: Disturbance(plant.spec, "current", NOISE_COUNTS * settings.amps_per_count[sense])
+            for sense in Sense
+        }
         self._ahead: deque[tuple[int, int]] = deque()
         self._conversions = 0
         self._inverter_enabled = True
@@ -137,6 +145,10 @@ class PlantBoard:
             )
             plant.recording = None
         self._conversions += count - values.shape[1]
+        # The plant's time runs ahead of the board's, and the hum must keep its phase by the latter.
+        ticks_s = self.time_s + CONVERSION_S * np.arange(1, values.shape[1] + 1)
+        values[0] = self._on_voltage.sampled(values[0], ticks_s)
+        values[1] = self._on_current[plant.sw1].sampled(values[1], ticks_s)
         scales = (self._settings.volts_per_count, self._settings.amps_per_count[plant.sw1])
         dead = [
             plant.fault_progress(k) > 0
