@@ -3,7 +3,7 @@
 from binascii import b2a_base64
 
 from . import capture
-from .loop import CONVERSION_US
+from .loop import CONVERSION_US, ORIGIN_US
 from .protocol import (
     NO_DATA,
     REVISION,
@@ -54,6 +54,7 @@ class Commands:
             "MEAS:TEMP?": (0, self._temperature),
             "INIT": (3, self._arm),
             "TRAC:STAT?": (0, self._progress),
+            "TRAC:TIME?": (0, lambda: str(rig.state[ORIGIN_US])),
             "FETC?": (2, self._fetch),
         }
 

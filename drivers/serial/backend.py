@@ -1,5 +1,6 @@
 """The HAL's interfaces on top of the link."""
 
+import math
 import time
 from contextlib import suppress
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from drivers.firmware.capture import DONE, RUNNING
 from drivers.firmware.commands import MOST_FETCHED
-from drivers.firmware.loop import MISSED
+from drivers.firmware.loop import MISSED, TICKS_MASK
 from drivers.serial import replies
 from drivers.serial.calibration import Calibration
 from drivers.serial.link import PING_AFTER_S, Link
@@ -28,6 +29,8 @@ from hal import (
 FINISH_S = 0.25  # A capture starts a little after we ask for it, and so ends a little late.
 MOST_MISSED_SHARE = 0.1
 LONGEST_GAP_S = 0.03
+WRAP_S = (TICKS_MASK + 1) / 1e6
+MOST_CLOCK_ERROR_S = 0.1
 
 
 class SerialRig:
@@ -119,6 +122,7 @@ class _Sampler:
     def __init__(self, rig: SerialRig) -> None:
         self._rig, self._link = rig, rig.link
         self._armed: tuple[CaptureRequest, int, int] | None = None
+        self._offset_s: float | None = None  # Our clock less the rig's.
 
     def read(self) -> Reading:
         voltage_v, current_a = replies.reading(self._link.ask("MEAS?"))
@@ -153,6 +157,9 @@ class _Sampler:
                 raise HalError("the rig sent part of another capture")
             data += more
         interval_s = averaged * facts.limits.min_interval_s
+        if facts.revision >= 2:
+            start_s = self._by_rigs_clock(start_s, replies.seconds(link.ask("TRAC:TIME?")))
+        start_s += (interval_s - facts.limits.min_interval_s) / 2  # A sample is a mean.
         counts = _bridged(np.frombuffer(data, "<i4").reshape(-1, 2)[: request.samples], interval_s)
         voltage_v, current_a = self._rig.calibration.corrected(
             progress.sense,
@@ -160,6 +167,15 @@ class _Sampler:
             counts[1] * facts.amps_per_count[progress.sense],
         )
         return Capture(start_s, interval_s, voltage_v, current_a)
+
+    def _by_rigs_clock(self, about_s: float, rigs_s: float) -> float:
+        """The link's jitter would hide the phase of mains hum from one capture to the next."""
+        if self._offset_s is not None:
+            error_s = math.remainder(about_s - rigs_s - self._offset_s, WRAP_S)
+            if abs(error_s) < MOST_CLOCK_ERROR_S:
+                return about_s - error_s
+        self._offset_s = about_s - rigs_s  # The rig was reset, or the clocks have drifted apart.
+        return about_s
 
     def read_temperature_c(self) -> float | None:
         if not self._rig.facts.has_thermometer:

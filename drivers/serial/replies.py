@@ -115,6 +115,11 @@ def temperature_c(reply: str) -> float | None:
 
 
 @_checked
+def seconds(microseconds: str) -> float:
+    return int(microseconds) / 1e6
+
+
+@_checked
 def reading(reply: str) -> tuple[float, float]:
     voltage_v, current_a = map(float, reply.split(","))
     if not math.isfinite(voltage_v + current_a):

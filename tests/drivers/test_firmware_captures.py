@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from drivers.firmware import protocol
-from drivers.firmware.loop import MISSED
+from drivers.firmware.loop import MISSED, ORIGIN_US
 from drivers.firmware.thermometer import Thermometer
 from hal import CaptureRequest, HalError, Position
 from pcs_sim.control import moves
@@ -81,6 +81,22 @@ def test_a_capture_survives_python_being_twice_as_slow_as_it_may_be():
     board, convert = virtual.emulator.board, virtual.emulator.board.convert
     board.convert = lambda *arguments: (board._pass(0.001), convert(*arguments))[1]
     assert len(virtual.hardware.capture(CaptureRequest(1200, 250e-6)).voltage_v) == 1200
+
+
+def test_captures_keep_their_distance_in_time_through_a_slow_link_and_a_wrap():
+    virtual, errors_s = Virtual(), []
+    board, link = virtual.emulator.board, virtual.rig.link
+    board._conversions = (2**30 - 600_000) // 250
+    link.close()
+    virtual.hardware.isolate()
+    read = virtual.port.read
+    for delay_s, averaged in ((0, 1), (0.013, 4), (0.004, 8), (0.02, 1)):
+        virtual.port.read = lambda wait_s=delay_s: (read(), virtual.port.sleep(wait_s))[0]
+        capture = virtual.hardware.capture(CaptureRequest(100, averaged * 250e-6))
+        middle_us = board.state[ORIGIN_US] + 125 * (averaged - 1)
+        errors_s.append((capture.start_s - middle_us / 1e6 + 1) % (2**30 / 1e6))
+    assert board.state[ORIGIN_US] < 10**7
+    assert np.ptp(errors_s) < 1e-6
 
 
 def test_a_pulse_is_answered_before_it_starts():
