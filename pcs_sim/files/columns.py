@@ -131,7 +131,7 @@ def _by_shape(table: Table, options: ReadOptions) -> Pair:
             )
         ]
     # One heading that we do know rules out the reading that contradicts it.
-    known = {k: heading.role for k, heading in enumerate(table.headings)}
+    known = {k: h.unit.role if h.unit else h.role for k, h in enumerate(table.headings)}
     pairs = [(a, b) for a, b in pairs if known.get(a) != "current" and known.get(b) != "voltage"]
     clear = [(a, b) for a, b in pairs if looks_like_a_curve(columns[a], columns[b])]
     if len(clear) != 1:

@@ -1,6 +1,7 @@
 """From a table to its curves, or to the strings of an evening."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -13,6 +14,7 @@ from pcs_sim.files.labels import Labels, groups, merge_spellings, read_labels, r
 from pcs_sim.files.metadata import Metadata
 from pcs_sim.files.options import ReadOptions, Unreadable
 from pcs_sim.files.points import Points, read_points
+from pcs_sim.files.stamps import DATE, NO_ZONE, stamp_of
 from pcs_sim.files.statements import meaning
 from pcs_sim.files.tables import Table
 from pcs_sim.values import Array, Mask, Recording, Sweep
@@ -55,7 +57,8 @@ def _curves(
         if k not in (pair.voltage, pair.current) and meaning(name)
     }
     columns, spellings = _naming_columns(table, points.whole)
-    for labels, runs in groups(columns, points.whole):
+    clock = _clock_column(table, points)
+    for labels, runs in groups([*columns, *filter(None, [clock])], points.whole):
         rows, name = rows_of(runs), " ".join(filter(None, (*labels, pair.name)))
         voltage_v, current_a = points.voltage_v[rows], points.current_a[rows]
         lines = table.lines[rows]
@@ -71,7 +74,12 @@ def _curves(
                 if (known := np.isfinite(values[run])).any():
                     metadata.state(heading, f"{median(values[run][known]):.6g}")
             sweep = Sweep("curve", voltage_v[run], current_a[run])
-            yield curve_entry(name, sweep, points, metadata, table.grid.where(int(lines[run][0])))
+            line, time = int(lines[run][0]), None
+            if clock:
+                time = stamp_of(table.names, table.grid.row(line), metadata.zone)[1]
+                metadata.warnings += (NO_ZONE,) * (time is None)
+            entry = curve_entry(name, sweep, points, metadata, table.grid.where(line))
+            yield replace(entry, time=time or entry.time)
 
 
 def _naming_columns(table: Table, whole: Mask) -> tuple[list[Labels], list[str]]:
@@ -84,6 +92,21 @@ def _naming_columns(table: Table, whole: Mask) -> tuple[list[Labels], list[str]]
             columns.append(labels)
     varying = [c for c in columns if whole.any() and np.ptp(c.codes[whole])]
     return varying or columns[:1], notes
+
+
+def _clock_column(table: Table, points: Points) -> Labels | None:
+    """A column of times names the curves, if each time stands for a sweep and not for a slice."""
+    if table.held is not None or not points.whole.any():
+        return None
+    first = [cell.strip() for cell in table.grid.row(int(table.lines[0]))]
+    at = next((k for k, cell in enumerate(first) if DATE.fullmatch(cell) and ":" in cell), None)
+    labels = None if at is None else read_labels(table, at, len(table.lines) // FEWEST_IN_A_RUN)
+    if labels is None or len(labels.texts) < 2:
+        return None
+    volts = [points.voltage_v[rows_of(runs)] for _, runs in groups([labels], points.whole)]
+    spans_v = np.array([np.ptp(values) for values in volts])
+    top_v = max(float(np.abs(values).max()) for values in volts)
+    return labels if np.sum(spans_v > 0.7 * top_v) >= max(2, 0.2 * len(volts)) else None
 
 
 def _fill_blanks(labels: Labels) -> bool:

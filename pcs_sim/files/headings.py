@@ -10,7 +10,7 @@ from pcs_sim.files.units import DENSITY, Unit, unit_of
 WORDS = {
     "voltage": "v u voltage voltages volt volts tension voltaje spannung vpv upv vmeas 電圧",
     "current": "i j current currents amp amps ampere amperes amperios corriente intensidad strom "
-    "stromstarke stromstaerke stromdichte currentdensity ipv imeas 電流",
+    "stromstarke stromstaerke stromdichte currentdensity photocurrent ipv imeas 電流",
     "segment": "segment",
     "sweep": "sweep",
     "time": "time t zeit tiempo 時間",
@@ -34,7 +34,7 @@ NOT_A_TRACE = FIGURES | _set(
     "abierto cortocircuito sd std error 開放 短絡 最大"
 )
 TRANSLATED = _set("stc corr corrected translated fit fitted model korr corregida 換算")
-PER_AREA = _set("j density densities currentdensity dichte stromdichte densidad 密度")
+_PER_AREA = re.compile(r"\bj(sc|ext|ph|meas)?\b|dens|dichte|密度")
 _SPELLED_OUT = _set("volt volts amp amps ampere amperes amperios")
 # Where a unit may stand, surest first: in brackets, with its prefix anywhere, or at the end.
 _PLACES = (
@@ -46,7 +46,9 @@ _PLACES = (
     ),
     re.compile(r"(?:\s*/\s*|[_\s,])([kmuμn]?[vas])$", re.I),
 )
-_STRANGE = re.compile(r"[/%]|^[kmn]?w$|^[pf]a$|\d.*[va]$|^[ap]\.? ?u\.?$|^arb|^counts?$|^[x×*] ?1")
+_STRANGE = re.compile(
+    r"[/%]|^[kmn]?w$|^[pf]a$|\d.*[va]$|^[ap]\.? ?u\.?$|^arb|^counts?$|^[x×*] ?1|^normali"
+)
 _JAPANESE = re.compile("電圧|電流|密度|開放|短絡|最大|換算|時間|ストリング|曲線")
 _QUANTITY = re.compile(r"temp|irr|power|leistung|potencia|area|rate|speed|effic")
 _JOINED = re.compile(r"\b([vuij])(dark|light|fwd|rev|forward|reverse|raw)\b")
@@ -66,6 +68,30 @@ class Heading:
 def words_of(text: str) -> list[str]:
     plain = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     return [word.lower() for word in _WORD.findall(plain)] + _JAPANESE.findall(text)
+
+
+def spaced_names(line: str, count: int) -> list[str] | None:
+    """Split a heading between spaces into so many names, some of which hold spaces themselves."""
+    line = line.lstrip("# ").strip()
+    names: list[str] = []
+    for word in line.split():
+        last = names[-1] if names else ""
+        unit, role = unit_of(word), classify(last).role
+        if last and (
+            word[0] in "([/"
+            or last.count("(") + last.count("[") > last.count(")") + last.count("]")
+            or word.lower() in ("in", "en", "density")
+            or last.endswith((" in", " en"))
+            or (unit and unit.role == role and not classify(last).unit)
+        ):
+            names[-1] += f" {word}"
+        else:
+            names.append(word)
+    if len(wide := re.split(r"\s*\t\s*| {2,}", line)) == count:
+        return wide
+    # Words left over at the end head an empty column, or are a remark.
+    spare = {classify(name).role for name in names[count:]}
+    return names if len(names) >= count and not spare.intersection(ELECTRICAL) else None
 
 
 def _take_unit(text: str) -> tuple[Unit | None, str, str]:
@@ -88,13 +114,15 @@ def classify(cell: str) -> Heading:
     unit, written, bare = _take_unit(text)
     bare = re.sub(r"[(\[]J[)\]]", "", bare)  # In brackets it is joules.
     words = _JOINED.sub(r"\1 \2", " ".join(words_of(bare))).split()
-    if NOT_A_TRACE.intersection(words):
-        return Heading(None)
+    is_density = bool(unit.per_square if unit else _PER_AREA.search(" ".join(words)))
+    # Such a column may still be chosen by its shape or by --columns, and keeps its unit.
+    unknown = Heading(None, unit, is_density=is_density)
+    if NOT_A_TRACE.intersection(words) - ({"channel"} if unit else set()):
+        return unknown
     roles = {ROLES[word] for word in words if word in ROLES}
     # German joins its words: Modulspannung.
     roles |= {ROLES[end] for end in ("spannung", "strom") if any(w.endswith(end) for w in words)}
     electrical = roles.intersection(ELECTRICAL)
-    is_density = bool(unit.per_square if unit else PER_AREA.intersection(words))
     if unit and unit.role in roles:
         role = unit.role
     elif len(electrical) == 1:
@@ -107,12 +135,13 @@ def classify(cell: str) -> Heading:
     elif roles and not electrical and len(words) <= 3:
         role = min(roles, key=list(WORDS).index)
         if role != "time" and _QUANTITY.search(" ".join(words)):  # "Module temperature".
-            return Heading(None)
+            return unknown
     else:
-        return Heading(None)
+        return unknown
     others = [*_PLACES[0].findall(bare), *re.findall(r"(?:\sin\s|\s)(%|\w+/\w+)$", bare)]
+    others += re.findall(r"[x×*] ?10+$|normali[sz]ed", bare, re.I)
     strange = next((other for other in others if _STRANGE.search(other.lower())), "")
-    rest = tuple(word for word in words if ROLES.get(word) != role and word not in PER_AREA)
+    rest = tuple(word for word in words if ROLES.get(word) != role and not _PER_AREA.search(word))
     return Heading(
         role,
         unit,

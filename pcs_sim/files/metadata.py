@@ -12,6 +12,7 @@ from pcs_sim.files.grid import Grid
 from pcs_sim.files.numbers import parse_one
 from pcs_sim.files.options import Unreadable
 from pcs_sim.files.statements import HELPERS, RANGES, RATINGS, VALUE, Statement, checked, stated
+from pcs_sim.files.units import Unit, unit_of
 from pcs_sim.values import StringInfo, Sweep
 
 TEXTS = ("technology", "group", "time", "timezone")
@@ -19,6 +20,9 @@ AGREE_K, AGREE_RATIO = 2.0, 0.02  # Readings before and after a sweep differ by 
 RATED_VOC = (0.7, 1.25)  # What heat, cold and dim light can do to it.
 _PAIR = re.compile(r"(?P<key>[^:=\[]+(?:\[.*\])?[^:=]*)[:=](?P<value>.*)", re.S)
 _OWN_KEY = re.compile(r"(?P<key>\w+)\s*(?:\[(?P<string>.*)\])?", re.S)
+_UNITS = re.compile(
+    r"\W*(?:(?:voltage|current|[vuij])\W*(?:density\W*)?(?:units?|in)|units?)\b\W*(.{1,30})", re.I
+)
 _LATE_AREA = re.compile(r"(?<=\s)(area\b[^:=]{0,12})[:=]\s*([\d.,eE+-]*\d)\s*(\S*)", re.I)
 
 
@@ -30,6 +34,7 @@ class Metadata:
     by_string: dict[str, dict[str, float | str]] = field(default_factory=dict)
     statements: dict[str, tuple[Statement, ...]] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    units: tuple[Unit, ...] = ()  # For columns whose headings have none.
     _fresh: set[str] = field(default_factory=set)  # The keys stated since the last curve.
 
     def read_line(self, grid: Grid, index: int) -> None:
@@ -37,6 +42,8 @@ class Metadata:
         if not cells:
             return
         where, mark = grid.where(index), grid.delimiter
+        if said := _UNITS.fullmatch(" ".join(cells)):
+            self.units += tuple(filter(None, map(unit_of, re.split(r"[\s,;]+", said[1]))))
         if cells[0].startswith("#") or mark == " ":
             whole = (" " if grid.sheet else mark).join(cells)
             pair = _PAIR.fullmatch(whole.lstrip("# "))
@@ -104,6 +111,7 @@ class Metadata:
             other.by_string | self.by_string,
             other.statements | self.statements,
             other.warnings + self.warnings,
+            other.units + self.units,
         )
 
     def value(self, key: str) -> tuple[float | None, str]:

@@ -38,6 +38,7 @@ def read_points(table: Table, pair: Pair, options: ReadOptions, is_alone: bool =
     given = [unit_of(text) for text in options.units or ("", "")]
     volts = given[0] or _written_unit(table, pair.voltage, "voltage")
     amps = given[1] or _written_unit(table, pair.current, "current")
+    whys = [" (--units)" if options.units else "" if u else " (assumed)" for u in (volts, amps)]
     voltage_v = table.values(pair.voltage, options.decimal, volts.scale if volts else 1.0)
     current_a = table.values(pair.current, options.decimal, amps.scale if amps else 1.0)
     left_out, notes = LeftOut(), [pair.note] if pair.note else []
@@ -75,8 +76,8 @@ def read_points(table: Table, pair: Pair, options: ReadOptions, is_alone: bool =
             left_out.add("held an impossible value", int(wild.sum()), where, _noun(table))
             whole &= ~wild
     columns = (
-        _described(table, pair.voltage, volts, "V", bool(given[0])),
-        _described(table, pair.current, amps, "A", bool(given[1])),
+        _described(table, pair.voltage, volts or Unit("voltage"), whys[0]),
+        _described(table, pair.current, amps or Unit("current"), whys[1]),
     )
     return Points(
         voltage_v, current_a, whole, columns, tuple(filter(None, notes)), left_out.notes()
@@ -97,12 +98,10 @@ def _heading(table: Table, index: int) -> Heading:
     return table.headings[index] if index < len(table.headings) else Heading(None)
 
 
-def _described(table: Table, index: int, unit: Unit | None, base: str, is_given: bool) -> str:
+def _described(table: Table, index: int, unit: Unit, why: str) -> str:
     name = "".join(f' "{name}"' for name in table.names[index : index + 1] if name)
     place = f"column {index + 1}{name}" if table.held is None or not name else name.strip()
-    is_written = _heading(table, index).unit or _unit_in_cell(table, index)
-    why = " (--units)" if is_given else "" if is_written else " (assumed)"
-    return f"{place}, in {unit or base}{why}"
+    return f"{place}, in {unit}{why}"
 
 
 def _unit_in_cell(table: Table, index: int) -> bool:
@@ -118,8 +117,12 @@ def _written_unit(table: Table, index: int, role: str) -> Unit | None:
             "convert it, or say how to read it with --units"
         )
     if heading.unit and heading.unit.role != role:
-        raise Unreadable(f'"{table.names[index]}" is in {heading.unit}, so it is not the {role}')
-    return heading.unit or (Unit(role) if _unit_in_cell(table, index) else None)
+        raise Unreadable(
+            f'"{table.names[index]}" is in {heading.unit}; to read it as the {role} all the same, '
+            "give --units"
+        )
+    above = next((unit for unit in reversed(table.metadata.units) if unit.role == role), None)
+    return heading.unit or above or (Unit(role) if _unit_in_cell(table, index) else None)
 
 
 def _whole_rows(table: Table, pair: Pair, has_v: Mask, has_a: Mask) -> Mask:

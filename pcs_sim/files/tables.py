@@ -9,7 +9,7 @@ from itertools import zip_longest
 import numpy as np
 
 from pcs_sim.files.grid import COMMENT, NUMBERS, WORDS, Grid
-from pcs_sim.files.headings import ELECTRICAL, Heading, classify
+from pcs_sim.files.headings import ELECTRICAL, Heading, classify, spaced_names
 from pcs_sim.files.metadata import Metadata
 from pcs_sim.files.numbers import is_missing, is_number, parse_cells
 from pcs_sim.files.options import ReadOptions
@@ -97,7 +97,8 @@ def below(grid: Grid, start: int, end: int, names: list[str], metadata: Metadata
     wanted = [k for k, name in enumerate(names) if classify(name).role in ELECTRICAL]
     first, last, unread = 0, len(lines), []
     while first < last and not _starts_data(row := grid.row(lines[first]), wanted):
-        if sum(unit_of(cell) is not None for cell in row) >= 2:  # Units on a row of their own.
+        units = [unit_of(cell) is not None for cell in row if cell.strip()]
+        if sum(units) >= 2 or all(units):  # Units on a row of their own.
             names = [
                 f"{name} [{unit.strip(' ()[]')}]" if unit.strip() else name
                 for name, unit in zip_longest(names, row, fillvalue="")
@@ -169,10 +170,10 @@ def _is_heading(row: list[str], options: ReadOptions) -> bool:
 
 def _under_headings(grid: Grid, options: ReadOptions) -> Iterator[Table]:
     # A string may well be called "V", and a segment is called "current"; a heading has no numbers.
-    starts = [k for k in grid.wordy() if _is_heading(grid.row(k), options)]
+    starts = [k for k in grid.wordy() if _is_heading(_names(grid, k), options)]
     metadata, read_to, pages = Metadata(), 0, list[Table]()
     for start, end in zip(starts, [*starts[1:], len(grid)], strict=False):
-        table = below(grid, start + 1, end, [name.strip() for name in grid.row(start)], metadata)
+        table = below(grid, start + 1, end, _names(grid, start), metadata)
         first = int(table.lines[0]) if len(table.lines) else start
         between = [k for k in grid.lines(read_to, first, COMMENT).tolist() if k != start]
         is_page = (  # A heading repeated at the top of each page.
@@ -191,6 +192,17 @@ def _under_headings(grid: Grid, options: ReadOptions) -> Iterator[Table]:
             table.titles = grid.row(start - 1) if start - 1 in between else []
         pages.append(table)
     yield from _joined(pages)
+
+
+def _names(grid: Grid, line: int) -> list[str]:
+    names = [name.strip() for name in grid.row(line)]
+    if grid.delimiter != " ":
+        return names
+    body = grid.lines(line + 1, line + 4, NUMBERS)
+    if not len(body) or len(names) <= (width := grid.widths[body].max()):
+        return names
+    # Words that cannot be matched to the columns would name the wrong ones.
+    return spaced_names(grid.text.line(line), int(width)) or []
 
 
 def _joined(pages: list[Table]) -> Iterator[Table]:
@@ -251,7 +263,7 @@ def _without_headings(grid: Grid) -> Iterator[Table]:
     while above and _numbers_in(row := grid.row(above[-1])) and not _is_title(row):
         start = above.pop()  # A first row with a slip in it.
     if above and grid.kinds[above[-1]] == WORDS and grid.widths[above[-1]] >= np.median(widths):
-        row = [cell.strip() for cell in grid.row(above[-1])]
+        row = _names(grid, above[-1])
         names = [] if _numbers_in(row) else row
     table = below(grid, start, len(grid), [], facts_above(grid, start))
     table.names = names

@@ -50,6 +50,13 @@ SAME_CURVE = {
     "a column that runs on": "V\tI\tT\n" + rows("{v}\t{i}\t25") + "\t\t25.1\n" * 900,
     "a temperature that drifts": "V,I,Module temperature\n" + rows("{v},{i},4{cv:.0f}"),
     "a second voltage": "Voltage,Current,Voltage drive\n" + rows("{v},{i},{p}"),
+    "a unit above": "Current unit: mA\nV,I\n" + rows("{v},{ma}"),
+    "one unit on a row": "V,I\n,mA\n" + rows("{v},{ma}"),
+    "units under unknown words": "Set (mV),Sensor (mA)\n" + rows("{mv},{ma}"),
+    "words between spaces": "# voltage in mV current in mA\n" + rows("{mv} {ma}"),
+    "words between wider spaces": "Point no  Cell voltage  Cell current mA\n"
+    + rows("{n} {v} {ma}"),
+    "a word too many": "V (mV) I (mA) remark\n" + rows("{mv} {ma}"),
     "headings that say nothing": "x,y\n" + CSV,
     "no heading": CSV,
     "no heading, current first": rows("{i};{v}"),
@@ -252,6 +259,8 @@ def cell(heading, head="", form="{cv},{j}", **options):
         ("Stromdichte / A/m²", 0.1),
         ("J (uA/mm2)", 0.1),
         ("電流密度(mA/cm2)", 1),
+        ("Jsc (mA/cm2)", 1),
+        ("Jext", 1),
         ("J", 1),
         ("Current density", 1),
     ],
@@ -281,6 +290,7 @@ def test_a_stated_area_is_used_and_the_flag_overrides_it(head):
 
 
 def test_a_densitys_unit_may_come_from_a_row_or_a_flag():
+    assert_is_the_curve(cell("Voltage (V) Current density (A/m2)", form="{cv} {j}"), 4e-4, 1 / 60)
     assert_is_the_curve(cell("V,J\nV,A/m2"), 4e-4, 1 / 60)
     assert_is_the_curve(cell("V,I", units=("V", "mA/cm2"), area_cm2=2), 8e-3, 1 / 60)
     assert_is_the_curve(cell("V,J", units=("V", "mA"), area_cm2=2), 8e-3, 1 / 60)

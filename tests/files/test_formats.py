@@ -53,6 +53,13 @@ LOGGERS = {
     "currents, then voltages": logged("n", lambda i: f"30,{run(i)},{run(V)}"),
     "voltages, then currents": logged("n", lambda i: f"30,{run(V)},{run(i)},,"),
     "alternating": logged("n", lambda i: "30" + paired(i, ",{},{}")),
+    "numbered columns": logged(
+        ",".join(f"V_{k},I{k} (mA)" for k in range(30)), lambda i: paired(1000 * i, "{},{},")
+    ),
+    "a time on every point's row": f"{CONDITIONS},V,I\n"
+    + "".join(
+        paired(sun * I, f"{t},{1000 * sun},2,{40 * sun},12,{{}},{{}}\n") for t, sun in SUNS.items()
+    ),
     "triplets": logged("note", lambda i: f"fine\n{run(i)}\n{run(V)}"),
 }
 
@@ -74,6 +81,25 @@ def test_a_curve_in_each_row_with_its_time_and_conditions(form):
 def test_columns_cannot_make_up_a_curve_from_many(form, columns):
     with pytest.raises(Unreadable, match=r"make no curve|nobody measured"):
         read(LOGGERS[form], ReadOptions(columns=tuple(columns)))
+
+
+@pytest.mark.parametrize("order", ["VI", "IV", "VIP"])
+def test_bare_rows_in_turn(order):
+    suns = (1, 0.9, 0.8, 0.7, 0.6, 0.5)
+    lines = [run({"V": V, "I": sun * I, "P": sun * V * I}[k]) for sun in suns for k in order]
+    for recording, sun in zip(read("\n".join(lines)), suns, strict=True):
+        assert_is_the_curve(recording, sun)
+
+
+def test_many_curves_side_by_side_are_not_read_along_their_rows():
+    heading = ",".join(f"V{k},I{k}" for k in range(12))
+    lines = [
+        run([x for k in range(12) for x in (v, i * (1 - k / 20))])
+        for v, i in zip(V, I, strict=True)
+    ]
+    found = read("\n".join([heading, *lines]))
+    assert len(found) == 12
+    assert_is_the_curve(found[10], 0.5)
 
 
 def test_columns_may_name_the_lists():

@@ -7,10 +7,12 @@ from collections.abc import Callable
 
 from pcs_sim.files.entry import Entry, LeftOut
 from pcs_sim.files.formats import (
+    bare_rows,
     counted_runs,
     ht,
     label_lines,
     lists,
+    numbered_columns,
     solmetric,
     triplets,
     unit_columns,
@@ -25,8 +27,10 @@ FORMATS: dict[str, Reader] = {
     "Columns named by label lines (LOANA)": label_lines.read,
     "Columns named by unit columns (Keithley buffer)": unit_columns.read,
     "One curve in each row, as lists in cells": lists.read,
+    "One curve in each row, in numbered columns": numbered_columns.read,
     "One curve in each row, as counted runs of values (NREL)": counted_runs.read,
     "One curve in every three rows (Sandia)": triplets.read,
+    "Rows of voltages and currents in turn": bare_rows.read,
 }
 
 __all__ = ["FORMATS"]

@@ -1,9 +1,8 @@
 """What the formats with a curve in each row share: its name, its time, and bad rows."""
 
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, tzinfo
+from datetime import tzinfo
 
 import numpy as np
 
@@ -11,24 +10,17 @@ from pcs_sim.analysis import FEWEST_POINTS
 from pcs_sim.files.columns import Pair, looks_like_a_curve
 from pcs_sim.files.curves import TOO_FEW, curve_entry
 from pcs_sim.files.entry import Entry, LeftOut
-from pcs_sim.files.headings import classify, words_of
-from pcs_sim.files.metadata import iso_time
+from pcs_sim.files.headings import classify
 from pcs_sim.files.numbers import is_missing, parse_cells
 from pcs_sim.files.options import ReadOptions, Unreadable
 from pcs_sim.files.points import read_points
+from pcs_sim.files.stamps import NO_ZONE, stamp_of
 from pcs_sim.files.statements import meaning
 from pcs_sim.files.tables import Table
 from pcs_sim.values import Sweep
 
 RUN_NAMES = ["voltage", "current"]
 SAMPLED_ROWS = 40
-NO_ZONE = (
-    "The time is only in the name: it needs the year first, and an offset or a line such as "
-    '"# timezone: Asia/Tokyo" at the top of the file.'
-)
-_DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}([ T].*)?")
-_TIME_WORDS = re.compile(r"^(date|time|fecha|datum|日時)", re.I)
-_CLOCK = re.compile(r"\d{1,2}:\d\d.{0,20}")
 
 
 @dataclass(frozen=True)
@@ -53,7 +45,7 @@ def row_entries(
         for name, cell in facts:
             if meaning(name) and not is_missing(cell) and not metadata.state(name, cell):
                 metadata.warnings += (f'"{cell[:30]}" under "{name}" is unclear and was not used.',)
-        stamp, time = _time(row, zone or metadata.zone)
+        stamp, time = stamp_of(row.names, row.cells, zone or metadata.zone)
         metadata.warnings += (NO_ZONE,) * bool(stamp and not time)
         for pair in pairs:
             try:
@@ -78,19 +70,6 @@ def row_entries(
         name = f"{owner[varying[-1]]} {entries[k].recording.name}".strip()
         entries[k] = replace(entries[k], recording=replace(entries[k].recording, name=name))
     return entries
-
-
-def _time(row: Row, zone: tzinfo | None) -> tuple[str, str | None]:
-    """Return the row's time as it is written, and in ISO form if it says when."""
-    cells = [cell.strip() for cell in row.cells]
-    at = next((k for k, cell in enumerate(cells) if _DATE.fullmatch(cell)), None)
-    if at is None:
-        headed = (c for n, c in zip(row.names, cells, strict=False) if _TIME_WORDS.search(n))
-        return next(headed, "") or next(filter(_CLOCK.fullmatch, cells), ""), None
-    clock = [cell for cell in cells[at + 1 : at + 2] if _CLOCK.fullmatch(cell)]
-    stamp = " ".join([cells[at], *clock * (":" not in cells[at])])
-    is_utc = "utc" in words_of("".join(row.names[at : at + 1]))
-    return stamp, iso_time(stamp, UTC if is_utc else zone) if ":" in stamp else None
 
 
 def is_curve(voltages: Sequence[str], currents: Sequence[str], decimal: str | None) -> bool:
