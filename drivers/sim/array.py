@@ -95,7 +95,7 @@ class _Roof:
 
     def _take_stock(self, time_s: float) -> None:
         states = [
-            (c.health(time_s, HEALTH_STEPS), round(c.age_years(time_s))) for c in self._channels
+            (c.health(time_s, HEALTH_STEPS), int(c.age_years(time_s))) for c in self._channels
         ]
         if states != self._states:
             self._states, self._sums = states, {}
