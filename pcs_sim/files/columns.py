@@ -7,7 +7,7 @@ import numpy as np
 
 from pcs_sim.files.headings import FIGURES, TRANSLATED, words_of
 from pcs_sim.files.options import ReadOptions, Unreadable
-from pcs_sim.files.tables import Table
+from pcs_sim.files.table import Table
 from pcs_sim.values import Array
 
 MOST_UNNAMED_COLUMNS, MOST_NARROW_COLUMNS = 8, 30

@@ -9,14 +9,14 @@ import numpy as np
 from pcs_sim.analysis import FEWEST_POINTS, median
 from pcs_sim.files.columns import Pair, choose_pairs
 from pcs_sim.files.entry import Entry, LeftOut, Reading
-from pcs_sim.files.evening import evening_entries
+from pcs_sim.files.evening import LABELS, evening_entries
 from pcs_sim.files.labels import Labels, groups, merge_spellings, read_labels, rows_of
 from pcs_sim.files.metadata import Metadata
 from pcs_sim.files.options import ReadOptions, Unreadable
 from pcs_sim.files.points import Points, read_points
 from pcs_sim.files.stamps import DATE, NO_ZONE, stamp_of
 from pcs_sim.files.statements import meaning
-from pcs_sim.files.tables import Table
+from pcs_sim.files.table import Table
 from pcs_sim.values import Array, Mask, Recording, Sweep
 
 FEWEST_IN_A_RUN = 10
@@ -32,6 +32,9 @@ def table_entries(table: Table, options: ReadOptions, left_out: LeftOut) -> Iter
     if not is_evening and {"string", "sweep", "time_s"} <= {name.lower() for name in table.names}:
         raise Unreadable("this looks like an evening, but its segment column is missing")
     pairs = choose_pairs(table, options)
+    numbers = [k for pair in pairs for k in (pair.voltage, pair.current)]
+    texts = [k for role in LABELS for k in table.with_role(role)[:1]]
+    table.read_ahead(numbers + table.with_role("time")[:1] * is_evening, texts * is_evening)
     for pair in pairs:
         points = read_points(table, pair, options, len(pairs) == 1)
         if is_evening:

@@ -10,7 +10,7 @@ from pcs_sim.files.entry import Entry, LeftOut, Reading
 from pcs_sim.files.labels import Labels, groups, merge_spellings, read_labels, rows_of
 from pcs_sim.files.options import ReadOptions, Unreadable
 from pcs_sim.files.points import Points
-from pcs_sim.files.tables import Table
+from pcs_sim.files.table import MOST_TEXTS, Table
 from pcs_sim.values import Array, Recording, Segment, Sweep
 
 SEGMENTS: dict[str, Segment] = {
@@ -19,7 +19,7 @@ SEGMENTS: dict[str, Segment] = {
     "current": "current",
     "bypass": "bypass",
 }
-MOST_LABELS = 100_000
+LABELS = ("string", "sweep", "segment")
 
 
 def evening_entries(
@@ -31,7 +31,7 @@ def evening_entries(
     time_s = table.values(clock[0], options.decimal, unit.scale if unit else 1.0)
     for k in np.flatnonzero(points.whole & ~np.isfinite(time_s))[:1]:
         raise Unreadable(f"{table.where(k)}: the time is not a number of seconds")
-    strings, sweeps, segments = (_labels(table, role) for role in ("string", "sweep", "segment"))
+    strings, sweeps, segments = (_labels(table, role) for role in LABELS)
     # Two strings may be called "a" and "A". Then each has a first sweep of its own.
     spellings = merge_spellings(strings, sweeps.codes == sweeps.codes[:1])
     segments.texts = [normalize("NFKC", text).lower() for text in segments.texts]
@@ -72,8 +72,8 @@ def evening_entries(
 def _labels(table: Table, role: str) -> Labels:
     if not (found := table.with_role(role)):
         return Labels(["1"], np.zeros(len(table.lines), np.uint8))
-    if (labels := read_labels(table, found[0], MOST_LABELS)) is None:
-        raise Unreadable(f"the {role} column holds more than {MOST_LABELS:,} different texts")
+    if (labels := read_labels(table, found[0])) is None:
+        raise Unreadable(f"the {role} column holds more than {MOST_TEXTS:,} different texts")
     return labels
 
 

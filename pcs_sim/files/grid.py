@@ -11,10 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pcs_sim.files.delimiter import choose_delimiter
-from pcs_sim.files.numbers import decimal_mark, is_missing, is_number, parse_cells, scaled
+from pcs_sim.files.numbers import is_missing, is_number
 from pcs_sim.files.options import Unreadable
-from pcs_sim.files.text import BLOCK_BYTES, Lines, Text, blocks, column, plain_numbers, split
-from pcs_sim.values import Array
+from pcs_sim.files.text import BLOCK_BYTES, Lines, Text, blocks, column, split
 
 MOST_BYTES = 64_000_000
 MOST_ROWS = 1_500_000
@@ -54,20 +53,6 @@ class Grid:
     def cells(self, lines: Lines, index: int) -> Iterator[list[str]]:
         """Yield one column of those rows, a block at a time."""
         return (column(run, self.delimiter, index) for run in self.text.runs(lines))
-
-    def values(self, lines: Lines, index: int, scale: float, decimal: str | None) -> Array:
-        """Return that column as numbers, with NaN for each cell that is none."""
-        decimal = decimal or decimal_mark(self.cells(lines, index), scale)
-        values, at = np.empty(len(lines)), 0
-        for run in self.text.runs(lines):
-            plain = plain_numbers(run, self.delimiter, index) if decimal == "." else None
-            if plain is None:
-                some = parse_cells(column(run, self.delimiter, index), scale, decimal)
-            else:
-                some = scaled(plain, scale)
-            values[at : at + len(some)] = some
-            at += len(some)
-        return values
 
     def where(self, index: int) -> str:
         return f"sheet {self.sheet}, row {index + 1}" if self.sheet else f"line {index + 1}"

@@ -8,11 +8,10 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from pcs_sim.files.tables import Table
+from pcs_sim.files.table import MOST_TEXTS, Codes, Table
 from pcs_sim.files.write import unguard
 from pcs_sim.values import Mask
 
-Codes = NDArray[np.unsignedinteger]
 Rows = slice | NDArray[np.intp]
 
 
@@ -25,17 +24,13 @@ class Labels:
         return self.texts[int(self.codes[row])]
 
 
-def read_labels(table: Table, index: int, most: int) -> Labels | None:
+def read_labels(table: Table, index: int, most: int = MOST_TEXTS) -> Labels | None:
     """Return None for a column with more than so many different texts."""
-    texts, places, blocks = dict[str, int](), dict[str, int](), [np.zeros(0, np.uint8)]
-    for cells in table.cells(index):
-        for cell in dict.fromkeys(cells).keys() - places.keys():
-            places[cell] = texts.setdefault(unguard(cell.strip()), len(texts))
-        if len(texts) > most:
-            return None
-        kind = np.min_scalar_type(len(texts))
-        blocks.append(np.fromiter(map(places.__getitem__, cells), kind, len(cells)))
-    return Labels(list(texts), np.concatenate(blocks))
+    if (found := table.texts(index, most)) is None:
+        return None
+    (written, codes), places = found, dict[str, int]()
+    tidied = [places.setdefault(unguard(text.strip()), len(places)) for text in written]
+    return Labels(list(places), np.array(tidied, dtype=codes.dtype)[codes])
 
 
 def merge_spellings(labels: Labels, telling: Mask) -> list[str]:

@@ -61,9 +61,11 @@ def parse_cells(cells: Sequence[str], scale: float, decimal: str | None) -> Arra
 
 
 def scaled(values: Array, scale: float) -> Array:
+    """Scale in place. Infinity is no number."""
     with np.errstate(over="ignore"):
-        values = values * scale
-    return np.where(np.isfinite(values), values, np.nan)
+        values *= scale
+    values[np.isinf(values)] = np.nan
+    return values
 
 
 def _digits(cell: str) -> tuple[str, str | None]:

@@ -10,7 +10,7 @@ from pcs_sim.files.headings import Heading
 from pcs_sim.files.metadata import Metadata
 from pcs_sim.files.numbers import NUMBER, is_missing, tidy
 from pcs_sim.files.options import ReadOptions, Unreadable
-from pcs_sim.files.tables import Table
+from pcs_sim.files.table import Table
 from pcs_sim.files.units import SQUARES_CM2, Unit, unit_of
 from pcs_sim.values import Array, Mask
 

@@ -3,14 +3,14 @@
 import codecs
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pcs_sim.files.options import Unreadable
 from pcs_sim.system import encoding_of
-from pcs_sim.values import Array
 
 BLOCK_BYTES = 65_536
 Lines = NDArray[np.int32]  # Rising numbers of lines, from 0.
@@ -25,7 +25,7 @@ class Text:
         self.encoding = _encoding(data)
         if self.encoding not in ("utf-8", "utf-8-sig"):
             data = b"".join(part.encode() for part in _decoded(data, self.encoding, "replace"))
-        if _LONE_RETURN.search(data):
+        if b"\r" in data and _LONE_RETURN.search(data):
             data = re.sub(rb"\r+\n?", b"\n", data)
         self.data = data = data.rstrip(b"\0\x1a")
         start = len(codecs.BOM_UTF8) * data.startswith(codecs.BOM_UTF8)
@@ -65,7 +65,8 @@ class Text:
                 yield "\n".join(map(self.line, some.tolist()))
 
     def _span(self, first: int, last: int) -> str:
-        return self.data[self.starts[first] : self.starts[last + 1] - 1].decode().replace("\r", "")
+        span = self.data[self.starts[first] : self.starts[last + 1] - 1].decode()
+        return span.replace("\r", "") if "\r" in span else span
 
 
 def blocks(data: bytes) -> Iterator[bytes]:
@@ -108,18 +109,28 @@ def split(line: str, delimiter: str) -> list[str]:
         raise Unreadable(f"not a table: {error}") from None
 
 
-def plain_numbers(run: str, delimiter: str, index: int) -> Array | None:
-    """Return one number of each line, if NumPy's fast parser takes them all."""
-    if delimiter == " " and any(mark in run for mark in _NOT_PLAIN):
+def plain_columns(
+    run: str, delimiter: str, numbers: Sequence[int], texts: Sequence[int]
+) -> list[NDArray[Any]] | None:
+    """Return those columns in one pass of NumPy's parser, if it takes every line."""
+    is_spaced = delimiter == " "
+    if any(mark in run for mark in _NOT_PLAIN) if is_spaced else f'{delimiter} "' in run:
         return None
-    lines, mark = run.split("\n"), None if delimiter == " " else delimiter
+    lines = run.split("\n")
+    fields = [(f"n{k}", "f8") for k in numbers] + [(f"t{k}", "O") for k in texts]
     try:
-        values = np.loadtxt(
-            lines, delimiter=mark, usecols=index, comments=None, quotechar='"', ndmin=1
+        rows = np.loadtxt(
+            lines,
+            np.dtype(fields),
+            comments=None,
+            delimiter=None if is_spaced else delimiter,
+            usecols=[*numbers, *texts],
+            ndmin=1,
+            quotechar='"',
         )
     except ValueError:
         return None
-    return values if len(values) == len(lines) and f'{delimiter} "' not in run else None
+    return [rows[name] for name, _ in fields] if len(rows) == len(lines) else None
 
 
 def column(run: str, delimiter: str, index: int) -> list[str]:

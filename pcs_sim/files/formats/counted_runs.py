@@ -5,6 +5,7 @@ from datetime import timedelta, timezone, tzinfo
 
 from pcs_sim.files.columns import Pair
 from pcs_sim.files.entry import Entry, LeftOut
+from pcs_sim.files.finding import facts_above
 from pcs_sim.files.formats.logger import (
     RUN_NAMES,
     Row,
@@ -17,7 +18,7 @@ from pcs_sim.files.grid import NUMBERS, WORDS, Grid
 from pcs_sim.files.headings import words_of
 from pcs_sim.files.numbers import is_missing, parse_one
 from pcs_sim.files.options import ReadOptions, Unreadable
-from pcs_sim.files.tables import across, facts_above
+from pcs_sim.files.table import across
 
 FEWEST_COUNTED = 10
 # The runs follow each other or alternate, and either may come first.

@@ -13,11 +13,12 @@ import numpy as np
 from pcs_sim.files.columns import choose_pairs
 from pcs_sim.files.curves import table_entries
 from pcs_sim.files.entry import Entry, LeftOut
+from pcs_sim.files.finding import find_tables
 from pcs_sim.files.grid import Grid
 from pcs_sim.files.numbers import parse_one
 from pcs_sim.files.options import ReadOptions
 from pcs_sim.files.points import read_points
-from pcs_sim.files.tables import Table, find_tables
+from pcs_sim.files.table import Table
 
 SAME_POWER = 0.03
 _TEST = re.compile(

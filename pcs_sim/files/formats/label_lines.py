@@ -4,11 +4,11 @@ import re
 
 from pcs_sim.files.curves import table_entries
 from pcs_sim.files.entry import Entry, LeftOut
+from pcs_sim.files.finding import below, facts_above
 from pcs_sim.files.grid import NUMBERS, Grid
 from pcs_sim.files.headings import ELECTRICAL, classify
 from pcs_sim.files.numbers import is_number
 from pcs_sim.files.options import ReadOptions
-from pcs_sim.files.tables import below, facts_above
 
 HEAD_LINES = 2000
 MOST_COLUMNS = 200

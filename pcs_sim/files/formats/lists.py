@@ -10,11 +10,12 @@ from itertools import islice
 from pcs_sim.analysis import FEWEST_POINTS
 from pcs_sim.files.columns import choose_pairs
 from pcs_sim.files.entry import Entry, LeftOut
+from pcs_sim.files.finding import facts_above
 from pcs_sim.files.formats.logger import Row, row_entries
 from pcs_sim.files.grid import Grid
 from pcs_sim.files.numbers import is_missing, is_number
 from pcs_sim.files.options import ReadOptions, Unreadable
-from pcs_sim.files.tables import across, facts_above
+from pcs_sim.files.table import across
 from pcs_sim.files.text import split
 
 HEAD_RECORDS = 40

@@ -16,7 +16,7 @@ from pcs_sim.files.options import ReadOptions, Unreadable
 from pcs_sim.files.points import read_points
 from pcs_sim.files.stamps import NO_ZONE, stamp_of
 from pcs_sim.files.statements import meaning
-from pcs_sim.files.tables import Table
+from pcs_sim.files.table import Table
 from pcs_sim.values import Sweep
 
 RUN_NAMES = ["voltage", "current"]

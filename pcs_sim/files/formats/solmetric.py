@@ -6,10 +6,10 @@ from datetime import datetime, timedelta, timezone
 
 from pcs_sim.files.curves import table_entries
 from pcs_sim.files.entry import Entry, LeftOut
+from pcs_sim.files.finding import find_tables
 from pcs_sim.files.grid import Grid
 from pcs_sim.files.options import ReadOptions
 from pcs_sim.files.statements import Statement, stated
-from pcs_sim.files.tables import find_tables
 
 HEAD_LINES = 120
 _CLOCK = re.compile(

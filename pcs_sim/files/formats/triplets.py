@@ -10,6 +10,7 @@ import numpy as np
 
 from pcs_sim.files.columns import Pair
 from pcs_sim.files.entry import Entry, LeftOut
+from pcs_sim.files.finding import facts_above
 from pcs_sim.files.formats.logger import (
     RUN_NAMES,
     Row,
@@ -21,7 +22,7 @@ from pcs_sim.files.formats.logger import (
 from pcs_sim.files.grid import NUMBERS, WORDS, Grid
 from pcs_sim.files.headings import classify
 from pcs_sim.files.options import ReadOptions, Unreadable
-from pcs_sim.files.tables import across, facts_above
+from pcs_sim.files.table import across
 
 FEWEST_IN_A_ROW = 10
 SANDIA_SUMMARY = ["Isc", "Imp", "Vmp", "Voc", "irradiance", "cell temperature", "effective"]

@@ -2,10 +2,10 @@
 
 from pcs_sim.files.curves import table_entries
 from pcs_sim.files.entry import Entry, LeftOut
+from pcs_sim.files.finding import below, facts_above
 from pcs_sim.files.grid import NUMBERS, Grid
 from pcs_sim.files.headings import ELECTRICAL
 from pcs_sim.files.options import ReadOptions, Unreadable
-from pcs_sim.files.tables import below, facts_above
 from pcs_sim.files.units import Unit, unit_of
 
 HEAD_LINES = 200

@@ -2,20 +2,19 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import partial
 from itertools import zip_longest
 
 import numpy as np
 
 from pcs_sim.files.grid import COMMENT, NUMBERS, WORDS, Grid
-from pcs_sim.files.headings import ELECTRICAL, Heading, classify, spaced_names
+from pcs_sim.files.headings import ELECTRICAL, classify, spaced_names
 from pcs_sim.files.metadata import Metadata
-from pcs_sim.files.numbers import is_missing, is_number, parse_cells
+from pcs_sim.files.numbers import is_number
 from pcs_sim.files.options import ReadOptions
+from pcs_sim.files.table import Table, across
 from pcs_sim.files.text import Lines
 from pcs_sim.files.units import unit_of
-from pcs_sim.values import Array
 
 FEWEST_ROWS = 3
 FEWEST_IN_A_ROW = 5
@@ -24,71 +23,6 @@ _SWITCHED_OFF = re.compile(
     r'["\s]*#[^:=]*\d[^:=]*[,;\s|\x1f][-+"\s]*[\d.,]+\S*\s*'
 )  # A row made a comment.
 _TOTAL = re.compile(r"(grand )?(total|sum|summe|average|avg|mean|合計|平均)s?\b.*", re.I)
-
-
-@dataclass
-class Table:
-    grid: Grid
-    names: list[str]  # Empty where there is no heading.
-    lines: Lines  # One for each point.
-    metadata: Metadata
-    held: dict[int, list[str]] | None = None  # The columns, where they lie along the file's rows.
-    place: str = ""  # Where those start.
-    titles: list[str] = field(default_factory=list)  # The row above the headings.
-    unread: list[int] = field(default_factory=list)  # Rows that belong to it and hold no point.
-
-    @cached_property
-    def headings(self) -> list[Heading]:
-        return [
-            classify(name) if self.held is None or k in self.held else Heading(None)
-            for k, name in enumerate(self.names)
-        ]
-
-    @property
-    def width(self) -> int:
-        if self.held is not None:
-            return max(self.held) + 1
-        return int(self.grid.widths[self.lines].max(initial=0))
-
-    def cells(self, index: int) -> Iterator[list[str]]:
-        if self.held is None:
-            return self.grid.cells(self.lines, index)
-        return iter([self.held.get(index, [])])
-
-    def cell(self, point: int, index: int) -> str:
-        if self.held is None:
-            return "".join(self.grid.row(int(self.lines[point]))[index : index + 1])
-        return "".join(self.held.get(index, [])[point : point + 1])
-
-    def values(self, index: int, decimal: str | None, scale: float = 1.0) -> Array:
-        if self.held is None:
-            return self.grid.values(self.lines, index, scale, decimal)
-        cells = self.held.get(index, [])
-        return parse_cells(cells + [""] * (len(self.lines) - len(cells)), scale, decimal)
-
-    def where(self, point: int) -> str:
-        return self.grid.where(int(self.lines[point]))
-
-    def with_role(self, role: str) -> list[int]:
-        found = [k for k, heading in enumerate(self.headings) if heading.role == role]
-        named = [k for k in found if not self.headings[k].by_unit_alone]
-        return named or found
-
-    @property
-    def is_labelled(self) -> bool:
-        return all(map(self.with_role, ELECTRICAL))
-
-
-def across(
-    grid: Grid, line: int, names: list[str], columns: dict[int, list[str]], metadata: Metadata
-) -> Table:
-    """A table whose columns lie along rows of the file. Padding at their ends is no point."""
-    for cells in columns.values():
-        while cells and is_missing(cells[-1]):
-            cells.pop()
-    count = max(map(len, columns.values()))
-    lines = np.full(count, line, dtype=np.int32)
-    return Table(grid, names, lines, metadata, columns, grid.where(line))
 
 
 def below(grid: Grid, start: int, end: int, names: list[str], metadata: Metadata) -> Table:
