@@ -150,6 +150,11 @@ def _assumed_unit(
     size = at_zero if is_lit else 0.1 * peak
     is_cell = np.quantile(volts, 0.97) < MOST_CELL_V
     if _heading(table, pair.current).is_density:
+        # A dark curve may stay small in any unit. The lit one beside it has the same.
+        for k in () if is_lit else table.with_role("current")[:4]:
+            if k != pair.current and table.headings[k].is_density and not table.headings[k].unit:
+                beside = np.nan_to_num(np.abs(table.values(k, options.decimal)))
+                size = max(size, float(np.median(beside)))
         unit = Unit("current", "m" * (size > MOST_A_CM2), "cm")
         unit = Unit("current", "", "m") if is_lit and size > 1000 * MOST_A_CM2 else unit
         return unit, (
@@ -181,7 +186,7 @@ def _area_cm2(table: Table, pair: Pair, options: ReadOptions) -> tuple[float | N
         for k, label in enumerate(cells):
             sides = [c for c in (*cells[k + 1 : k + 2], *cells[max(k - 1, 0) : k]) if c.strip()]
             beside.state(label, "".join(sides[:1]))
-    for k, name in enumerate(table.names if table.held is None else ()):
+    for k, name in enumerate(table.names if table.held is None and len(table.lines) else ()):
         beside.state(name, table.cell(0, k))
     return beside.over(table.metadata).value("area_cm2")
 

@@ -67,8 +67,8 @@ def test_rounding_and_a_level_flat_part_are_no_clipping(points, digits):
 
 def test_a_nights_noise_is_no_curve_and_no_fault():
     rng = np.random.default_rng(1)
-    for offset_v in (-0.5, 0.0, 0.5):
-        found = analyze_curve(rng.normal(offset_v, 0.1, 40), rng.normal(5e-4, 2e-4, 40))
+    for voltage_v in (*rng.normal([[-0.5], [0], [0.5]], 0.1, (3, 40)), np.linspace(-1, 0, 40)):
+        found = analyze_curve(voltage_v, rng.normal(5e-4, 2e-4, 40))
         assert (found.isc_a, found.pmp_w, found.findings) == (None, None, ())
         assert "noise" in " ".join(found.notes)
 

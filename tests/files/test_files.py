@@ -145,6 +145,7 @@ def test_a_mark_that_may_be_thousands_is_not_guessed():
     [
         ("", "empty"),
         ("V,I\n", "fewer than 5"),
+        ("V,J (mA/cm2)\n", "fewer than 5"),
         ("x,y,z\n" + rows("{n},{v},{i}"), 'the headings "x", "y", "z" do not say'),
         ("time,n,points\n" + f"1,3,{','.join(map(str, V))}\n" * 9, "only if a curve runs down"),
         ("Voc,Isc,Pmp\n" + rows("{v},{i},{p}"), "one figure of each curve"),
@@ -447,3 +448,10 @@ def test_a_damaged_file_is_read_or_refused_and_nothing_else(form, edits):
     except Unreadable:
         return
     assert all(np.isfinite([s.voltage_v, s.current_a]).all() for r in recordings for s in r.sweeps)
+
+
+def test_a_faint_dark_curve_has_the_unit_of_the_lit_one_beside_it():
+    lines = (f"{v / 60},{(I[0] - i) / 20},{v / 60},{4 * i}" for v, i in zip(V, I, strict=True))
+    dark, light = read("darkV,darkJ,lightV,lightJ\n" + "\n".join(lines))
+    assert (dark.name, light.name) == ("dark", "light")
+    assert dark.sweeps[0].current_a == pytest.approx((I[0] - I) / 20e3)

@@ -329,3 +329,11 @@ def test_the_shared_layouts(data):
 def test_a_real_ht_workbook_gives_its_numbers_and_conditions(data):
     results = analyze(data / "exports" / "ht-tracer.xlsx")
     assert [(r.string, r.temperature_c) for r in results] == [("3", 38.6), ("2", 37.4), ("1", 41.2)]
+
+
+def test_a_pan_file_is_the_data_sheet_to_judge_by(cli, tmp_path):
+    (tmp_path / "maker.PAN").write_text(PAN, "utf-8")
+    (tmp_path / "curve.lgt").write_text("# module_temperature_c: 25\nV,I\n" + CSV)
+    status, out, _ = cli("analyze", ".", "--module", "maker.PAN", "--json")
+    (result,) = json.loads(out)["results"]
+    assert (status, result["baseline"], result["verdict"]) == (0, "datasheet", "healthy")

@@ -2,7 +2,7 @@
 
 from pcs_sim.analysis.curve import keypoints
 from pcs_sim.analysis.curve.clean import FEWEST_POINTS, LOAD_SIGN_NOTE, clean_curve
-from pcs_sim.analysis.curve.damage import without_hidden
+from pcs_sim.analysis.curve.damage import half_cell_notes, without_hidden
 from pcs_sim.analysis.curve.keypoints import flat_limit_v
 from pcs_sim.analysis.curve.steps import (
     even_diode_a,
@@ -20,6 +20,7 @@ __all__ = [
     "even_diode_a",
     "find_steps",
     "flat_limit_v",
+    "half_cell_notes",
     "keypoints",
     "mean_photocurrent_a",
     "photocurrents",

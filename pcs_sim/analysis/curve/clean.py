@@ -31,7 +31,7 @@ def clean_curve(sweep: Sweep) -> Cleaned:
         raise NotMeasurable(f"a curve needs at least {FEWEST_POINTS} different voltages")
     if _is_noise(voltage_v, current_a):
         raise NotMeasurable("the points are noise and not a sweep, as a logger records at night")
-    reversed_voltage = bool(voltage_v.max() < -0.1 * voltage_v.min())
+    reversed_voltage = _is_reversed(voltage_v)
     if reversed_voltage:
         voltage_v = -voltage_v
     order = np.lexsort((-current_a, voltage_v))
@@ -69,14 +69,18 @@ def clean_curve(sweep: Sweep) -> Cleaned:
 
 
 def _is_noise(voltage_v: Array, current_a: Array) -> bool:
-    """The voltage jumps about from point to point, and the current does not follow it."""
-    moves_v = np.diff(voltage_v)
-    if len(moves_v) < 9 or np.abs(moves_v).sum() < 3.5 * np.ptp(voltage_v):
-        return False
-    if np.abs(moves_v).mean() < 0.08 * np.ptp(voltage_v):
+    """The current does not follow the voltage, which jumps about or is only a negative offset."""
+    moves_v, span_v = np.abs(np.diff(voltage_v)), np.ptp(voltage_v)
+    jumps = moves_v.sum() >= 3.5 * span_v and moves_v.mean() >= 0.08 * span_v
+    is_offset = _is_reversed(voltage_v) and abs(current_a.mean()) < 10 * current_a.std()
+    if len(moves_v) < 9 or not (jumps or is_offset):
         return False
     order = np.argsort(voltage_v)
     return bool(np.abs(np.diff(current_a[order])).mean() >= 0.6 * current_a.std())
+
+
+def _is_reversed(voltage_v: Array) -> bool:
+    return bool(voltage_v.max() < -0.1 * voltage_v.min())
 
 
 def _is_load_sign(voltage_v: Array, current_a: Array) -> bool:

@@ -31,7 +31,7 @@ def without_hidden(measurement: Measurement, cleaned: Cleaned, info: StringInfo)
     notes = [note for note in measurement.notes if not note.startswith(outdated)]
     notes += [f"{name} not measurable: {hidden[name]}." for name in FIELDS if name in hidden]
     if "Voc" not in hidden:
-        notes += _half_cells(measurement, info)
+        notes += half_cell_notes(measurement, info)
     gone = {field: None for figure in hidden for field in FIELDS[figure]}
     return replace(measurement, notes=tuple(notes), **gone)
 
@@ -122,7 +122,8 @@ def _most_power_w(curve: Curve, k: int) -> float:
     return float((grid_v * most_a).max())
 
 
-def _half_cells(found: Measurement, info: StringInfo) -> list[str]:
+def half_cell_notes(found: Measurement, info: StringInfo) -> list[str]:
+    """Ask about a count of cells that is twice what Voc allows."""
     if not (found.voc_v and info.cells and info.cells % 2 == 0 and info.cells >= 60):
         return []
     cell_v = found.voc_v / info.cells
