@@ -93,7 +93,9 @@ def export(
     date: Annotated[
         datetime | None, Option(formats=["%Y-%m-%d"], help="That day's evening.")
     ] = None,
-    baseline: Annotated[bool, Option("--baseline", help="Each baseline's first evening.")] = False,
+    baseline: Annotated[
+        bool, Option("--baseline", help="The baselines; with --all, all their evenings.")
+    ] = False,
     every: Annotated[
         bool, Option("--all", help="Every evening, as files in the folder --output.")
     ] = False,
@@ -103,8 +105,8 @@ def export(
     from pcs_sim.store import Store, StoredTurn
     from pcs_sim.system import write_text
 
-    if bool(date) + baseline + every > 1 or (every and output is None):
-        raise InputError("give only one of --date, --baseline and --all; and with --all, --output")
+    if (date and (baseline or every)) or (every and output is None):
+        raise InputError("give --date without --baseline and --all; and with --all, --output")
     with Store(state) as store:
         site, names = store.site, operations.known_strings(store, string or [])
 
@@ -114,11 +116,14 @@ def export(
             return file.getvalue()
 
         if every and output:
+            wanted = {turn_id for name in names for turn_id in store.baseline_ids(name)}
             for evening in store.evenings():
                 turns = [
                     t
                     for t in store.turns(evening)
-                    if t.string in names and not t.failure and store.packed(t)
+                    if (t.id in wanted if baseline else t.string in names)
+                    and not t.failure
+                    and store.packed(t)
                 ]
                 if turns:
                     day = (iso_time(site, turns[0].unix_time_s) or "undated")[:10]
@@ -134,6 +139,8 @@ def export(
         elif baseline:
             found = (store.result(ids[0]) for name in names if (ids := store.baseline_ids(name)))
             turns = [stored.turn for stored in found if stored]
+            if any(len(store.baseline_ids(name)) > 1 for name in names):
+                say("A file holds a baseline's first evening. Add --all for a folder with each.")
         else:
             turns = [stored.turn for stored in store.latest()]
         if output:

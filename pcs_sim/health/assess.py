@@ -137,10 +137,11 @@ def _unmeasurable(store: Store, strings: Sequence[StringHealth]) -> Iterator[Tro
     """A cloud can spoil one evening. Two running, or a failure of the hardware, are trouble."""
     reasons = {}
     for string in strings:
-        if string.latest and not is_conclusive(string.latest):
-            earlier = store.recent(string.name, 1, before=string.latest.turn.id)
-            if equipment_failure(string.latest) or (earlier and not is_conclusive(earlier[0])):
-                reasons[string.name] = why_inconclusive(string.latest)
+        if (latest := string.latest) and (
+            equipment_failure(latest)
+            or sum(not is_conclusive(stored) for stored in store.recent(string.name, 2)) == 2
+        ):
+            reasons[string.name] = why_inconclusive(latest)
     return _grouped(Cause.UNMEASURABLE, reasons)
 
 

@@ -112,9 +112,7 @@ def test_a_rename_and_a_repair_reach_the_centre_in_any_order(site, tmp_path, ord
     for k in order:
         ingest(tmp_path, "roof", *decode_evening(messages[k]))
     assert history(tmp_path / "sites" / "roof") == history(folder)
-    with Store(tmp_path / "sites" / "roof") as store:
-        (latest,) = store.recent("West", 1)
-        assert (store.strings(), store.history_from(latest.turn)) == (["West", "2"], latest.turn.id)
+    assert [r.verdict for r in history(folder) if r.string == "West"][-2:] == ["fault", "suspect"]
 
 
 def test_the_first_releases_messages_are_still_read(tmp_path):
@@ -282,7 +280,7 @@ def test_twenty_sites_report_while_the_broker_and_the_centre_are_killed(tmp_path
     assert "Strings that need a visit: 4" in (root / "fleet.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.slow
+@pytest.mark.campaign
 def test_the_example_acl_keeps_a_site_to_its_own_topic(site, tmp_path):
     example = (ROOT / "configs" / "mosquitto.conf").read_text().splitlines()
     settings = [line for line in example if line.startswith(("allow_", "use_", "max_"))]

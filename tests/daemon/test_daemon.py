@@ -6,14 +6,12 @@ import socket
 import subprocess
 import sys
 import time
-import urllib.error
-import urllib.request
 from contextlib import closing
 from datetime import date
+from functools import partial
 from itertools import pairwise
 
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 
 from pcs_sim.control.machine import State
 from pcs_sim.daemon.daemon import Daemon
@@ -22,8 +20,7 @@ from pcs_sim.health import overdue
 from pcs_sim.store.store import Store
 from pcs_sim.system.signals import StopFlag
 from tests.conftest import ROOT, program
-from tests.support import sites
-from tests.support.outputs import home_assistant
+from tests.support import outputs, sites
 from tests.support.processes import (
     PCS_SIM,
     Broker,
@@ -96,7 +93,17 @@ def test_two_hundred_kills_lose_nothing_that_was_shown(tmp_path, seed):
     assert not list(tmp_path.glob("*.damaged*"))
 
 
-@pytest.mark.parametrize("state", [s for s in State if s is not State.FAULT])
+ALWAYS_TRIED = (State.GENERATING, State.VOLTAGE_FLOW, State.CURRENT_FLOW)
+
+
+@pytest.mark.parametrize(
+    "state",
+    [
+        pytest.param(state, marks=() if state in ALWAYS_TRIED else pytest.mark.campaign)
+        for state in State
+        if state is not State.FAULT
+    ],
+)
 @pytest.mark.slow
 def test_sigterm_in_any_state_ends_safely(tmp_path, state, monkeypatch):
     from pcs_sim.backends import simulated as simulation
@@ -126,7 +133,7 @@ def test_sigterm_in_any_state_ends_safely(tmp_path, state, monkeypatch):
     assert plants[0].time_s < DAY_S
 
 
-@pytest.mark.slow
+@pytest.mark.campaign
 def test_an_evening_through_the_serial_emulator_under_systemd(tmp_path, cli):
     with (
         emulated(sites.config("bench", **sites.QUICK)) as (emulator, port),
@@ -226,23 +233,28 @@ def test_one_diagnosis_each_evening_across_a_change_of_the_clocks(start):
 
 
 @pytest.mark.parametrize(
-    "error_s", [-56 * 365 * DAY_S, 3650 * DAY_S, -400 * DAY_S], ids=["1970", "ahead", "behind"]
+    "error_s",
+    [
+        pytest.param(-56 * 365 * DAY_S, id="1970"),
+        pytest.param(3650 * DAY_S, id="ahead", marks=pytest.mark.campaign),
+        pytest.param(-400 * DAY_S, id="behind", marks=pytest.mark.campaign),
+    ],
 )
 @pytest.mark.slow
 def test_a_wrong_clock_neither_stops_diagnoses_nor_hides_later_ones(error_s):
     simulation = sites.site("patent-bench", schedule={"periods": [{"every_days": 3}]})
     clock = simulation.hardware.clock
     true_s = clock.unix_time_s
-    simulation.run(1)
+    simulation.run(3)  # Commissioning.
     clock.unix_time_s = lambda: true_s() + error_s
     simulation.run(1)
     clock.unix_time_s = true_s
     simulation.run(4)
-    times = dusks(simulation)
+    times = dusks(simulation)[2:]
     assert len(times) == 4
     assert (times[1] is None) == (error_s < -1e9)
-    assert [t[:10] for t in times[2:]] == ["2026-04-03", "2026-04-06"]
-    assert simulation.store.latest()[0].turn.id == 4
+    assert [t[:10] for t in times[2:]] == ["2026-04-05", "2026-04-08"]
+    assert simulation.store.latest()[0].turn.id == 6
     assert {r.judgement.verdict for r in simulation.store.history()} == {"healthy"}
 
 
@@ -310,27 +322,11 @@ def test_the_status_page_and_metrics(tmp_path):
         tmp_path, faults=fault, web={"port": 0}, strings=[{"name": 'a"<b>', "modules": 1}]
     ) as running:
         port = int(running.wait_to_say("status page on 127.0.0.1 port").split()[-1])
-        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-
-        def get(path, **keys):
-            try:
-                return (
-                    opener.open(
-                        urllib.request.Request(f"http://127.0.0.1:{port}{path}", **keys), timeout=30
-                    )
-                    .read()
-                    .decode()
-                )
-            except urllib.error.HTTPError as error:
-                return error.code
-
+        get = partial(outputs.get, port)
         with closing(socket.create_connection(("127.0.0.1", port))) as dawdler:
             dawdler.sendall(b"GET / HT")
             running.wait_to_say("is fault", 2)
-            families = {
-                family.name: family.samples
-                for family in text_string_to_metric_families(get("/metrics"))
-            }
+            families = outputs.metrics(port)
         (rs,) = families["pcs_sim_string_series_resistance_ohms"]
         assert (rs.labels, rs.value) == ({"string": 'a"<b>'}, pytest.approx(0.78, rel=0.06))
         assert [s.labels["verdict"] for s in families["pcs_sim_string_verdict"] if s.value] == [
@@ -403,7 +399,7 @@ def test_a_broker_that_is_stopped_and_restarted_receives_every_result(tmp_path):
         "pcs-sim/roof/status",
         "pcs-sim/roof/availability",
     }
-    states = home_assistant(dict(client.heard))
+    states = outputs.home_assistant(dict(client.heard))
     assert [states[name] for name in ("fault", "overdue", "problem", "offline")] == [
         *["OFF"] * 3,
         "ON",

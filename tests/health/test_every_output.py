@@ -7,7 +7,7 @@ import shutil
 import socket
 import sqlite3
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from unittest.mock import Mock, patch
 
 import pytest
@@ -16,7 +16,7 @@ from pcs_sim.centre import Subscriber
 from pcs_sim.centre.fleet import write_fleet_page
 from pcs_sim.config import BrokerTable
 from pcs_sim.daemon import Daemon
-from pcs_sim.diagnoser import DAY_S, present_s
+from pcs_sim.diagnoser import DAY_S, judge_evening, present_s
 from pcs_sim.health import Cause
 from pcs_sim.store import Store, keys
 from tests.support import sites
@@ -48,10 +48,7 @@ class Case:
 
 CASES = {
     "sound": Case(None, "No string needs a visit", ""),
-    "finding": Case(None, "1 of 1 strings needs a visit", "Bad connection", evenings=3),
-    "finding, then no verdict": Case(
-        Cause.UNMEASURABLE, "1 of 1 strings needs a visit", "Bad connection", evenings=4
-    ),
+    "finding, then a cloud": Case(None, "1 of 1 strings needs a visit", "Bad connection", 3),
     "dead source": Case(
         Cause.UNMEASURABLE,
         "1 of 1 strings needs a visit",
@@ -248,6 +245,11 @@ def test_every_output_tells_the_same(name, stores, broker, retained, centre, cli
     with Store(folder) as store:
         for key, value in case.meta.items():
             store.put(key, value)
+        if name == "finding, then a cloud":
+            last = store.latest()[0].turn
+            spoilt = replace(store.recording(last), sweeps=store.recording(last).sweeps[:1])
+            judge_evening(store, store.add_turn(spoilt, last.unix_time_s + 7200, None).evening, {})
+            assert store.latest()[0].judgement.verdict == "inconclusive"
         if case.kind is Cause.OVERDUE:
             later = {**store.get(keys.SIMULATION), "unix_time_s": present_s(store) + 9.1 * DAY_S}
             store.put(keys.SIMULATION, later)

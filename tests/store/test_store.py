@@ -130,15 +130,9 @@ def test_retention_drops_old_captures_but_no_baseline_or_result():
     simulation = sites.site("patent-bench")
     simulation.controller._diagnoser._keep_captures = 2
     store = simulation.store
-    for day in range(5):
+    for day in range(6):
         sites.run_evening(simulation, day)
-    assert [store.packed(r.turn) is not None for r in store.history()] == [
-        True,
-        False,
-        False,
-        True,
-        True,
-    ]
+    assert [r.turn.id for r in store.history() if store.packed(r.turn)] == [1, 2, 3, 5, 6]
     assert len(store.packed(store.latest()[0].turn)) < 30_000
 
 
@@ -184,7 +178,7 @@ def test_a_damaged_store_is_kept_and_the_daemon_goes_on(version_1, damage, caplo
             > simulation.plant.spec.sky.start.timestamp() + 10 * sites.DAY_S
         )
         if damage in ("pages", "record"):
-            assert store.baselines("1") == [(1, "commissioning")]
+            assert store.baselines("1")[0] == (1, "commissioning")
     assert "is damaged" in caplog.text
     assert set(simulation.plant.sw3) == {"o"}
     keeper.close()
