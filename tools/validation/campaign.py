@@ -1,4 +1,4 @@
-"""Random sites through the whole controller: commissioning, then one evening with faults."""
+"""Random untidy sites through the whole controller: commissioned, aged, and then given faults."""
 
 import math
 from dataclasses import dataclass
@@ -6,14 +6,13 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from drivers.sim.backend import SimSampler
-from hal import Sense
-from pcs_sim.backends.plant import plant_spec
+from drivers.sim.truth import Truth
+from pcs_sim.analysis import BASELINE_EVENINGS, Case, judge_array
 from pcs_sim.backends.simulated import make_plant
-from pcs_sim.diagnoser.evenings import public_result
+from pcs_sim.results import Result, make_result
 from pcs_sim.simulation import SimulatedSite
-from pcs_sim.store.store import Store
-from pcs_sim.values.measurement import resistance_ohm
+from pcs_sim.store import Store, keys
+from pcs_sim.values import Baseline, Dated
 from tests.support import sites
 
 SHEET = ("technology", "cells", "half_cut", "isc_a", "voc_v", "imp_a", "vmp_v")
@@ -29,51 +28,59 @@ MODULES = [
 ]
 # For each kind: the span that sizes are drawn from, and the least that counts for the targets.
 SIZES = {
-    "series_resistance": (0.02, 1.0, 0.2),  # Rise of Rs.
-    "shunt": (0.15, 6.0, 1.0),  # Rise of 1/Rsh.
-    "pid": (0.002, 0.12, 0.02),  # Power lost at STC.
-    "bypass_short": (1 / 60, 0.2, 0.0),  # Share of the diodes.
+    "series_resistance": (0.04, 1.0, 0.2),  # Rise of Rs.
+    "shunt": (0.7, 15.0, 1.0),  # Drawn as the rise of the cells' leakage; counted as that of 1/Rsh.
+    "pid": (3.6, 72, 0.02),  # Drawn as a cell's Rsh times its Isc; counted as the power lost.
+    "bypass_short": (1, 1, 0.0),  # Share of the diodes.
+    "bypass_leak": (2, 30, 0.0),  # Ohms.
     "bypass_open": (1, 1, 0.0),
-    "mismatch": (0.08, 0.8, 0.3),  # Light lost by a third of the string or less.
-    "low_current": (0.05, 0.6, 0.2),  # Light lost.
+    "mismatch": (0.1, 0.8, 0.3),  # Light lost by a third of the string or less.
+    "low_current": (0.1, 0.6, 0.2),  # Light lost.
     "open_circuit": (1, 1, 0.0),
     "reversed_polarity": (1, 1, 0.0),
 }
-WEIGHTS = np.array([4, 4, 3, 3, 1, 3, 2, 0.5, 0.5])
-FAULTY_SHARE = 0.4
-COMMISSIONING_DAYS = 4
+WEIGHTS = np.array([4, 4, 4, 3, 3, 1, 3, 2, 0.5, 0.5])
+FAULTY_SHARE = 0.45
+MOST_EVENINGS = 9  # To give every string three turns.
+
+
+@dataclass
+class Truths:
+    kind: str | None
+    size: float
+    rs_ohm: float
+    rsh_ohm: float | None
+    gain: float  # The sensors', on a resistance.
+    pmp_stc_w: float
+    lost_w: float
+
+    @property
+    def counts(self):
+        """Sound, or a fault of at least the size that the targets name."""
+        return self.kind is None or self.size >= SIZES[self.kind][2]
 
 
 @dataclass
 class Trial:
     seed: int
-    string: str
-    technology: str
     sensors: str
-    thermometer: bool
     strings: int
-    kind: str | None
-    size: float
-    verdict: str
-    found: list
-    turn_s: float
-    rs_error: float | None = None
-    rs_z: float | None = None
-    rsh_z: float | None = None
-    power_error: float | None = None
-    detail: str = ""
+    evenings: int  # So many against so many.
+    truth: Truths
+    result: Result
 
     @property
-    def counts(self):
-        """Healthy, or a fault of at least the size that the targets name."""
-        return self.kind is None or self.size >= SIZES[self.kind][2]
+    def found(self):
+        return [str(finding.kind) for finding in self.result.findings]
+
+    @property
+    def is_right(self):
+        return self.found == [self.truth.kind] * bool(self.truth.kind)
 
 
-def random_tables(rng, reference):
+def random_tables(rng):
     module = MODULES[rng.integers(len(MODULES))]
-    modules, count = int(rng.integers(6, 21)), int(rng.choice([1, 2, 3, 4, 4, 6, 8]))
-    if reference:
-        module, modules, count = MODULES[0], 10, 4
+    modules, count = int(rng.integers(6, 21)), int(rng.choice([1, 1, 2, 2, 3, 3, 4, 4, 8]))
     voc_v, isc_a = module["voc_v"] * modules, module["isc_a"]
     top_v = math.ceil(1.5 * voc_v)
     return {
@@ -105,6 +112,7 @@ def random_tables(rng, reference):
             "cloudiness_ratio": float(rng.uniform(0.1, 0.6)),
             "sensors": str(rng.choice(["bench", "inverter"])),
             "thermometer": bool(rng.random() < 0.5),
+            **sites.UNTIDY,
             "shunt_law": str(rng.choice(["constant", "rises-in-dim-light"])),
         },
     }
@@ -116,114 +124,113 @@ def random_fault(rng, tables, plant, channel):
     low, high, _ = SIZES[kind]
     size = math.exp(rng.uniform(math.log(low), math.log(high)))
     modules, count = tables["strings"][0]["modules"], len(tables["strings"])
-    keys = {}
+    table = {}
     if kind == "series_resistance":
-        keys = {"added_ohm": size * plant.channels[channel].rs_ohm(15, ())}
+        table = {"added_ohm": size * plant.channels[channel].rs_ohm(15, ())}
     elif kind == "shunt":
-        keys = {"rsh_ratio": 1 / (1 + size)}
-    elif kind == "pid":  # Its size is known only once the cells are.
-        cell_ohm = math.exp(rng.uniform(math.log(2), math.log(60))) / tables["module"]["isc_a"]
-        keys = {"modules": int(rng.integers(1, modules // 3 + 1)), "cell_rsh_ohm": cell_ohm}
+        table = {"rsh_ratio": 1 / (1 + size)}
+    elif kind == "pid":
+        hit = int(rng.integers(1, min(modules // 3, 4) + 1))
+        table = {"modules": hit, "cell_rsh_ohm": size / tables["module"]["isc_a"]}
     elif kind == "bypass_short":
-        keys = {"diodes": int(rng.choice([1, 1, 1, 2]))}
-        size = keys["diodes"] / (3 * modules)
+        table = {"diodes": int(rng.choice([1, 1, 1, 2]))}
+        size = table["diodes"] / (3 * modules)
+    elif kind == "bypass_leak":
+        table = {"leak_ohm": size}
     elif kind == "mismatch":
-        keys = {"light_ratio": 1 - size, "clusters": int(rng.integers(2, modules + 1))}
+        table = {"light_ratio": 1 - size, "clusters": int(rng.integers(2, modules + 1))}
     elif kind == "low_current":
-        keys = {"light_ratio": 1 - size}
+        table = {"light_ratio": 1 - size}
     if (kind == "bypass_open" and not tables["flows"]["bypass_test"]) or (
         kind in ("low_current", "open_circuit", "reversed_polarity") and count < 3
     ):
         return None
-    return kind, size, {"kind": kind, "string": str(channel + 1), **keys}
+    return kind, size, {"kind": kind, "string": str(channel + 1), **table}
 
 
-def run_reference_site(seed):
-    """The independent evenings' kind of array: four strings of ten 60-cell modules, and 2 mF."""
-    return run_site(seed, reference=True)
-
-
-def run_site(seed, reference=False):
+def simulate_site(seed):
+    """Return the site, and each string's later results with the truth at each of them."""
     rng = np.random.default_rng([seed, 99])
-    tables = random_tables(rng, reference)
-    if reference:
-        tables["circuit"]["capacitance_f"] = 2e-3
-        tables["sim"]["shunt_law"] = "constant"
-    day = int(rng.integers(20, 200))
-    tables["schedule"] = {"periods": [{"every_days": 10}]}
-    count = len(tables["strings"])
+    tables = random_tables(rng)
+    day, count = int(rng.uniform(1, 12) * 365), len(tables["strings"])
     plant = make_plant(sites.config(**tables), seed)
     chosen = [k for k in range(count) if rng.random() < FAULTY_SHARE][: max(1, count // 2)]
     faults = {k: fault for k in chosen if (fault := random_fault(rng, tables, plant, k))}
-    config = sites.config(faults=[{**f[2], "start_day": 10} for f in faults.values()], **tables)
-    simulation = SimulatedSite(config, seed, Store(None))
-    for evening in range(COMMISSIONING_DAYS):
-        if not all(simulation.store.baselines(str(k + 1)) for k in range(count)):
-            sites.run_evening(simulation, evening)
-    results = {}
-    for evening in range(day, day + 3):  # Strings that did not fit one evening's light.
-        if len(results) < count:
-            results = {
-                **{r.turn.string: r for r in sites.run_evening(simulation, evening)},
-                **results,
-            }
-    assert not simulation.plant.abuses, (seed, simulation.plant.abuses)
-    assert not simulation.store.alarms(1), (seed, simulation.store.alarms(1))
-    assert len(results) == count, (seed, "some strings never had a turn")
-    return [
-        _trial(seed, config, simulation, results[str(k + 1)], k, faults.get(k))
-        for k in range(count)
-    ]
+    config = sites.config(faults=[{**f[2], "start_day": 100} for f in faults.values()], **tables)
+    site = SimulatedSite(config, seed, store := Store(None))
+    names = [string.name for string in config.strings]
+    for evening in range(MOST_EVENINGS):
+        if any(len(store.baselines(name)) < BASELINE_EVENINGS for name in names):
+            sites.run_evening(site, evening)
+    later = {name: [] for name in names}
+    for evening in range(day, day + MOST_EVENINGS):
+        if any(len(turns) < BASELINE_EVENINGS for turns in later.values()):
+            store.put(keys.DIAGNOSE_AFTER, store.last_turn_id())
+            for stored in sites.run_evening(site, evening):
+                k = names.index(stored.turn.string)
+                truths = _truths(site.plant, k, stored, faults.get(k))
+                later[stored.turn.string].append((stored, truths))
+    assert not site.plant.abuses, (seed, site.plant.abuses)
+    assert all(later.values()), (seed, "some strings never had a turn")
+    return site, config, later
 
 
-def _trial(seed, config, simulation, stored, index, fault):
-    plant, now, judgement = simulation.plant, stored.measurement, stored.judgement
-    channel = plant.channels[index]
-    time_s = stored.turn.unix_time_s - plant_spec(config, seed).sky.start.timestamp()
-    (light_w_m2, temperature_c), health = plant.weather.at(time_s + 5), channel.health(time_s)
+def run_site(seed):
+    site, config, later = simulate_site(seed)
+    store, trials = site.store, []
+
+    def add(evenings, stored, truths, judgement):
+        result = make_result(None, stored.turn.string, None, stored.measurement, judgement)
+        trials.append(Trial(seed, config.sim.sensors, len(later), evenings, truths, result))
+
+    for turns in later.values():
+        stored, truths = turns[:BASELINE_EVENINGS][-1]
+        add(BASELINE_EVENINGS, stored, truths, stored.judgement)
+    # One against one: each string's first later turn, against its first baseline alone.
+    firsts = [turns[0] for turns in later.values()]
+    for evening in {stored.turn.evening for stored, _ in firsts}:
+        tonight = [pair for pair in firsts if pair[0].turn.evening == evening]
+        cases = [_against_one(store, stored) for stored, _ in tonight]
+        for pair, judgement in zip(tonight, judge_array(cases), strict=True):
+            add(1, *pair, judgement)
+    return trials
+
+
+def sound_years(seed, years=20):
+    """The verdicts of a sound site that is diagnosed on its own schedule."""
+    tables = random_tables(np.random.default_rng([seed, 99]))
+    site, verdicts, day = SimulatedSite(sites.config(**tables), seed, Store(None)), [], 0
+    while day < 365 * years:
+        results = sites.run_evening(site, day)
+        verdicts += [str(stored.judgement.verdict) for stored in results]
+        # The evening after a turn shows whether any string is to be repeated.
+        day += 1 if results else 29 if day < 3650 else 9
+    return verdicts
+
+
+def _against_one(store, stored):
+    firsts = [store.result(turn_id) for turn_id in store.baseline_ids(stored.turn.string)[:1]]
+    turns = tuple(Dated(r.measurement, r.turn.unix_time_s, r.turn.evening) for r in firsts)
+    turn = stored.turn
+    return Case(stored.measurement, turn.info, Baseline(turns) if turns else None, turn.unix_time_s)
+
+
+def _truths(plant, index, stored, fault):
+    truth, now = Truth(plant, index, stored.turn.unix_time_s + 5), stored.measurement
     kind, size = fault[:2] if fault else (None, 0.0)
+    pmp_w, sound_w = (truth.stc_curve(faults=faults).pmp_w for faults in (True, False))
 
-    def power_w(state):
-        curve = channel.curve(1000, 25, state)
-        return float((curve.voltage_v * curve.current_a).max())
+    def slope_s(curve):
+        flat_v = np.linspace(0.0, 0.55, 50) * curve.voc_v
+        return -np.polyfit(flat_v, curve.current_at(flat_v), 1)[0]
 
-    true_w = power_w(health)
+    rsh_ohm = 1 / slope_s(truth.curve()) if now.voc_v and not (now.steps or now.wiring) else None
     if kind == "pid":
-        size = 1 - true_w / power_w(())
-    sweeps = simulation.store.recording(stored.turn).sweeps
-    trial = Trial(
-        seed,
-        stored.turn.string,
-        config.module.technology,
-        config.sim.sensors,
-        config.sim.thermometer,
-        len(config.strings),
-        kind,
-        size,
-        str(judgement.verdict),
-        [str(f.kind) for f in judgement.findings],
-        float(sweeps[-1].time_s[-1] - sweeps[0].time_s[0]),
-        detail=f"{now.problem or ''} {judgement.baseline} "
-        + " ".join(
-            f"{k}={g.change:.3f}/{g.limit:.3f}"
-            for k, g in judgement.gauges.items()
-            if g.strength > 0.5
-        ),
+        size = 1 - pmp_w / sound_w
+    elif kind == "shunt":
+        channel, time_s = plant.channels[index], plant.time_s
+        sound = channel.curve(truth.light_w_m2, truth.temperature_c, (), channel.occasion(time_s))
+        size = slope_s(truth.curve()) / slope_s(sound) - 1
+    return Truths(
+        kind, size, truth.rs_ohm(), rsh_ohm, truth.resistance_gain(), pmp_w, sound_w - pmp_w
     )
-    if now.problem or now.wiring:
-        return trial
-    # The stated uncertainties leave out the sensors' calibration, so the test of them does too.
-    gain = SimSampler(plant, None).resistance_gain(Sense.STRING)
-    if public_result(simulation.store.site, stored).rs_ohm:
-        true_ohm = channel.rs_ohm(temperature_c, health)
-        trial.rs_error = now.rs_ohm.value / true_ohm - 1
-        trial.rs_z = (now.rs_ohm.value - gain * true_ohm) / now.rs_ohm.sd
-    if (rsh := resistance_ohm(now.shunt_s)) and not now.steps:
-        flat_v = np.linspace(0.03, 0.55, 50) * now.voc_v
-        slope_s = np.polyfit(
-            flat_v, channel.curve(light_w_m2, temperature_c, health).current_at(flat_v), 1
-        )[0]
-        trial.rsh_z = (rsh.value + gain / slope_s) / rsh.sd
-    if judgement.pmp_stc_w:
-        trial.power_error = judgement.pmp_stc_w / true_w - 1
-    return trial

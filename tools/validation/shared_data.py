@@ -6,6 +6,7 @@ import json
 import numpy as np
 
 import pcs_sim
+from pcs_sim.batch import Job, judge_together, load, measure_file, with_baseline_files
 from pcs_sim.files.read import read_file
 
 DIM_SWEEPS = ("00", "10", "12", "36")
@@ -95,3 +96,11 @@ def ivcurves_score(data, case, method="auto"):
         "n": fit.ideality,
     }
     return sum(abs((value or 0) / truth[key] - 1) for key, value in pairs.items())
+
+
+def roof(folder, baselines, evenings):
+    """Yield each string's last result beside its truth, with those evenings of an untidy roof."""
+    job = with_baseline_files(Job(), [folder / "baseline" / f"evening-{n}.csv" for n in baselines])
+    files = [load(folder / "later" / f"evening-{n}.csv") for n in evenings]
+    results = judge_together(job, [measure_file(job, file) for file in files])[-1].results
+    yield from zip(results, json.loads((folder / "truth.json").read_text())["strings"], strict=True)

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-from pcs_sim.analysis.numeric import covariance, misfit, regress, robust_sd
+from pcs_sim.analysis.numeric import covariance, misfit, robust_sd
 from pcs_sim.values import Array, Curve, NotMeasurable, Value
 
 LOWEST_SHARE = 0.04  # Of the highest diode current.
@@ -23,6 +23,9 @@ C, A, RS, K, LEAK, L, TAU = range(7)  # LEAK is the error in the shunt current t
 # Loose enough for any cable and cell; they matter only when the sweep says nothing of L or τ.
 CABLE_TIME_SD_S = 4e-5  # L over Rs: a longer string has more of both.
 LIFETIME_SD_S = 1e-3
+# Left free, the second diode can take the place of the first, at half of its slope.
+K_SD_RATIO = 0.15
+PRIORS = 4  # On K and all after it.
 CORNER_SHARE = 0.3
 MOST_MISFIT = 0.003
 LIFETIMES_S = [2e-5, 1e-4, 3e-4, 7e-4, 1.5e-3, 3e-3]
@@ -70,9 +73,10 @@ def lagged(values: Array, interval_s: float, lifetime_s: float) -> Array:
         return values
     ratio = interval_s / lifetime_s
     decay = math.exp(-ratio)
-    behind = np.diff(values, prepend=values[0]) * (-math.expm1(-ratio) / ratio)
+    behind = np.zeros(len(values))
+    behind[1:] = (values[1:] - values[:-1]) * (-math.expm1(-ratio) / ratio)
     shift = 1
-    while decay > 1e-9 and shift < len(values):  # The recursion, in doubling strides.
+    while decay > 1e-7 and shift < len(values):  # The recursion, in doubling strides.
         behind[shift:] += decay * behind[:-shift]
         decay, shift = decay * decay, 2 * shift
     return values - behind
@@ -80,7 +84,6 @@ def lagged(values: Array, interval_s: float, lifetime_s: float) -> Array:
 
 class _Problem:
     def __init__(self, branches: Sequence[Branch], lowest_a: float, leak_sd_a: float) -> None:
-        self.prior_sd = np.array([max(leak_sd_a, 1e-9), 1.0, LIFETIME_SD_S])
         self.branches = branches
         self.timed = any(branch.interval_s for branch in branches)
         self.lowest_a = lowest_a
@@ -115,6 +118,8 @@ class _Problem:
         self.kink_a_s = np.concatenate(kinks)[used]
         self.highest_a = max(float(branch.surplus_a.max()) for branch in branches)
         self.weight = np.ones(int(used.sum()))
+        k_sd = K_SD_RATIO * math.sqrt(max(self.highest_a, 1e-12)) if self.timed else math.inf
+        self.prior_sd = np.array([1.0, 1.0, 1.0, k_sd, max(leak_sd_a, 1e-9), 1.0, LIFETIME_SD_S])
 
     def diode_a(self, p: Array, nudge_s: float = 0.0) -> Array:
         lifetime_s = float(p[TAU]) + nudge_s
@@ -128,10 +133,10 @@ class _Problem:
 
     def reweigh(self, p: Array) -> None:
         slope_ohm = abs(p[A]) / self.diode_a(p) + abs(p[RS])
-        self.prior_sd[1] = CABLE_TIME_SD_S * max(abs(p[RS]), 0.1 * abs(p[A]) / self.highest_a)
+        self.prior_sd[L] = CABLE_TIME_SD_S * max(abs(p[RS]), 0.1 * abs(p[A]) / self.highest_a)
         # Samples do not show where in their interval a corner of the waveform lay. That spoils
         # the derivative there, and the stored charge for as long as the cells remember.
-        slope_v = (abs(p[L]) + 2 * self.prior_sd[1]) * self.kink_a_s
+        slope_v = (abs(p[L]) + 2 * self.prior_sd[L]) * self.kink_a_s
         stored_a = np.concatenate(
             [
                 lagged(bend_a, b.interval_s, 1.3 * p[TAU] + b.interval_s / 4)
@@ -148,7 +153,7 @@ class _Problem:
     def residuals(self, p: Array) -> Array:
         root = (np.sqrt(p[K] ** 2 + 4 * self.diode_a(p)) - p[K]) / 2
         model_v = p[C] + 2 * p[A] * np.log(root) - p[RS] * self.current_a - p[L] * self.rate_a_s
-        priors = p[LEAK:] / self.prior_sd
+        priors = p[K:] / self.prior_sd[K:]
         return np.concatenate([(model_v - self.voltage_v) * self.weight, priors])
 
     def jacobian(self, p: Array) -> Array:
@@ -166,7 +171,7 @@ class _Problem:
             -self.rate_a_s,
             2 * p[A] / (root * radical) * per_s_a,
         ]
-        priors = np.eye(7)[LEAK:] / self.prior_sd[:, None]
+        priors = np.eye(7)[K:] / self.prior_sd[K:, None]
         return np.vstack([np.column_stack(columns) * self.weight[:, None], priors])
 
 
@@ -199,29 +204,27 @@ def fit_junction(
     problem = _Problem(branches, max(lowest_a, LOWEST_SHARE * highest_a, 1e-12), leak_sd_a)
     if problem.used.sum() < (FEWEST_POINTS if second_diode else 4):
         raise NotMeasurable("too few points carry current through the diodes")
-    # The misfit has more than one dip in τ, so start from the best of a coarse series.
     first = problem
     if problem.timed and len(branches) > 1:  # The pulses are alike, so one will do for a start.
         first = _Problem(
             [max(branches, key=lambda b: b.surplus_a.max())], problem.lowest_a, leak_sd_a
         )
-    starts = [_linear_start(first, tau_s) for tau_s in (LIFETIMES_S if problem.timed else [0.0])]
-    p = min(starts, key=lambda start: start[0])[1]
-    problem.reweigh(p)
+    p = _linear_start(first)
+    first.reweigh(p)
     if not p[A] > 0:
         raise NotMeasurable("the steep part does not have the shape of a diode")
     free = [C, A, RS] + [K] * second_diode + [LEAK] * (leak_sd_a > 0) + [L, TAU] * problem.timed
     if len(free) > 3:
         p[K] = 0.02 * math.sqrt(highest_a) * second_diode
-        p = _minimise(problem, p, free)
+        p = _minimise(first, p, free)
         if problem.timed:
             problem.reweigh(p)
             # Where the model misses by more than the noise, the priors must not be drowned.
-            problem.weight /= max(misfit(problem.residuals(p)[:-3], len(free)), 1.0)
+            problem.weight /= max(misfit(problem.residuals(p)[:-PRIORS], len(free)), 1.0)
             p = _minimise(problem, p, free)
     if not p[A] > 0:
         raise NotMeasurable("the steep part does not have the shape of a diode")
-    scale = misfit(problem.residuals(p)[:-3], len(free))
+    scale = misfit(problem.residuals(p)[:-PRIORS], len(free))
     variance = covariance(problem.jacobian(p)[:, free])
     sd = scale * np.sqrt(np.abs(np.diag(variance)))
     return Junction(
@@ -238,7 +241,7 @@ def fit_junction(
 def _waves_v(problem: _Problem, p: Array) -> float:
     """The size of the residuals' slow waves along the curve."""
     order = np.argsort(problem.diode_a(p))
-    off_v = (problem.residuals(p)[:-3] / problem.weight)[order]
+    off_v = (problem.residuals(p)[:-PRIORS] / problem.weight)[order]
     size = len(off_v) // WAVE_BLOCKS
     if size < 4:
         return 0.0
@@ -248,17 +251,25 @@ def _waves_v(problem: _Problem, p: Array) -> float:
     )
 
 
-def _linear_start(problem: _Problem, lifetime_s: float) -> tuple[float, Array]:
-    """With one diode and τ given, the model is linear. Return its mean miss and parameters."""
-    p = np.zeros(7)
-    p[TAU] = lifetime_s
-    columns = [np.ones(len(problem.weight)), np.log(problem.diode_a(p)), -problem.current_a]
-    design = np.column_stack([*columns, -problem.rate_a_s] if problem.timed else columns)
-    linear = [C, A, RS, L][: design.shape[1]]
-    for _ in range(2):
-        p[linear] = regress(design * problem.weight[:, None], problem.voltage_v * problem.weight)[0]
-        problem.reweigh(p)
-    return float(np.abs(design @ p[linear] - problem.voltage_v).mean()), p
+def _linear_start(problem: _Problem) -> Array:
+    """With one diode and τ given, the model is linear."""
+
+    def solved(lifetime_s: float) -> tuple[float, Array]:
+        p = np.zeros(7)
+        p[TAU] = lifetime_s
+        columns = [np.ones(len(problem.weight)), np.log(problem.diode_a(p)), -problem.current_a]
+        design = np.column_stack([*columns, -problem.rate_a_s] if problem.timed else columns)
+        linear, weighted = [C, A, RS, L][: design.shape[1]], design * problem.weight[:, None]
+        p[linear] = covariance(weighted) @ (weighted.T @ (problem.voltage_v * problem.weight))
+        return float(np.abs(design @ p[linear] - problem.voltage_v).mean()), p
+
+    def best(lifetimes_s: Sequence[float]) -> Array:
+        return min(map(solved, lifetimes_s), key=lambda start: start[0])[1]
+
+    # The misfit has more than one dip in τ, so take the best of a coarse series.
+    lifetimes_s = LIFETIMES_S if problem.timed else [0.0]
+    problem.reweigh(best(lifetimes_s[1::2] or lifetimes_s))
+    return best(lifetimes_s)
 
 
 def _minimise(problem: _Problem, start: Array, free: list[int]) -> Array:
@@ -268,7 +279,7 @@ def _minimise(problem: _Problem, start: Array, free: list[int]) -> Array:
         return p
 
     # L may come out a little negative: a skew between the two channels looks just like it.
-    lower = np.array([-np.inf, -np.inf, -np.inf, 0.0, -np.inf, -problem.prior_sd[1], 0.0])
+    lower = np.array([-np.inf, -np.inf, -np.inf, 0.0, -np.inf, -problem.prior_sd[L], 0.0])
     start = np.maximum(start, lower)
     solution = least_squares(
         lambda x: problem.residuals(full(x)),

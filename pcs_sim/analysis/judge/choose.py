@@ -13,6 +13,7 @@ from pcs_sim.values import Array, Kind, Value
 
 # A fault must explain the readings e to this power times better than "sound" does.
 EVIDENCE = 5.0
+PAIR_SIZES = 2.0  # The least that not knowing two sizes takes from a pair's evidence.
 SIZE_DOUBT = 0.03  # The true size lies between two of the grid's.
 
 
@@ -96,8 +97,9 @@ class Choice:
         for kind, score in scores.items():
             evidence, posterior = _marginal(score)
             found.append(suspect.explanation({kind: posterior}, evidence - costs[kind]))
-        # No signature can explain more than all of the departure.
-        if pairs and pull @ np.linalg.solve(precision, pull) / 2 > 2 * EVIDENCE:
+        # No pair can explain more than all of the departure.
+        most = pull @ np.linalg.solve(precision, pull) / 2 - 2 * EVIDENCE - PAIR_SIZES
+        if pairs and most > max(0.0, *(one.odds for one in found)):
             for first, second in _pairs(list(scores)):
                 evidence, both = _paired(suspect, scores, first, second, precision)
                 found.append(suspect.explanation(both, evidence - costs[first] - costs[second]))
@@ -245,8 +247,9 @@ def _fit(changes: Array, pull: Array, precision: Array) -> Array:
 
 def _marginal(scores: Array) -> tuple[float, Array]:
     top = float(scores.max())
-    weights = np.exp(np.maximum(scores - top, -60))
-    return top + math.log(weights.sum()), weights / weights.sum()
+    weights = np.exp(scores - top, out=np.zeros(scores.shape), where=scores > top - 25)
+    total = weights.sum()
+    return top + math.log(total), weights / total
 
 
 def _pairs(kinds: Sequence[Kind]) -> Iterator[tuple[Kind, Kind]]:
