@@ -81,7 +81,7 @@ class Trend:
 class Corrections:
     """What the judge has learnt that the translation to STC needs."""
 
-    temperature_k: Value | None = None
+    temperature_k: Value | None = None  # Inferred, where there is no thermometer.
     rs_ohm: float | None = None  # Where leaky cells hide it from the fit.
     working_share: float = 1.0  # Of the cells.
     light_share: float = 1.0

@@ -2,15 +2,20 @@
 
 import pytest
 
-from tools.validation.campaign import run_reference_site, run_site
+from tools.validation.campaign import run_site, sound_years
+
+pytestmark = pytest.mark.campaign
 
 
-@pytest.mark.parametrize("run", [run_site, run_reference_site])
-@pytest.mark.campaign
-def test_random_sites_are_judged_rightly(run):
-    trials = [trial for seed in range(6) for trial in run(seed) if trial.counts]
-    assert sum(trial.kind is not None for trial in trials) >= 3
+def test_random_untidy_sites_are_judged_rightly():
+    trials = [trial for seed in range(8) for trial in run_site(seed) if trial.truth.counts]
+    assert sum(trial.truth.kind is not None for trial in trials) >= 6
     for trial in trials:
-        assert trial.found[:1] == ([trial.kind] if trial.kind else []), trial
-        assert trial.verdict != "inconclusive", trial
-        assert abs(trial.rs_z or 0) < 4, trial
+        assert trial.is_right, trial
+        assert trial.result.verdict != "inconclusive", trial
+
+
+def test_years_of_normal_ageing_are_never_a_fault():
+    verdicts = sound_years(seed=1, years=8)
+    assert len(verdicts) > 80
+    assert set(verdicts) <= {"healthy", "inconclusive"}

@@ -3,7 +3,6 @@
 import os
 import sys
 import tempfile
-from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 from pathlib import Path
@@ -17,86 +16,18 @@ from pcs_sim.values.recording import Method
 from tests.drivers.test_plant_peers import TRANSIENTS, distance_from_pvlib, transients
 from tools.printing import table
 from tools.validation import shared_data as shared
-from tools.validation.campaign import SIZES, run_reference_site, run_site
+from tools.validation.campaign import run_site, sound_years
+from tools.validation.tables import (
+    print_campaign,
+    print_real_modules,
+    print_roofs,
+    print_years,
+    share,
+    worst,
+)
 
-SITES, REFERENCE_SITES = 500, 100
+SITES, OLD_SITES = 300, 4
 DATA = Path(__file__).parents[3] / "shared" / "data"
-
-
-def share(hits):
-    return f"{np.mean(hits):.1%} ({sum(hits)} of {len(hits)})" if len(hits) else "none"
-
-
-def worst(values):
-    known = [abs(value) for value in values if value is not None]
-    return f"{np.percentile(known, 95):.1%}" if known else "none"
-
-
-def summary(trials):
-    sound = [t for t in trials if t.kind is None]
-    faulty = [t for t in trials if t.kind and t.counts]
-    counted = sound + faulty
-    return {
-        "Strings": len(trials),
-        "Faults found": share([bool(t.found) for t in faulty]),
-        "Named first correctly": share([t.found[:1] == [t.kind] for t in faulty]),
-        "False alarms": share([bool(t.found) for t in sound]),
-        "Sound but inconclusive": share([t.verdict == "inconclusive" for t in sound]),
-        "Rs error, 95th percentile": worst(t.rs_error for t in counted),
-        "STC power error with thermometer, 95th percentile": worst(
-            t.power_error for t in counted if t.thermometer
-        ),
-        "The same, sound strings only": worst(t.power_error for t in sound if t.thermometer),
-        "Rs within its 95 % interval": share([abs(t.rs_z) < 1.96 for t in trials if t.rs_z]),
-        "Rsh within its 95 % interval": share([abs(t.rsh_z) < 1.96 for t in trials if t.rsh_z]),
-    }
-
-
-def smallest_found(trials):
-    """The least size from which the next twenty trials up, and all above, are 95 % found."""
-    ordered = sorted(trials, key=lambda t: t.size)
-    hits = np.array([t.kind in t.found for t in ordered])
-    for start, trial in enumerate(ordered):
-        if hits[start] and min(hits[start : start + 20].mean(), hits[start:].mean()) >= 0.95:
-            return f"{trial.size:.1%}" + " (the least tried)" * (start == 0)
-    return "not reached"
-
-
-def print_campaign(trials, reference):
-    groups = {
-        f"{name}, {grade}": [t for t in found if t.sensors == grade]
-        for name, found in (("Reference array", reference), ("Any array", trials))
-        for grade in ("bench", "inverter")
-    }
-    columns = [summary(group) for group in groups.values()]
-    table(["", *groups], [[key, *(column[key] for column in columns)] for key in columns[0]])
-
-    counts = Counter((t.kind, t.found[0] if t.found else t.verdict) for t in trials if t.counts)
-    named = ["healthy", "inconclusive", *SIZES]
-    table(
-        ["Injected ↓, named first →", *(name.replace("_", " ") for name in named)],
-        [
-            [kind or "nothing", *(counts[kind, name] or "" for name in named)]
-            for kind in (None, *SIZES)
-        ],
-    )
-    sized = [kind for kind, (low, high, _) in SIZES.items() if low < high]
-    table(
-        ["Smallest fault found 95 % of the time", "Bench sensors", "Inverter sensors"],
-        [
-            [
-                kind,
-                *(
-                    smallest_found([t for t in trials if (t.kind, t.sensors) == (kind, grade)])
-                    for grade in ("bench", "inverter")
-                ),
-            ]
-            for kind in sized
-        ],
-    )
-    for t in trials + reference:
-        if t.counts and (t.found[:1] or [None]) != [t.kind]:
-            print(f"\nWrong: {t}", file=sys.stderr)
 
 
 def print_shared_data():
@@ -198,12 +129,13 @@ def main():
     first = int(sys.argv[1]) if len(sys.argv) > 1 else 2000
     with ProcessPoolExecutor() as pool:
         trials = [t for site in pool.map(run_site, range(first, first + SITES)) for t in site]
-        seeds = range(first, first + REFERENCE_SITES)
-        reference = [t for site in pool.map(run_reference_site, seeds) for t in site]
-    print_campaign(trials, reference)
+        print_campaign(trials)
+        print_years(list(pool.map(sound_years, range(first, first + OLD_SITES))))
     print_plant()
     if DATA.is_dir():
         print_shared_data()
+        print_real_modules(DATA)
+        print_roofs(DATA)
     else:
         print("\nThe measured curves are not beside this checkout, so they were left out.")
 

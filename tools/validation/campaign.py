@@ -221,7 +221,7 @@ def _truths(plant, index, stored, fault):
     pmp_w, sound_w = (truth.stc_curve(faults=faults).pmp_w for faults in (True, False))
 
     def slope_s(curve):
-        flat_v = np.linspace(0.0, 0.55, 50) * curve.voc_v
+        flat_v = np.linspace(0.03, 0.55, 50) * curve.voc_v
         return -np.polyfit(flat_v, curve.current_at(flat_v), 1)[0]
 
     rsh_ohm = 1 / slope_s(truth.curve()) if now.voc_v and not (now.steps or now.wiring) else None

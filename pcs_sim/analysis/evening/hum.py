@@ -57,6 +57,10 @@ def remove_hum(sweeps: Sequence[Sweep]) -> tuple[Sweep, ...]:
         return tuple(sweeps)
     own = {int(k): blocks.phasors(off_hz, k) for k in np.unique(blocks.sweep)}
     shared = _shared(blocks, own, off_hz, sweeps)
+    if not shared.any():  # Then the jumps between the sweeps have put the frequency out too.
+        longest = max(own, key=lambda k: float(np.ptp(sweeps[k].time_s)))
+        off_hz = _search(replace(blocks, sums=blocks.sums * (blocks.sweep == longest)))[1]
+        own = {k: blocks.phasors(off_hz, k) for k in own}
     cleaned = []
     for k, sweep in enumerate(sweeps):
         # A converter that averages a slow sweep's samples takes some of its hum out by itself.

@@ -31,6 +31,7 @@ MOST_MISFIT = 0.003
 LIFETIMES_S = [2e-5, 1e-4, 3e-4, 7e-4, 1.5e-3, 3e-3]
 # What the slope's error comes to when cells, temperatures and shunts differ along a string.
 RS_MODEL_ERROR = 0.004
+STORED_ERROR_PER_S = 30.0  # One lifetime describes the stored charge only roughly.
 
 
 @dataclass(frozen=True)
@@ -230,7 +231,10 @@ def fit_junction(
     return Junction(
         offset_v=float(p[C]),
         diode_voltage_v=Value(float(p[A]), float(sd[A])),
-        rs_ohm=Value(float(p[RS]), math.hypot(sd[RS], RS_MODEL_ERROR * p[RS])),
+        rs_ohm=Value(
+            float(p[RS]),
+            math.hypot(sd[RS], RS_MODEL_ERROR * p[RS], STORED_ERROR_PER_S * p[TAU] * p[RS]),
+        ),
         k=float(p[K]),
         inductance_h=float(p[L]),
         lifetime_s=float(p[TAU]),

@@ -28,6 +28,7 @@ from pcs_sim.values import (
 
 STEEP_SHARE = 0.35  # Of the range of current, at its far end.
 KNEE_SHARE = 0.15  # Of Iph: below this the diode current is a small difference of large ones.
+FAR_RATIO, UNEVEN_LIGHT_SD = 5.0, 0.05
 FORWARD_RATIO = 2.0  # A sweep is "driven" once the diodes carry this many times Iph.
 
 
@@ -119,9 +120,14 @@ def _tashima(readings: Readings, info: StringInfo) -> Estimate:
 def _static_junction(readings: Readings, second_diode: bool) -> Junction:
     diode_a = readings.diode_a
     lowest_a = KNEE_SHARE * readings.photocurrent_a
-    if readings.steps:
-        lowest_a = (1.5 if readings.is_driven else 0.4) * readings.photocurrent_a
-    return fit_junction([Branch(readings.curve, diode_a)], lowest_a, second_diode)
+    light_a, doubt_a = readings.photocurrent_a, 0.0
+    if diode_a.max() > FAR_RATIO * light_a:
+        # In low sun the cells' currents differ, even with no step to show it. Far past Voc that
+        # is only an error in Iph, which the fit can find.
+        lowest_a, doubt_a = 1.5 * light_a, UNEVEN_LIGHT_SD * light_a
+    elif readings.steps:
+        lowest_a = (1.5 if readings.is_driven else 0.4) * light_a
+    return fit_junction([Branch(readings.curve, diode_a)], lowest_a, second_diode, doubt_a)
 
 
 def _from_junction(readings: Readings, junction: Junction, method: Method) -> Estimate:

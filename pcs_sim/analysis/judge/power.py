@@ -6,11 +6,20 @@ from dataclasses import replace
 from pcs_sim.analysis.judge.case import Case
 from pcs_sim.analysis.judge.sound import ISC_PER_YEAR
 from pcs_sim.analysis.physics import SILICON_EPSILON_V, ZERO_C_K
-from pcs_sim.analysis.stc import ROOM_K, AtStc, Diodes, estimated_cells, translate_to_stc
+from pcs_sim.analysis.stc import (
+    RATED_VOC_SD_K,
+    ROOM_K,
+    AtStc,
+    Diodes,
+    estimated_cells,
+    temperature_from_voc_c,
+    translate_to_stc,
+)
 from pcs_sim.values import Array, Judgement, NotMeasurable, Value
 
-THERMOMETER_SD_K = 2.0  # It reads one spot on a roof.
+THERMOMETER_SD_K = 2.1  # It reads one spot on a roof.
 ISC_SD_PER_YEAR = 0.001
+LIGHT_SD = 0.06  # Of a loss of current, which is seen only against the neighbours.
 
 
 def with_power(case: Case, judgement: Judgement) -> Judgement:
@@ -24,7 +33,8 @@ def with_power(case: Case, judgement: Judgement) -> Judgement:
             f"Dusk cannot see a loss of Isc, so STC power allows for {-ISC_PER_YEAR * years:.1%}, "
             "which is usual at this string's age.",
         )
-    sd_w = at_stc.pmp_w * math.hypot(at_stc.sd_ratio, ISC_SD_PER_YEAR * years)
+    light_sd = LIGHT_SD * (judgement.corrections.light_share < 1)
+    sd_w = at_stc.pmp_w * math.hypot(at_stc.sd_ratio, ISC_SD_PER_YEAR * years, light_sd)
     return replace(
         judgement, pmp_stc_w=at_stc.pmp_w, pmp_stc_sd_w=sd_w, notes=(*judgement.notes, *notes)
     )
@@ -59,6 +69,13 @@ def baseline_diodes(case: Case, warming_k: float) -> Diodes | None:
     then_k = ROOM_K if then.temperature_c is None else then.temperature_c + ZERO_C_K
     diodes = Diodes.of(then, rs_ohm.value if rs_ohm else 0.0)
     return diodes.warmed(warming_k / then_k, cells * SILICON_EPSILON_V, then_k)
+
+
+def baseline_temperature_k(case: Case) -> Value | None:
+    """The temperature at which the baseline would have had its rated Voc."""
+    then = baseline_diodes(case, 0.0)
+    found_c = then and case.info.cells and temperature_from_voc_c(then, case.info, case.info.cells)
+    return Value(found_c + ZERO_C_K, RATED_VOC_SD_K) if found_c else None
 
 
 def baseline_curve(case: Case, judgement: Judgement, backward_a: float) -> tuple[Array, Array]:

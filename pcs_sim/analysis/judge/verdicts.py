@@ -11,14 +11,24 @@ from pcs_sim.analysis.judge.case import Case
 from pcs_sim.analysis.judge.choose import Choice
 from pcs_sim.analysis.judge.findings import ageing_per_year, gauges, modelled
 from pcs_sim.analysis.judge.model import Member, Model
-from pcs_sim.analysis.judge.power import baseline_diodes, with_power
+from pcs_sim.analysis.judge.power import baseline_diodes, baseline_temperature_k, with_power
 from pcs_sim.analysis.physics import STC_K, ZERO_C_K
-from pcs_sim.values import HIDE_RS, Corrections, Finding, Floors, Gauge, Judgement, Kind, Verdict
+from pcs_sim.values import (
+    HIDE_RS,
+    Corrections,
+    Finding,
+    Floors,
+    Gauge,
+    Judgement,
+    Kind,
+    Value,
+    Verdict,
+)
 
 MOST_TOGETHER = 6  # More neighbours tell little more, and this keeps the cost linear.
 CONTRADICTION = 5.0  # The logarithm of how much better tonight must fit without the others.
 PASSING = (Kind.MISMATCH, Kind.LOW_CURRENT)  # One evening's shadow could be all there is to it.
-KNOWN_TEMPERATURE_K = 4.0
+KNOWN_TEMPERATURE_K, WARMING_SD_K = 4.0, 2.0
 BLIND_RS_RATIO = 0.5
 LEAST_AGE_YEARS = 1.0
 
@@ -107,17 +117,22 @@ def _compared(
 
     first, *_, last = np.nonzero(model.string == string)[0].tolist()
     then_k, now_k = model.temperature_k(first), model.temperature_k(last)
-    is_known, years = now_k.sd < KNOWN_TEMPERATURE_K, case.years_at(case.unix_time_s) or 0.0
+    warming_k, years = now_k.value - then_k.value, case.years_at(case.unix_time_s) or 0.0
+    is_known = now_k.sd < KNOWN_TEMPERATURE_K
+    if not is_known and (rated_k := baseline_temperature_k(case)):
+        # Tonight's Voc has aged or been damaged, so it is the baseline's that matches the rating.
+        then_k, is_known = rated_k, True
+        now_k = Value(then_k.value + warming_k, math.hypot(then_k.sd, WARMING_SD_K))
     rs_ohm = model.sound([last]).rs_ohm.item() + found.added_ohm
     judgement = Judgement(
         Verdict.HEALTHY,
         gauges=seen,
         temperature_c=now.temperature_c,
-        warming_k=now_k.value - then_k.value,
+        warming_k=warming_k,
         baseline=source,
         evenings=len(case.recent) + 1,
         corrections=Corrections(
-            temperature_k=now_k if is_known else None,
+            temperature_k=now_k if is_known and now.temperature_c is None else None,
             rs_ohm=rs_ohm if any(f.kind in HIDE_RS for f in findings) else None,
             extra_years=model.state([last]).years.item() - years if years > 0 else 0.0,
             working_share=1 - found.lost_cells_share,

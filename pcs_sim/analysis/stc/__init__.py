@@ -2,6 +2,7 @@
 
 from pcs_sim.analysis.stc.diodes import RS_PER_K, RS_PER_K_SD, Diodes, shaded
 from pcs_sim.analysis.stc.power import (
+    RATED_VOC_SD_K,
     ROOM_K,
     SILICON_CELL_V,
     AtStc,
@@ -11,6 +12,7 @@ from pcs_sim.analysis.stc.power import (
 )
 
 __all__ = [
+    "RATED_VOC_SD_K",
     "ROOM_K",
     "RS_PER_K",
     "RS_PER_K_SD",
