@@ -89,6 +89,8 @@ class SimSwitches:
 
     def read(self) -> SwitchState:
         plant, moving = self._plant, self._clock.pending
+        if not moving:
+            return SwitchState(plant.sw1, plant.sw2_on, tuple(plant.sw3))
         return SwitchState(
             sw1=None if "sw1" in moving else plant.sw1,
             sw2_on=None if "sw2" in moving else plant.sw2_on,

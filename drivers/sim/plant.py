@@ -227,25 +227,26 @@ class Plant:
             self._leak(span_s)
         else:
             return False
-        self._cool(span_s)
+        if self._resistor_heat_j:
+            self._cool(span_s)
         self.time_s = until_s
         return True
 
     def _regulate(self, curve: ArrayCurve, inverter_v: float) -> None:
         """The inverter's regulator is fast beside any step that the controller takes."""
-        self.capacitor_v = min(inverter_v, max(self.capacitor_v, curve.voc_v))
+        free_v = curve.voc_v if curve.voc_v > self.capacitor_v else self.capacitor_v
+        self.capacitor_v = inverter_v if inverter_v < free_v else free_v
         self._current_a = curve.current_a(self.capacitor_v)
 
     def _leak(self, span_s: float) -> None:
         self.capacitor_v *= math.exp(-span_s / (self.spec.circuit.leakage_ohm * self.capacitance_f))
 
     def _cool(self, span_s: float) -> None:
-        if self._resistor_heat_j:
-            cooled_j = self.spec.circuit.discharge_cooling_w * span_s
-            self._resistor_heat_j = max(0.0, self._resistor_heat_j - cooled_j)
+        cooled_j = self.spec.circuit.discharge_cooling_w * span_s
+        self._resistor_heat_j = max(0.0, self._resistor_heat_j - cooled_j)
 
     def _advance_array(self, generating: tuple[int, ...], end_s: float) -> None:
-        span_s, capacitance_f = end_s - self.time_s, self.capacitance_f
+        span_s = end_s - self.time_s
         self._leak(span_s)
         self._current_a = 0.0
         if generating:
@@ -254,12 +255,14 @@ class Plant:
                 self._regulate(curve, self.inverter_v)
                 self.exported_j += self.inverter_power_w * span_s
             elif self.capacitor_v < curve.voc_v:
+                ohm = span_s / 4 / self.capacitance_f
                 for _ in range(4):
-                    self.capacitor_v = curve.charged_v(self.capacitor_v, span_s / 4 / capacitance_f)
+                    self.capacitor_v = curve.charged_v(self.capacitor_v, ohm)
                 self._current_a = curve.current_a(self.capacitor_v)
             if self._pulse is None:
                 self._coast_until_s = end_s + COAST_S
-        self._record([end_s], [0.0], [self._current_a], [self.capacitor_v])
+        if self.recording is not None:
+            self._record([end_s], [0.0], [self._current_a], [self.capacitor_v])
 
     def _advance_discharge(self, channel: int, end_s: float) -> None:
         circuit, capacitance_f, start_v = self.spec.circuit, self.capacitance_f, self.capacitor_v

@@ -28,6 +28,7 @@ class Tracker:
         self._voltage_v = hardware.limits.inverter_min_v
         self._next_scan_s = self._next_climb_s = 0.0
         self._climb_every_s = settings.schedule.poll_s
+        self._direction = 1
         self._climbed_a = 0.0  # The current at the top of the last climb.
         self.zero_a = 0.0
 
@@ -47,22 +48,24 @@ class Tracker:
         self._check_sensors(best)
         # In twilight the controller looks often, but for the light's sake, not the maximum's.
         low_a, high_a = self._climbed_a / LIGHT_CHANGE_RATIO, self._climbed_a * LIGHT_CHANGE_RATIO
-        if now_s >= self._next_climb_s or not low_a < best.current_a < high_a:
-            best = self._climb(best)
+        steady = low_a < best.current_a < high_a
+        if now_s >= self._next_climb_s or not steady:
+            best = self._climb(best, may_turn=not steady)
             self._next_climb_s, self._climbed_a = now_s + self._climb_every_s, best.current_a
         return best
 
-    def _climb(self, best: Point) -> Point:
-        step_v, may_turn = self._step_v, True
+    def _climb(self, best: Point, may_turn: bool) -> Point:
+        """In steady light the top is near, so a step that fails waits to be tried the other way."""
         for _ in range(MOST_STEPS):
-            voltage_v = self._within_window(self._voltage_v + step_v)
+            voltage_v = self._within_window(self._voltage_v + self._direction * self._step_v)
             reading = self._try(voltage_v)
             if voltage_v != self._voltage_v and reading.power_w > best.power_w:
                 self._voltage_v, best, may_turn = voltage_v, reading, False
-            elif may_turn:
-                step_v, may_turn = -step_v, False
-            else:
+                continue
+            self._direction = -self._direction
+            if not may_turn:
                 break
+            may_turn = False
         # Past Voc there is no slope to climb, and the capacitor stops short of the set point.
         if best.voltage_v < self._voltage_v - 3 * self._step_v or best.current_a <= 0:
             self._voltage_v = self._within_window(0.85 * best.voltage_v)

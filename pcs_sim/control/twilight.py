@@ -3,7 +3,8 @@
 import logging
 import math
 from dataclasses import dataclass
-from datetime import date, time
+from datetime import datetime, time, timedelta
+from typing import Self
 
 from pcs_sim.control.schedule import CLOCK_SET_S, local_time
 from pcs_sim.control.settings import ControlSettings
@@ -35,7 +36,8 @@ class Window:
         self._length_s = 0.0  # Of the last whole day's light.
 
     def see(self, unix_time_s: float, light_ratio: float) -> None:
-        self._watched_from_s = min(self._watched_from_s, unix_time_s)
+        if unix_time_s < self._watched_from_s:
+            self._watched_from_s = unix_time_s
         if light_ratio < self._schedule.min_light_ratio:
             return
         last_s = self._last_lit_s
@@ -66,7 +68,8 @@ class Window:
 
 @dataclass
 class _Day:
-    date: date
+    start_s: float
+    end_s: float
     is_whole: bool
     dimmest: float = math.inf
     brightest: float = 0.0
@@ -74,6 +77,11 @@ class _Day:
     usable_outside: bool = False
     had_chance: bool = False
     cut_short: Missed | None = None
+
+    @classmethod
+    def around(cls, now: datetime) -> Self:
+        midnight = datetime.combine(now.date(), time(0), now.tzinfo)
+        return cls(midnight.timestamp(), (midnight + timedelta(1)).timestamp(), now.hour < 4)
 
 
 class Twilight:
@@ -99,13 +107,16 @@ class Twilight:
         """Take the array's light. On a new day, return what kept the last from a diagnosis."""
         self._array_ratio = light_ratio
         self.window.see(unix_time_s, light_ratio)
-        now, day, missed = local_time(self._schedule, unix_time_s), self._day, None
-        if day is None or day.date != now.date():
+        day, missed = self._day, None
+        if day is None or not day.start_s <= unix_time_s < day.end_s:
             missed = self._missed(day) if day else None
-            day = self._day = _Day(now.date(), is_whole=now.hour < 4)
-        day.dimmest, day.brightest = min(day.dimmest, light_ratio), max(day.brightest, light_ratio)
-        if day.brightest >= self._schedule.min_light_ratio:
-            self._last_peak = day.brightest
+            day = self._day = _Day.around(local_time(self._schedule, unix_time_s))
+        if light_ratio < day.dimmest:
+            day.dimmest = light_ratio
+        if light_ratio > day.brightest:
+            day.brightest = light_ratio
+            if light_ratio >= self._schedule.min_light_ratio:
+                self._last_peak = light_ratio
         if self.is_usable(light_ratio):
             inside = self.window.is_open(unix_time_s)
             day.usable_inside |= inside
