@@ -80,6 +80,8 @@ def print_health(health: "Health") -> None:
     print_lines(*troubles, *health.notices)
     if health.results:
         print_results(health.results)
+    if ageing := phrases.ageing(health.results):
+        print_lines(ageing)
     if len(health.results) > MOST_NOTED:
         print_lines(*(f"Note: {s.name}: {text}" for s in health.strings for text in s.caveats))
 

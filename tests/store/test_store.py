@@ -19,13 +19,16 @@ from tests.support import sites
 STORED = ROOT / "tests" / "stored"
 
 
+def sample(version, folder):
+    """A store as a release wrote it. Never write these files anew."""
+    packed = (STORED / f"version-{version}.sqlite.gz").read_bytes()
+    (folder / "site.sqlite").write_bytes(gzip.decompress(packed))
+    return folder
+
+
 @pytest.fixture
 def version_1(tmp_path):
-    """A store as the first release wrote it. Never write this file anew."""
-    (tmp_path / "site.sqlite").write_bytes(
-        gzip.decompress((STORED / "version-1.sqlite.gz").read_bytes())
-    )
-    return tmp_path
+    return sample(1, tmp_path)
 
 
 def history(cli, folder):
@@ -34,17 +37,40 @@ def history(cli, folder):
     return json.loads(out)["results"]
 
 
-def test_a_version_1_store_opens_whole(cli, version_1):
-    then = json.loads((STORED / "version-1.json").read_text())["results"]
-    for now, old in zip(history(cli, version_1), then, strict=True):
+@pytest.mark.parametrize("version", range(1, len(schema.MIGRATIONS) + 1))
+@pytest.mark.slow
+def test_a_store_of_each_version_opens_whole(cli, tmp_path, version):
+    folder = sample(version, tmp_path)
+    then = json.loads((STORED / f"version-{version}.json").read_text())
+    for now, old in zip(history(cli, folder), then["results"], strict=True):
         # Later releases may add keys, to a finding too.
         pairs = zip(now["findings"], old["findings"], strict=True)
         now["findings"] = [{key: new[key] for key in was} for new, was in pairs]
         assert {key: now[key] for key in old} == old
+    events = json.loads(cli("history", "--state", folder, "--json")[1])["events"]
+    assert events == then.get("events", [])
     for command in ("status", "report", "export", "baseline", "reanalyze"):
-        assert cli(command, "--state", version_1)[0] == 0
-    assert [r["verdict"] for r in history(cli, version_1)] == ["healthy", "suspect", "fault"]
-    assert cli("simulate", "--state", version_1, "--days", 1)[0] == 0
+        assert cli(command, "--state", folder)[0] == 0
+    assert [r["verdict"] for r in history(cli, folder)] == [r["verdict"] for r in then["results"]]
+    assert cli("simulate", "--state", folder, "--days", 1)[0] == 0
+
+
+def test_a_baseline_accepted_under_version_1_shows_as_accepted(cli, version_1):
+    with closing(sqlite3.connect(version_1 / "site.sqlite")) as connection, connection:
+        connection.execute("INSERT INTO baselines VALUES (3, 'operator')")
+    (event,) = json.loads(cli("history", "--state", version_1, "--json")[1])["events"]
+    assert (event["kind"], event["time"][:10]) == ("accepted", "2026-04-03")
+
+
+def test_every_evening_of_a_baseline_can_be_exported(cli, version_1):
+    with Store(version_1) as store:
+        store.add_baseline(2, "commissioning")
+    assert "Add --all" in cli("export", "--state", version_1, "--baseline")[2]
+    assert cli("export", "--state", version_1, "--baseline", "--all", "-o", "out")[0] == 0
+    assert sorted(path.name[:10] for path in (version_1 / "out").iterdir()) == [
+        "2026-04-01",
+        "2026-04-02",
+    ]
 
 
 def test_a_version_1_store_that_cannot_be_written_is_still_read(cli, version_1, monkeypatch):

@@ -16,6 +16,7 @@ from pcs_sim.values import (
 )
 
 START_S, DAY_S = 1_780_000_000.0, 86400.0
+STC = {"pmp_stc_w": 3300.0, "pmp_stc_sd_w": 50.0, "ageing_per_year": 0.005}
 
 
 def string(name, modules=10, cable_ohm=0.1):
@@ -39,7 +40,7 @@ def add(store, name, verdict, *kinds, rs_ohm=2.0, baseline=False, failure=None, 
     turn = store.add_turn(Recording(name, (), store.site.string(name).info, failure), time_s, None)
     measurement = Measurement(rs_ohm=rs_ohm and Value(rs_ohm, 0.01))
     findings = tuple(Finding(kind, "So it looks.", **finding) for kind in kinds)
-    store.add_result(turn, measurement, Judgement(Verdict(verdict), findings))
+    store.add_result(turn, measurement, Judgement(Verdict(verdict), findings, **STC))
     if baseline:
         store.add_baseline(turn.id, "commissioning")
     return turn
