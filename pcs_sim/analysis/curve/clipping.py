@@ -44,7 +44,10 @@ def _corner_v(voltage_v: Array, current_a: Array, noise_v: float, digit_a: float
             continue
         # Carried back along the sharpest knee, each later point says how far the current
         # must already have fallen at the corner.
-        way_v = voltage_v[rest] - corner_v + 3 * noise_v
+        way_v = voltage_v[rest] - corner_v
+        # On a curve with steps the voltage seems noisy. A steady fall shows that it is not.
+        is_steady = len(way_v) >= 4 and np.all(np.diff(current_a[rest][:4]) < -3 * blur_a)
+        way_v += min(3 * noise_v, float(way_v[1])) if is_steady else 3 * noise_v
         fall_a = held_a - current_a
         fallen_a = fall_a[rest] * np.exp(-way_v / (SHARPEST_KNEE * corner_v))
         unseen_a = 2 * (max(digit_a, 1e-7 * level_a) + blur_a)
