@@ -16,6 +16,7 @@ from pcs_sim.values import Array, NotMeasurable, Sweep, Value
 # Real dusks fade by 5 to 35 % a minute; with only one charge that is all there is to go by.
 TYPICAL_FADE_PER_S, FADE_SD_PER_S = -0.003, 0.003
 CURVATURE_SD_PER_S2 = 5e-5
+WANDER_RATIO = 0.0012  # In one second, on top of the fade. No second look can undo it.
 FEWEST_SAMPLES = 12
 COARSE_SHARE = 0.02  # A shunt known less well than this calls for the second ammeter.
 # A real capacitor's value moves a little with its voltage, which that ammeter takes for a shunt.
@@ -70,6 +71,8 @@ def fit_light(
             solution = both[0]
             shunt_sd_s = math.hypot(both[1], CAPACITOR_LINEARITY * level_a / limit_v)
 
+    wander_a = WANDER_RATIO * level_a * math.sqrt(np.ptp(widest.time_s))
+    shunt_sd_s = math.hypot(shunt_sd_s, wander_a / max(float(np.ptp(widest.voltage_v)), 1e-9))
     size = max(len(residuals) // 24, 1)
     worst = float(np.abs(block_means(residuals, size)).max()) - 4 / math.sqrt(size)
     return LightFit(

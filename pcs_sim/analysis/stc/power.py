@@ -16,7 +16,8 @@ POWER_PER_K = 0.004
 RATED_VOC_SD_K = 4.0
 LAW_SD, GUESSED_LAW_SD = 0.04, 0.15  # The temperature law's error, with the cells counted or not.
 ASSUMED_RS_SD = 0.05
-EXTRAPOLATION_SD = 0.004  # Full sun is never quite even, and some shunts grow with it.
+UNEVEN_SUN_SD = 0.002
+LEAK_GROWTH_SD = 1.5  # Times the leak: some shunts grow with the light.
 SENSOR_SD = 0.005
 DAMAGE_SD = 0.06  # Of what is shaded or out of work.
 
@@ -113,11 +114,12 @@ def translate_to_stc(
     by_rs = rs_sd_ohm * abs(lift_a) * 0.9 * isc_stc_a / AtStc(voltage_v, current_a).pmp_w
     if measurement.rs_ohm and by_rs > MOST_POWER_SD:
         raise NotMeasurable(f"the uncertainty of Rs alone would put ±{by_rs:.0%} on it")
+    leak_ratio = diodes.shunt_s * float(voltage_v[-1]) / isc_stc_a
     law_sd = LAW_SD if info.cells else GUESSED_LAW_SD
     sd_ratio = math.hypot(
         by_rs,
         POWER_PER_K * math.hypot(temperature_k.sd, law_sd * (from_k - STC_K)),
-        EXTRAPOLATION_SD * abs(lift_a) / isc_stc_a,
+        math.hypot(UNEVEN_SUN_SD, LEAK_GROWTH_SD * leak_ratio) * abs(lift_a) / isc_stc_a,
         SENSOR_SD,
         DAMAGE_SD * max(1 - working_share, measurement.step_depth_ratio),
     )
