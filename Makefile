@@ -26,6 +26,7 @@ lint: $(VENV)/.lint
 
 validate: campaigns
 	$(BIN)/python -m tools.validation
+	$(BIN)/python -m tools.validation.damaged_sweeps ../shared/data
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m tools.benchmarks $(VENV)/pvfit/bin/python
