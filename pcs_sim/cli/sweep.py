@@ -105,7 +105,7 @@ def sweep(
     with procedure.open_bench(state, name, info, is_emulated(port)) as store:
         what = f'"{name}" (Isc {ratings.isc_a:g} A, Voc {ratings.voc_v:g} V)'
         model, legs = session.run(what, procedure.take_points)
-        curve, notes = procedure.corrected(legs, info, cable_ohm, model.step_v)
+        curve, notes = procedure.corrected(legs, info, cable_ohm, model)
         notes += ("The instrument and the module are simulated.",) * store.site.simulated
         recording, now_s = Recording(name, (curve,), info, notes=notes), time.time()
         four_wire = model.kind is InstrumentKind.SOURCE_METER and not two_wire

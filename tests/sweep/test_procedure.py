@@ -107,7 +107,7 @@ def test_warming_is_found_and_undone(instrument, module, heat_path, monkeypatch)
         legs = sweep.take_points(gate, lambda *_: None)
 
     def error():
-        curve, _ = sweep.corrected(legs, bench.info, 0.0, gate.model.step_v)
+        curve, _ = sweep.corrected(legs, bench.info, 0.0, gate.model)
         found = measure(Recording("module", (curve,), bench.info)).measurement
         return found.fit.rs_ohm / bench.true_rs_ohm - 1
 

@@ -18,7 +18,8 @@ SMALL = "isc=5.5,voc=22.3,imp=5.1,vmp=18,cells=36"
 LARGE = "isc=9,voc=38,imp=8.45,vmp=31,cells=60"
 CELL = "isc=9,voc=0.635,imp=8.45,vmp=0.52,cells=1"
 SMALL_CELL = "isc=0.9,voc=0.62,imp=0.84,vmp=0.5,cells=1"
-LEADS_OHM = 0.05
+MODULES = 10
+LEADS_OHM, ADDED_OHM = 0.05, 0.1
 REST_S = 120.0
 CASES = (
     ("riden", "RD6012", SMALL),
@@ -28,6 +29,7 @@ CASES = (
     ("korad", "PS3005D", SMALL),
     ("korad", "KA6003P", LARGE),
     ("scpi-supply", "DP711", SMALL),
+    ("scpi-supply", "DP712", LARGE),
     ("scpi-supply", "DP832", SMALL),
     ("scpi-supply", "E3634A", LARGE),
     ("keithley-2400", "2400", SMALL),
@@ -57,15 +59,8 @@ class Bench:
         with self.gate(leads_ohm) as gate:
             legs = sweep.take_points(gate, lambda *_: None)
         self.seconds = self.device.time_s - started_s
-        curve, notes = sweep.corrected(legs, self.info, leads_ohm, gate.model.step_v)
+        curve, notes = sweep.corrected(legs, self.info, leads_ohm, gate.model)
         return Recording("module", (curve,), self.info, notes=notes)
-
-    def judged(self, folder, leads_ohm=0.0):
-        recording = self.recording(leads_ohm)
-        self.port.sleep(REST_S)
-        with sweep.open_bench(folder, "module", self.info, True) as store:
-            setup = sweep.Setup(self.device.model, leads_ohm, False)
-            return sweep.judge_sweep(store, recording, setup, 1.8e9 + self.device.time_s)
 
     @property
     def true_rs_ohm(self):
@@ -76,10 +71,23 @@ class Bench:
         return float(self.module.circuit().cells.rsh_ohm.sum())
 
 
-def _worst(errors):
+def judged(*recordings):
+    """Each one's result in a new store, where the first that is sound is the baseline."""
+    info, setup = recordings[0].info, sweep.Setup("emulator", 0.0, False)
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        sweep.open_bench(Path(folder), "module", info, True) as store,
+    ):
+        return [
+            sweep.judge_sweep(store, recording, setup, 1.8e9 + REST_S * k)
+            for k, recording in enumerate(recordings)
+        ]
+
+
+def _spread(errors):
     known = [error for error in errors if error is not None]
     if not known:
-        return "not given"
+        return "not given" * bool(errors)
     missing = f" ({len(known)} given)" * (len(known) < len(errors))
     return f"{min(known):+.1%} to {max(known):+.1%}{missing}"
 
@@ -88,38 +96,41 @@ def _error(found, true):
     return None if found is None else found / true - 1
 
 
-def main(seeds=10):
-    rows = []
-    for instrument, model, module in CASES:
-        rs, rsh, sizes, alarms, seconds = [], [], [], 0, []
-        leads_ohm = 0.0 if instrument == "keithley-2400" else LEADS_OHM
-        for seed in range(seeds):
-            bench = Bench(instrument, module, model=model, lead_ohm=LEADS_OHM, seed=seed)
-            with tempfile.TemporaryDirectory() as folder:
-                first = bench.judged(Path(folder), leads_ohm)
-                rs.append(_error(first.rs_ohm, bench.true_rs_ohm))
-                rsh.append(_error(first.rsh_ohm, bench.true_rsh_ohm))
-                seconds.append(bench.seconds)
-                bench.module.temperature_c += np.random.default_rng(seed).uniform(-3, 3)
-                again = bench.judged(Path(folder), leads_ohm)
-                alarms += sum(r.verdict not in ("healthy", "measured") for r in (first, again))
-                if module == SMALL and first.rs_ohm:
-                    bench.module.added_ohm = 0.1
-                    found = bench.judged(Path(folder), leads_ohm).findings
-                    named = found and found[0].kind == "series_resistance"
-                    sizes.append(_error(found[0].size, 0.1) if named else None)
-        rows.append(
-            (
-                f"{instrument} {model}",
-                f"{bench.info.cells}, {bench.info.isc_stc_a:g} A",
-                *(_worst(rs), _worst(rsh), _worst(sizes) if sizes else ""),
-                f"{alarms} of {2 * seeds}",
-                f"{max(seconds):.0f} s",
-            )
-        )
-    headings = ("Instrument", "Cells, Isc", "Rs", "Rsh", "0.1 Ω added", "Not healthy", "Time")
-    table(headings, rows)
+def _row(instrument, model, module, seeds):
+    rs, rsh, sizes, alarms, seconds = [], [], [], 0, []
+    leads_ohm = 0.0 if instrument == "keithley-2400" else LEADS_OHM  # Four wires see no leads.
+    for seed in seeds:
+        bench = Bench(instrument, module, model=model, lead_ohm=LEADS_OHM, seed=seed)
+        baseline, true_rs_ohm = bench.recording(leads_ohm), bench.true_rs_ohm
+        seconds.append(bench.seconds)
+        bench.port.sleep(REST_S)
+        bench.module.temperature_c += np.random.default_rng(seed).uniform(-3, 3)
+        first, again = judged(baseline, bench.recording(leads_ohm))
+        rs.append(_error(first.rs_ohm, true_rs_ohm))
+        rsh.append(_error(first.rsh_ohm, bench.true_rsh_ohm))
+        alarms += sum(result.verdict != "healthy" for result in (first, again))
+        if module == SMALL and first.rs_ohm:
+            bench.port.sleep(REST_S)
+            bench.module.added_ohm = ADDED_OHM
+            found = judged(baseline, bench.recording(leads_ohm))[1].findings
+            is_named = found and found[0].kind == "series_resistance"
+            sizes.append(_error(found[0].size, ADDED_OHM) if is_named else None)
+    return (
+        f"`{instrument}` {model}",
+        f"{bench.info.cells}, {bench.info.isc_stc_a:g} A",
+        *map(_spread, (rs, rsh, sizes)),
+        f"{alarms} of {2 * len(seeds)}",
+        f"{max(seconds):.0f} s",
+    )
+
+
+def print_instruments(first_seed=2000):
+    seeds = range(first_seed, first_seed + MODULES)
+    table(
+        ("Instrument", "Cells, Isc", "Rs", "Rsh", "Size of 0.1 Ω", "False alarms", "Time"),
+        (_row(*case, seeds) for case in CASES),
+    )
 
 
 if __name__ == "__main__":
-    main()
+    print_instruments()

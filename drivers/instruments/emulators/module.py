@@ -6,6 +6,7 @@ from enum import StrEnum
 
 import numpy as np
 
+from drivers.sim.faults import Fault
 from drivers.sim.modules import StringModel
 from drivers.sim.spec import ModuleSpec
 from drivers.sim.strings import Curve, StringCircuit, string_curve
@@ -41,6 +42,7 @@ class BenchModule:
         self.spec = spec
         self.light_w_m2, self.added_ohm, self.lead_ohm = light_w_m2, added_ohm, lead_ohm
         self.wiring, self.temperature_c = wiring, temperature_c
+        self.faults: tuple[Fault, ...] = ()
         self._has_diodes = spec.bypass_diodes > 0
         clusters = replace(spec, bypass_diodes=max(spec.bypass_diodes, 1))
         self._cells = StringModel(clusters, 1, 0.0, None, np.random.default_rng(seed))
@@ -54,14 +56,21 @@ class BenchModule:
         return sum(self._rises_k.values())
 
     def circuit(self, warming_k: float = 0.0) -> StringCircuit:
-        circuit = self._cells.circuit(self.light_w_m2, self.temperature_c + warming_k, ())
+        faults = [(fault, 1.0) for fault in self.faults]
+        circuit = self._cells.circuit(self.light_w_m2, self.temperature_c + warming_k, faults)
         missing = frozenset(() if self._has_diodes else (0,))
         return replace(circuit, cable_ohm=self.added_ohm, open_diodes=missing)
 
     def curve(self, four_wire: bool = False) -> Curve:
         """What the instrument sees. Its sense leads, if it has any, reach the module's own ends."""
         warming_k = round(self.warming_k / TEMPERATURE_STEP_K) * TEMPERATURE_STEP_K
-        state = (self.light_w_m2, self.added_ohm, self.wiring, self.temperature_c + warming_k)
+        state = (
+            self.light_w_m2,
+            self.added_ohm,
+            self.wiring,
+            self.faults,
+            self.temperature_c + warming_k,
+        )
         if state != self._state:
             self._state, self._curve = state, self._wired(warming_k)
         lead_ohm = 0.0 if four_wire else self.lead_ohm
