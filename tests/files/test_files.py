@@ -416,6 +416,7 @@ def test_ratings_are_taken_only_if_they_fit_the_curve(head, voc_stc_v):
     st.booleans(),
     st.lists(st.sampled_from(["", "Site: roof", "2026-04-01 12:00", "Operator,none"]), max_size=3),
 )
+@pytest.mark.slow
 def test_every_mix_of_conventions_gives_the_same_curve(
     delimiter, encoding, newline, names, form, comma, titles
 ):
@@ -438,6 +439,7 @@ def test_every_mix_of_conventions_gives_the_same_curve(
     st.sampled_from(sorted(SAME_CURVE)),
     st.lists(st.tuples(st.integers(0, 700), st.binary(max_size=4)), min_size=1, max_size=6),
 )
+@pytest.mark.slow
 def test_a_damaged_file_is_read_or_refused_and_nothing_else(form, edits):
     text = SAME_CURVE[form]
     data = bytearray(text if isinstance(text, bytes) else text.encode())
