@@ -10,6 +10,7 @@ import numpy as np
 from pcs_sim.analysis.curve import (
     clean_curve,
     find_steps,
+    half_cell_notes,
     keypoints,
     photocurrents,
     shaded_cell_rsh_ohm,
@@ -155,6 +156,7 @@ def _measure_evening(recording: Recording, method: Method) -> Analysed:
         light=Light(light.reference_s, light.photocurrent_a, light.fade_per_s),
         bypass=bypass_state(reverse[-1], light.photocurrent_a) if reverse else None,
         capacitance_f=merged.capacitance_f,
+        notes=(*measurement.notes, *half_cell_notes(measurement, info)),
     )
     return Analysed(measurement, merged.current_flow, merged.voltage_flow)
 
