@@ -49,6 +49,7 @@ LEAST_SPAN = 1.2  # From the least diode current of a profile to the most.
 LEAST_DIODE_A = 0.5
 LEAST_DROP_RATIO = 0.1
 LEAST_RATED_SHARE = 0.08
+LEAST_DARK_SHARE = 0.04
 MOST_RS_SD = 0.25
 DEEP_STEP = 0.2
 AGED_RATIO = 0.75
@@ -225,8 +226,6 @@ def _finish(
 
 def _credible_rs(found: Estimate, readings: Readings, info: StringInfo, no_junction: str) -> Value:
     highest_a, rs_ohm = float(readings.diode_a.max()), found.rs_ohm
-    if rs_ohm is None:
-        raise NotMeasurable("the fit pushes it to zero, which is a limit and not a value")
     if not readings.is_driven and sum(step.depth_ratio for step in readings.steps) > DEEP_STEP:
         raise NotMeasurable("with deep steps in the curve, only the shaded cells' diodes are seen")
     if readings.is_driven and highest_a < LEAST_RATED_SHARE * (info.isc_stc_a or 0.0):
@@ -234,6 +233,8 @@ def _credible_rs(found: Estimate, readings: Readings, info: StringInfo, no_junct
             f"the diodes carry at most {highest_a:.2g} A, too little beside an Isc of "
             f"{info.isc_stc_a:g} A"
         )
+    if rs_ohm is None:
+        raise NotMeasurable("the fit pushes it to zero, which is a limit and not a value")
     a_v = found.diode_voltage_v.value if found.diode_voltage_v else 0.0
     faint = highest_a < LEAST_DIODE_A or rs_ohm.value * highest_a < LEAST_DROP_RATIO * a_v
     if not readings.is_driven and (faint or no_junction) and not rs_ohm.sd < 1e-3 * rs_ohm.value:
@@ -248,6 +249,8 @@ def _profile(readings: Readings) -> Profile | None:
     curve, diode_a = readings.curve, readings.diode_a
     share = 0.3 if readings.steps else 0.1 if readings.is_driven else 0.02
     lowest_a = np.maximum(share * readings.photocurrent_a, 8 * curve.current_sd_a)
+    if readings.isc_a is None:  # A source meter's curve goes on down to where no model holds.
+        lowest_a = np.maximum(lowest_a, LEAST_DARK_SHARE * diode_a.max())
     used = (diode_a > lowest_a) & (curve.voltage_v > 0.3 * curve.voltage_v[-1])
     if readings.steps:  # Only past the last plateau do all the cells conduct.
         lowest_level_a = photocurrents(readings.level_a, readings.steps)[0][-1]

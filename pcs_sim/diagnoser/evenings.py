@@ -21,7 +21,7 @@ from pcs_sim.analysis import (
 )
 from pcs_sim.control import CLOCK_SET_S
 from pcs_sim.results import Result, make_result
-from pcs_sim.store import Store, StoredResult, StoredTurn
+from pcs_sim.store import Store, StoredResult, StoredTurn, keys
 from pcs_sim.values import Baseline, Dated, Measurement, Recording, Site, Verdict
 
 log = logging.getLogger(__name__)
@@ -138,6 +138,7 @@ def judge_evening(store: Store, evening: int, measured: Mapping[int, Measurement
                 and turn.id not in rows
                 and joins_baseline(case, judgement)
                 and not store.awaits_baseline(turn.string, turn.id)
+                and _has_baselines_setup(store, turn)
             ):
                 store.add_baseline(turn.id, "commissioning")
                 rows[turn.id] = "commissioning"
@@ -145,6 +146,12 @@ def judge_evening(store: Store, evening: int, measured: Mapping[int, Measurement
                 note = "This measurement is part of the string's baseline."
                 judgement = replace(judgement, notes=(*judgement.notes, note))
             store.add_result(turn, case.measurement, judgement)
+
+
+def _has_baselines_setup(store: Store, turn: StoredTurn) -> bool:
+    """Curves from different instruments or leads do not make one baseline."""
+    own = store.get(f"{keys.SETUP}:{turn.id}")
+    return all(store.get(f"{keys.SETUP}:{k}") == own for k in store.baselines_in_force(turn))
 
 
 def _installed_s(site: Site) -> float | None:

@@ -10,7 +10,7 @@ from pcs_sim.values import Array, Curve, NotMeasurable, Value
 
 ROUNDS = 4
 MODEL_ERROR = 0.01
-DOUBTFUL_COUNTS = 2  # Near zero a supply's meter is off by this much, however often it is read.
+DOUBTFUL_COUNTS = 4  # Near zero a supply's meter may be this far off, however often it is read.
 MOST_DIODE_SHARE = 0.5  # Of the slope. Beyond this the extrapolation is not to be trusted.
 
 

@@ -228,7 +228,11 @@ class Model:
         )
         by_light = (flicker * read.photocurrent_a[:, 0])[turn] * np.exp(-log_a)
         own = np.hypot(troubles.TURN_WAVE, troubles.SLOPE_SHARE * by_light)
-        waves = troubles.STRING_WAVE**2 * (self.string[turn, None] == self.string[turn])
+        is_dark = factors["lone"] * [m.measurement.isc_a is None for m in self.members]
+        leak_a = is_dark * read.value[:, FLAT] * self._prior[:, PART["scale_v"]]
+        by_leak = troubles.DARK_LEAK * leak_a[turn] * np.exp(-log_a)
+        lasting = np.hypot(troubles.STRING_WAVE, troubles.SLOPE_SHARE * by_leak)
+        waves = np.outer(lasting, lasting) * (self.string[turn, None] == self.string[turn])
         waves += np.outer(own, own) * (turn[:, None] == turn)
         waves *= np.exp(-0.5 * ((log_a[:, None] - log_a) / troubles.WAVE_LENGTH) ** 2)
         misfit = np.hypot(troubles.POINT_MISFIT, own / 4) * size_v

@@ -82,3 +82,5 @@ STRING_WAVE, TURN_WAVE, POINT_MISFIT = 0.002, 0.0003, 0.0002
 # The light may flicker during a lone curve, and steps leave each cell's Iph in doubt. These are
 # shares of Iph and of the steps' depth, and they reach the voltage through nNkT/q.
 FLICKER, STEP_WAVE, SLOPE_SHARE = 0.01, 0.12, 0.05
+# A source meter's faint dark curve is shaped by each cell's own leak: this share of the string's.
+DARK_LEAK = 0.6

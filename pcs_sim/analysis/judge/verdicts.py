@@ -110,6 +110,9 @@ def _compared(
     now, source = case.measurement, case.baseline.source
     found = modelled(model, choice, string, floors, rated=bool(case.info.isc_stc_a))
     findings = list(found.findings)
+    if now.light is None and now.rs_ohm is None and len(findings) > 1:
+        # A lone curve too faint for Rs cannot tell a bad joint from another fault's misfit.
+        findings = [f for f in findings if f.kind is not Kind.SERIES_RESISTANCE]
     if now.problem:
         dim = [f for f in findings if f.kind is Kind.LOW_CURRENT and (f.size or 0) > 0.5]
         verdict = Verdict.SUSPECT if dim else Verdict.INCONCLUSIVE
