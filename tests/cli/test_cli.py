@@ -53,7 +53,7 @@ def test_the_demo_names_both_faults_and_nothing_else(cli, tmp_path, seed):
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):
     folder = tmp_path_factory.mktemp("demo")
-    assert run(["simulate", "--state", str(folder), "--days", "12"]) == 0
+    assert run(["simulate", "--state", str(folder), "--days", "14"]) == 0
     return folder
 
 
@@ -115,9 +115,9 @@ def test_a_latched_hardware_fault_is_exit_3(cli, tmp_path):
 
 def test_an_export_reads_back_to_the_same_result(cli, state):
     assert cli("export", "--state", state, "-o", "latest.csv")[0] == 0
-    assert cli("export", "--state", state, "--baseline", "-o", "baseline.csv")[0] == 0
+    assert cli("export", "--state", state, "--baseline", "--all", "-o", "baseline")[0] == 0
     stored = {r["string"]: r for r in results(cli("status", "--state", state, "--json"))}
-    again = results(cli("analyze", "latest.csv", "--baseline", "baseline.csv", "--json"))
+    again = results(cli("analyze", "latest.csv", "--baseline", "baseline", "--json"))
     assert len(again) == 4
     for result in again:
         first = stored[result["string"]]
@@ -142,12 +142,12 @@ def test_a_baseline_accepted_after_a_repair_keeps_the_earlier_one(cli, state):
     assert "It had shown: Bad connection" in cli("baseline", "accept", "2", "--state", state)[2]
     kept = results(cli("baseline", "show", "2", "--state", state, "--json"))
     assert [(b["accepted_by"], b["in_force"]) for b in kept] == [
-        ("commissioning", False),
+        *[("commissioning", False)] * 3,
         ("operator", True),
     ]
     assert cli("diagnose", "--state", state)[0] == 0
     found = results(cli("simulate", "--state", state, "--days", 1, "--json"))
-    assert {r["time"][:10] for r in found} == {"2026-04-13"}
+    assert {r["time"][:10] for r in found} == {"2026-04-15"}
     assert found[1]["baseline"] == "measured"
     assert found[1]["verdict"] != "fault"
     assert found[2]["verdict"] == "fault"
@@ -157,7 +157,7 @@ def test_reanalysis_changes_only_what_the_analysis_now_sees_differently(cli, sta
     before = results(cli("history", "--state", state, "--json"))
     assert "0 results changed" in cli("reanalyze", "--state", state)[2]
     monkeypatch.setattr("pcs_sim.analysis.fit.junction.RS_MODEL_ERROR", 0.02)
-    assert "11 results changed" in cli("reanalyze", "--state", state)[2]
+    assert f"{len(before)} results changed" in cli("reanalyze", "--state", state)[2]
     after = results(cli("history", "--state", state, "--json"))
     assert all(new["rs_sd_ohm"] > old["rs_sd_ohm"] for new, old in zip(after, before, strict=True))
 

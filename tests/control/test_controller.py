@@ -129,11 +129,12 @@ def test_strings_that_do_not_fit_one_evening_go_first_on_the_next():
         strings=sites.strings(7, modules=1),
         schedule={"max_evening_s": 40, "periods": [{"every_days": 30}]},
     )
-    evenings = [[r.turn.string for r in sites.run_evening(simulation, day)] for day in range(3)]
+    evenings = [[r.turn.string for r in sites.run_evening(simulation, day)] for day in range(7)]
     fitted = len(evenings[0])
     assert 4 <= fitted < 7
     assert evenings[0] + evenings[1][: 7 - fitted] == list("1234567")
-    assert evenings[2] == []
+    assert min(sum(name in evening for evening in evenings) for name in "1234567") >= 3
+    assert evenings[-1] == []  # Commissioning is over.
 
 
 @pytest.mark.slow
