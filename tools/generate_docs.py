@@ -84,7 +84,7 @@ def photograph_report(path):
     with Simulation() as demo, TemporaryDirectory() as folder:
         demo.run(days=config.sim.days)
         demo.write_report(page := Path(folder, "report.html"))
-        flags = ["--headless", "--disable-gpu", "--hide-scrollbars", "--window-size=1200,1090"]
+        flags = ["--headless", "--disable-gpu", "--hide-scrollbars", "--window-size=1200,1140"]
         flags += ["--disable-background-networking", f"--user-data-dir={folder}/profile"]
         flags += ["--no-sandbox"] * (os.geteuid() == 0)
         command = ["chromium", *flags, f"--screenshot={path}", page.as_uri()]
