@@ -62,7 +62,7 @@ def test_a_module_gets_a_baseline_and_then_a_bad_joint_is_named_and_sized(sweep,
     assert "<svg" in (tmp_path / "pcs-sim-state" / "report.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("instrument", ["iv-swinger"])
+@pytest.mark.parametrize("instrument", ["keithley-2400", "iv-swinger"])
 @pytest.mark.slow
 def test_the_first_sound_sweep_of_a_name_becomes_its_baseline(sweep, instrument):
     bench = Bench(instrument)
@@ -72,11 +72,12 @@ def test_the_first_sound_sweep_of_a_name_becomes_its_baseline(sweep, instrument)
 
 
 @pytest.mark.slow
-def test_another_instrument_other_leads_and_another_module_are_pointed_out(sweep):
+def test_another_instrument_other_leads_and_another_module_are_pointed_out(sweep, cli):
     sweep(Bench("korad"))
     notes = " ".join(sweep(Bench("riden", lead_ohm=0.05), "--cable-ohm", 0.05)[1]["notes"])
     assert "another instrument, the KORAD KA3005P" in notes
     assert "other leads (two wires, 0 Ω" in notes
+    assert baselines(cli) == 1
     status, _, err = sweep(Bench("riden", LARGE), module=LARGE)
     assert (status, "other ratings" in err) == (2, True)
 
@@ -101,6 +102,21 @@ def test_without_a_yes_nothing_is_energised(sweep, monkeypatch, instrument, answ
     assert (status, "nothing was energised" in err) == (2, True)
     assert was_on
     assert not any(was_on)
+
+
+@pytest.mark.parametrize("instrument", ["korad", "keithley-2400"])
+def test_a_signal_in_mid_sweep_ends_it_with_the_output_off(sweep, instrument):
+    bench = Bench(instrument)
+    read = bench.port.read
+
+    def read_and_signal():
+        if bench.device.output_on:
+            signal.raise_signal(signal.SIGTERM)
+        return read()
+
+    bench.port.read = read_and_signal
+    status, _, err = sweep(bench)
+    assert (status, bench.device.output_on, "The output is off." in err) == (130, False, True)
 
 
 def test_the_leads_are_measured(sweep):
@@ -152,16 +168,8 @@ def test_the_emulator_refuses_bad_options(cli, arguments):
     assert cli("emulate", *arguments)[:2] == (2, "")
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        pytest.param("SIGTERM", marks=pytest.mark.slow),
-        *(
-            pytest.param(name, marks=pytest.mark.campaign)
-            for name in ("SIGINT", "SIGHUP", "SIGQUIT", "SIGTSTP")
-        ),
-    ],
-)
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGINT", "SIGHUP", "SIGQUIT", "SIGTSTP"])
+@pytest.mark.campaign
 def test_a_signal_turns_the_output_off(serve, tmp_path, name):
     bench, number = Bench("riden"), getattr(signal, name)
     flags = ["--instrument", "riden", "--port", serve(bench), "--module", SMALL, "--yes"]

@@ -4,6 +4,7 @@ import pytest
 
 from drivers.instruments.emulators import supply
 from drivers.instruments.emulators.module import Wiring
+from drivers.sim.faults import Fault, FaultKind
 from drivers.sim.strings import string_curve
 from hal import HalError
 from pcs_sim import sweep
@@ -11,7 +12,7 @@ from pcs_sim.analysis import measure
 from pcs_sim.errors import InputError
 from pcs_sim.sweep import corrections
 from pcs_sim.values import Recording, resistance_ohm
-from tools.validation.instruments import CELL, LARGE, SMALL, SMALL_CELL, Bench
+from tools.validation.instruments import CELL, LARGE, SMALL, SMALL_CELL, Bench, judged
 
 SUPPLIES = [
     ("riden", "RD6012"),
@@ -68,7 +69,21 @@ def test_the_keithley_gives_a_modules_rsh_and_says_why_not_its_rs(module, model)
     found = measured(bench)
     assert 1 / found.shunt_s.value == pytest.approx(bench.true_rsh_ohm, rel=0.02)
     assert found.rs_ohm is None
-    assert any("Rs not measurable" in note for note in found.notes)
+    assert any("Rs not measurable" in note and "at most" in note for note in found.notes)
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [Fault(FaultKind.BYPASS_SHORT), Fault(FaultKind.SHUNT, size=0.02)],
+    ids=["short", "shunt"],
+)
+def test_a_keithleys_faint_curve_is_sound_by_the_data_sheet_and_shows_a_later_fault(fault):
+    bench = Bench("keithley-2400", LARGE)
+    baseline = bench.recording()
+    bench.module.faults = (fault,)
+    sound, faulty = judged(baseline, bench.recording())
+    assert (sound.verdict, sound.baseline) == ("healthy", "datasheet")
+    assert [str(finding.kind) for finding in faulty.findings] == [str(fault.kind)]
 
 
 @pytest.mark.parametrize("cell", [CELL, SMALL_CELL])
@@ -116,6 +131,7 @@ def test_warming_is_found_and_undone(instrument, module, heat_path, monkeypatch)
     assert abs(error()) > 0.08
 
 
+@pytest.mark.slow
 def test_fading_light_is_undone_unless_it_is_too_much():
     def faded(per_s):
         bench = Bench("keithley-2400", SMALL_CELL, light_w_m2=100)
