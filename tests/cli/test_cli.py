@@ -6,7 +6,6 @@ import pytest
 
 import pcs_sim
 from pcs_sim.cli.main import run
-from tests.support.scripts import sliced
 from tests.support.synthetic import single_diode, write_curve
 
 KEYS = {
@@ -36,8 +35,8 @@ def results(outcome, status=0):
     return found
 
 
-@pytest.mark.parametrize("seed", sliced([1, 2], 2))
-@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.campaign
 def test_the_demo_names_both_faults_and_nothing_else(cli, tmp_path, seed):
     found = results(cli("simulate", "--seed", seed, "--json"))
     assert [(r["string"], r["verdict"], r["injected"]) for r in found] == [
@@ -148,6 +147,7 @@ def test_a_baseline_accepted_after_a_repair_keeps_the_earlier_one(cli, state):
     assert cli("diagnose", "--state", state)[0] == 0
     found = results(cli("simulate", "--state", state, "--days", 1, "--json"))
     assert {r["time"][:10] for r in found} == {"2026-04-15"}
+    assert [r["injected"] for r in found] == [[], ["series_resistance"], ["shunt"], []]
     assert found[1]["baseline"] == "measured"
     assert found[1]["verdict"] != "fault"
     assert found[2]["verdict"] == "fault"

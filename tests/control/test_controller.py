@@ -321,7 +321,7 @@ def at_dusk(kind, **keys):
             (at_dusk("dead_source"), ["inconclusive"] * 2, "source gives no voltage"),
             (at_dusk("aged_capacitor"), ["healthy"] * 2, "capacitor measures 60%"),
         ],
-        3,
+        5,
     ),
     ids=str,
 )

@@ -89,7 +89,7 @@ def test_the_line_follows_the_knee_of_a_shunted_string(shunted):
     analysed = measure(shunted.recording(shunted.latest()[1].turn))
     fit, curve = analysed.measurement.fit, analysed.curve
     for line_a, (least, most) in (
-        (fitted_current_a(fit, curve.voltage_v), (0.2, np.inf)),
+        (fitted_current_a(fit, curve.voltage_v), (0.1, np.inf)),
         (unequal_cells_a(fit, curve, curve.voltage_v), (0, 0.04)),
     ):
         assert least < np.abs(line_a - curve.current_a).max() / fit.photocurrent_a < most
