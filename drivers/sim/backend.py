@@ -7,7 +7,7 @@ import numpy as np
 
 from drivers.sim.faults import FaultKind
 from drivers.sim.plant import Plant, Recording
-from drivers.sim.sensors import AVERAGED_CONVERSIONS, GRADES, Sensor
+from drivers.sim.sensors import AVERAGED_CONVERSIONS, GRADES, Noise, Sensor
 from hal import (
     Backend,
     BackendLimits,
@@ -130,7 +130,7 @@ class SimSampler:
             Sense.STRING: Sensor(spec, "current", 2 * max(ratings_a), rng),
             Sense.CAPACITOR: Sensor(spec, "current", 2 * sum(ratings_a), rng),
         }
-        self._rng = np.random.default_rng([spec.seed, 4, int(plant.time_s)])
+        self._noise = Noise(np.random.default_rng([spec.seed, 4, int(plant.time_s)]))
         self._request: CaptureRequest | None = None
 
     def read(self) -> Reading:
@@ -140,8 +140,8 @@ class SimSampler:
         (alive_v, alive_a), time_s = self._alive(), self._plant.time_s
         self._clock.sleep(half_s)
         return Reading(
-            self._voltage.average(alive_v * voltage_v, time_s, self._rng),
-            self._current[self._plant.sw1].average(alive_a * current_a, time_s, self._rng),
+            self._voltage.average(alive_v * voltage_v, time_s, self._noise),
+            self._current[self._plant.sw1].average(alive_a * current_a, time_s, self._noise),
         )
 
     def arm(self, request: CaptureRequest) -> None:
@@ -172,8 +172,8 @@ class SimSampler:
         return Capture(
             start_s=recording.time_s[0],
             interval_s=request.interval_s,
-            voltage_v=self._voltage.convert(voltage_v, time_s, self._rng),
-            current_a=self._current[self._plant.sw1].convert(current_a, time_s, self._rng),
+            voltage_v=self._voltage.convert(voltage_v, time_s, self._noise),
+            current_a=self._current[self._plant.sw1].convert(current_a, time_s, self._noise),
         )
 
     def read_temperature_c(self) -> float | None:

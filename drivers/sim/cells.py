@@ -17,6 +17,7 @@ Array = NDArray[np.float64]
 BOLTZMANN_V_K = 8.617333262e-5
 STC_K = 298.15
 STC_W_M2 = 1000.0
+CHUNK = 14000  # Points solved at once: few enough to stay in the processor's cache.
 
 
 @dataclass(frozen=True)
@@ -38,18 +39,19 @@ class Cells:
 def junction_voltage(cells: Cells, current_a: Array) -> tuple[Array, Array]:
     """Return Vd and −dVd/dI of each cell. current_a has one more axis, at the end."""
     surplus_a = cells.photocurrent_a[..., None] - current_a
-    forward = surplus_a >= 0
-    voltage_v, resistance_ohm = np.empty_like(surplus_a), np.empty_like(surplus_a)
-    for side, solve in ((forward, _forward), (~forward, _reverse)):
-        counts = side.sum(axis=-1).ravel()
-        i01, i02, rsh, breakdown_v = (
-            np.repeat(values.ravel(), counts)
-            for values in (cells.i01_a, cells.i02_a, cells.rsh_ohm, cells.breakdown_v)
-        )
-        voltage_v[side], resistance_ohm[side] = solve(
-            cells, np.abs(surplus_a[side]), i01, i02, rsh, breakdown_v
-        )
-    return voltage_v, resistance_ohm
+    rows_a = surplus_a.reshape(-1, surplus_a.shape[-1])
+    voltage_v, resistance_ohm = np.empty_like(rows_a), np.empty_like(rows_a)
+    parameters = np.reshape([cells.i01_a, cells.i02_a, cells.rsh_ohm, cells.breakdown_v], (4, -1))
+    stride = max(1, CHUNK // rows_a.shape[1])
+    for first in range(0, len(rows_a), stride):
+        rows = slice(first, first + stride)
+        forward = rows_a[rows] >= 0
+        for side, solve in ((forward, _forward), (~forward, _reverse)):
+            i01, i02, rsh, breakdown_v = np.repeat(parameters[:, rows], side.sum(axis=1), axis=1)
+            voltage_v[rows][side], resistance_ohm[rows][side] = solve(
+                cells, np.abs(rows_a[rows][side]), i01, i02, rsh, breakdown_v
+            )
+    return voltage_v.reshape(surplus_a.shape), resistance_ohm.reshape(surplus_a.shape)
 
 
 def _forward(

@@ -46,6 +46,23 @@ GRADES = {
 }
 
 
+class Noise:
+    """A generator's normal draws in their own order, fetched in bulk: one at a time is slow."""
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        self._rng = rng
+        self._ahead: list[float] = []  # The next is the last.
+
+    def one(self) -> float:
+        if not self._ahead:
+            self._ahead = self._rng.standard_normal(256)[::-1].tolist()
+        return self._ahead.pop()
+
+    def many(self, count: int) -> Array:
+        held = [self._ahead.pop() for _ in range(min(count, len(self._ahead)))]
+        return np.concatenate([held, self._rng.standard_normal(count - len(held))])
+
+
 class Disturbance:
     """Mains hum, a gain that moves from day to day and a zero that creeps, at one sensor."""
 
@@ -128,16 +145,16 @@ class Sensor:
     def gain(self, time_s: float) -> float:
         return self._gain * self._disturbance.gain(time_s)
 
-    def convert(self, values: Array, time_s: Array, rng: np.random.Generator) -> Array:
+    def convert(self, values: Array, time_s: Array, noise: Noise) -> Array:
         values = self._disturbance.sampled(values, time_s)
-        noisy = self._gain * values + self._offset + self._noise * rng.standard_normal(values.shape)
+        noisy = self._gain * values + self._offset + self._noise * noise.many(len(values))
         steps = np.round(noisy / self._step) * self._step
         return np.asarray(np.clip(steps, -self.full_scale, self.full_scale - self._step))
 
-    def average(self, value: float, time_s: float, rng: np.random.Generator) -> float:
+    def average(self, value: float, time_s: float, noise: Noise) -> float:
         """The mean of many conversions, in which the noise has smoothed the steps away."""
         value = self._disturbance.averaged(value, time_s)
-        noisy: float = self._gain * value + self._offset + self._reading_sd * rng.standard_normal()
+        noisy = self._gain * value + self._offset + self._reading_sd * noise.one()
         if -self.full_scale <= noisy <= self.full_scale - self._step:
             return noisy
         return min(max(noisy, -self.full_scale), self.full_scale - self._step)

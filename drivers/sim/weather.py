@@ -101,20 +101,30 @@ class Weather:
             - math.cos(latitude) * math.cos(declination) * HOUR_COS
         )
 
-        # The sky gives about 10 W/m² at sunset, and a tenth of that 3° later.
-        diffuse = 110 * np.sqrt(np.maximum(sun, 0)) * np.tanh(np.maximum(sun, 0) * 6)
-        twilight = 20 / (1 + np.exp(-np.maximum(sun, -0.5) * 55))
-        height = np.maximum(sun, 1e-3)
-        direct = 1250 * height * 0.72 ** (height**-0.678)  # After Meinel's air-mass law.
+        direct, diffuse = (_mirrored(light) for light in _clear_sky(sun[: len(sun) // 2 + 1]))
 
         cover = min(1.0, self._sky.cloudiness_ratio * 2 * rng.random())
         clouds = sum(weight * _smooth_noise(rng, period_s) for period_s, weight in CLOUD_SCALES)
         hidden = cover / (1 + np.exp(-4 * (clouds + 2 * cover - 1)))
-        sky_w_m2 = (diffuse + twilight) * np.exp(cover * (0.35 * clouds - 0.3 * cover))
+        sky_w_m2 = diffuse * np.exp(cover * (0.35 * clouds - 0.3 * cover))
 
         season_c = 15 - 11 * math.copysign(1, latitude) * math.cos(year_angle - 0.5)
         air_c = season_c + 3 * rng.standard_normal() + 4 * (1.2 - cover) * DAILY_SWING
         return _Day(declination, sun, direct * (1 - hidden), sky_w_m2, cover, air_c)
+
+
+def _clear_sky(sun: Array) -> tuple[Array, Array]:
+    """Return the beam and the sky's light on level ground. sun is the sine of its height."""
+    # The sky gives about 10 W/m² at sunset, and a tenth of that 3° later.
+    diffuse = 110 * np.sqrt(np.maximum(sun, 0)) * np.tanh(np.maximum(sun, 0) * 6)
+    twilight = 20 / (1 + np.exp(-np.maximum(sun, -0.5) * 55))
+    direct, up = np.zeros_like(sun), sun > 1e-3
+    direct[up] = 1250 * sun[up] * 0.72 ** (sun[up] ** -0.678)  # After Meinel's air-mass law.
+    return direct, diffuse + twilight
+
+
+def _mirrored(morning: Array) -> Array:
+    return np.concatenate([morning, morning[-2::-1]])
 
 
 @cache

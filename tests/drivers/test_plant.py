@@ -3,7 +3,7 @@ from datetime import date
 import numpy as np
 import pytest
 
-from drivers.sim.sensors import Sensor
+from drivers.sim.sensors import Noise, Sensor
 from hal import Position, Ramp
 from pcs_sim.backends.simulated import make_plant
 from pcs_sim.errors import InputError
@@ -123,12 +123,15 @@ def test_summer_days_are_longer_and_warmer_and_dusk_fades_as_real_ones_do():
 def test_a_sensor_has_steps_noise_and_an_end_to_its_range(grade, bits):
     rng = np.random.default_rng(0)
     sensor = Sensor(plant(sim={"sensors": grade}).spec, "current", 20.0, rng)
-    read = sensor.convert(np.full(4000, 10.0), np.zeros(4000), rng)
+    read = sensor.convert(np.full(4000, 10.0), np.zeros(4000), Noise(rng))
     step = 40 / 2**bits
     assert np.diff(np.unique(read)).min() == pytest.approx(step)
     assert 0.5 * step < read.std() < 3 * step
     assert 0 < abs(read.mean() - 10) < 0.12
-    assert list(sensor.convert(np.array([25.0, -25.0]), np.zeros(2), rng)) == [20 - step, -20]
+    assert list(sensor.convert(np.array([25.0, -25.0]), np.zeros(2), Noise(rng))) == [
+        20 - step,
+        -20,
+    ]
 
 
 def close(bench, channel, position):
