@@ -37,7 +37,7 @@ class SiteSummary:
     silent_after_s: float | None = None
     is_unreadable: bool = False
     stamp: str = ""  # Of the store that this was read from.
-    changed_ns: int = 0  # When it was read. A report of the site from before that is outdated.
+    changed_ns: int = 0  # When it last changed. A report of the site from before that is outdated.
 
     @property
     def is_silent(self) -> bool:
@@ -56,9 +56,10 @@ def summaries(root: Path, now_s: float) -> list[SiteSummary]:
         for site_id, stamp in _stamps(root / "sites"):
             site = _decoded(known.pop(site_id, None))
             if site is None or not _holds(site, stamp, now_s):
-                site = _summary(root / "sites" / site_id, now_s)
-                site = replace(site, stamp=stamp, changed_ns=time.time_ns())
-                fresh.append((site_id, codec.to_json(site)))
+                read = replace(_summary(root / "sites" / site_id, now_s), stamp=stamp)
+                if site is None or read != replace(site, changed_ns=0):
+                    site = replace(read, changed_ns=time.time_ns())
+                    fresh.append((site_id, codec.to_json(site)))
             sites.append(site)
             if len(fresh) >= SAVE_EVERY:
                 _save(index, fresh)

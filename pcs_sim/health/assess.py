@@ -29,7 +29,7 @@ LEAST_FREE_BYTES = 1_000_000  # A large evening and its journal.
 MAINTENANCE_S = 3600.0  # A daemon that was told to stop is no trouble for this long.
 ADVICE = {
     Cause.STOPPED: "Mend it, then run `pcs-sim clear-fault`.",
-    Cause.RIG_LOST: "Check its cable and its power; the daemon keeps trying.",
+    Cause.RIG_LOST: "The daemon keeps trying, and carries on once it is back.",
     Cause.FOREIGN_STORE: "Nothing is measured meanwhile.",
     Cause.STORE: "Nothing is measured until that is mended.",
 }

@@ -45,14 +45,20 @@ def daemon(folder, name="patent-bench", faults=(), environment=None, **tables):
 KILLER = """
 import os, random, sys, time
 from pathlib import Path
-import pcs_sim.daemon.daemon, pcs_sim.simulation, pcs_sim.config.load
+import pcs_sim.daemon.daemon, pcs_sim.simulation, pcs_sim.backends.simulated
 from pcs_sim.cli.main import run
 rng = random.Random(int(sys.argv[3]))
 journal = Path(sys.argv[2]) / "site.sqlite-journal"
 for count in range(100):
     if (child := os.fork()) == 0:
         os._exit(run(["run", "--config", sys.argv[1], "--state", sys.argv[2]]))
-    time.sleep(rng.uniform(0, 0.33))
+    # Its time on the processor is what counts, so that a loaded machine gets as far as an idle one.
+    wanted_ticks = rng.uniform(0, 0.33) * os.sysconf("SC_CLK_TCK")
+    stat = Path(f"/proc/{child}/stat")
+    while (fields := stat.read_text().rpartition(")")[2].split())[0] != "Z":
+        if int(fields[11]) + int(fields[12]) >= wanted_ticks:
+            break
+        time.sleep(rng.uniform(0, 0.01))
     # Chance alone would seldom hit a write, so every other kill waits for one.
     until_s = time.monotonic() + 0.3 * (count % 2)
     while time.monotonic() < until_s and not journal.exists():
@@ -75,7 +81,7 @@ def test_two_hundred_kills_lose_nothing_that_was_shown(tmp_path, seed):
     with Process(
         [sys.executable, "-c", KILLER, write_config(tmp_path / "site.toml", config), tmp_path, seed]
     ) as killer:
-        assert killer.popen.wait(200) == 0, killer.lines[-5:]
+        assert killer.popen.wait(600) == 0, killer.lines[-5:]
         killer.wait_to_say("status 9", 100)
     shown = re.findall(r"result (\d+): string (\S+) is (\w+)", "\n".join(killer.lines))
     assert len(shown) >= 10

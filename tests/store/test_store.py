@@ -116,8 +116,9 @@ def test_a_migration_is_all_or_nothing(cli, version_1, monkeypatch):
 )
 @pytest.mark.parametrize("command", [["status"], ["simulate"], ["run", "--config", "patent-bench"]])
 def test_a_store_that_is_not_ours_to_write_is_refused_untouched(
-    cli, version_1, pragma, said, command
+    cli, version_1, pragma, said, command, monkeypatch
 ):
+    monkeypatch.setattr("pcs_sim.daemon.log_as_a_service", lambda: None)  # It would outlast us.
     path = version_1 / "site.sqlite"
     with closing(sqlite3.connect(path)) as connection:
         connection.execute(f"PRAGMA {pragma}")

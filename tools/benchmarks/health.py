@@ -91,7 +91,6 @@ def _two_sites(folder):
         faults = [{"kind": "series_resistance", "string": "1", "added_ohm": 2, "start_day": 1}]
         simulation = sites.site(faults=faults * faulty, store=Store(None))
         for day in range(3):
-            simulation.store.put("diagnose_after_turn", simulation.store.last_turn_id())
             sites.run_evening(simulation, day)
         store = simulation.store
         messages = [encode_evening(store, evening)[1] for evening in store.evenings()]
