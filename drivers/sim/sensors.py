@@ -154,7 +154,7 @@ class Sensor:
     def average(self, value: float, time_s: float, noise: Noise) -> float:
         """The mean of many conversions, in which the noise has smoothed the steps away."""
         value = self._disturbance.averaged(value, time_s)
-        noisy = self._gain * value + self._offset + self._reading_sd * noise.one()
+        noisy: float = self._gain * value + self._offset + self._reading_sd * noise.one()
         if -self.full_scale <= noisy <= self.full_scale - self._step:
             return noisy
         return min(max(noisy, -self.full_scale), self.full_scale - self._step)
