@@ -136,6 +136,15 @@ def test_the_polar_night_is_not_taken_for_an_open_circuit():
     assert (notebook.turns, notebook.reasons) == ([], ["too_dark"] * 3)
 
 
+def test_hum_in_the_dark_is_not_taken_for_a_dead_sensor():
+    config = sites.config("home-roof", sim={**sites.UNTIDY, "hum_ratio": 2})
+    for seed in range(10):
+        plant, notebook = make_plant(config, seed), Notebook()
+        hardware = Interlock(make_backend(plant), safety_limits(config))
+        Controller(hardware, control_settings(config), notebook).step()
+        assert (hardware.latched, notebook.alarms) == (None, [])
+
+
 def traced(notebook):
     return [t.string for t in notebook.turns if "voltage" in dict(t.captures) and not t.failure]
 

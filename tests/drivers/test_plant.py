@@ -134,6 +134,12 @@ def test_a_sensor_has_steps_noise_and_an_end_to_its_range(grade, bits):
     ]
 
 
+def test_noise_that_is_drawn_in_bulk_keeps_the_generators_order():
+    noise = Noise(np.random.default_rng(1))
+    drawn = [noise.one(), *noise.many(3), noise.one(), *noise.many(400), noise.one()]
+    assert drawn == np.random.default_rng(1).standard_normal(406).tolist()
+
+
 def close(bench, channel, position):
     bench.plant.move_sw3(channel, position)
     bench.plant.advance(bench.plant.time_s + 0.02)
