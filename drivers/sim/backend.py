@@ -131,17 +131,25 @@ class SimSampler:
             Sense.CAPACITOR: Sensor(spec, "current", 2 * sum(ratings_a), rng),
         }
         self._noise = Noise(np.random.default_rng([spec.seed, 4, int(plant.time_s)]))
+        self._half_reading_s = AVERAGED_CONVERSIONS / self._grade.rate_hz / 2
         self._request: CaptureRequest | None = None
 
     def read(self) -> Reading:
-        half_s = AVERAGED_CONVERSIONS / self._grade.rate_hz / 2
-        self._clock.sleep(half_s)
-        voltage_v, current_a = self._plant.sensed()
-        (alive_v, alive_a), time_s = self._alive(), self._plant.time_s
-        self._clock.sleep(half_s)
+        plant, half_s = self._plant, self._half_reading_s
+        time_s = plant.time_s + half_s
+        # Where nothing moves, the middle of the reading need not be stopped at.
+        still = not self._clock.pending and plant.coast(time_s + half_s)
+        if not still:
+            self._clock.sleep(half_s)
+        voltage_v, current_a = plant.sensed()
+        if plant.spec.faults:
+            alive_v, alive_a = self._alive()
+            voltage_v, current_a = alive_v * voltage_v, alive_a * current_a
+        if not still:
+            self._clock.sleep(half_s)
         return Reading(
-            self._voltage.average(alive_v * voltage_v, time_s, self._noise),
-            self._current[self._plant.sw1].average(alive_a * current_a, time_s, self._noise),
+            self._voltage.average(voltage_v, time_s, self._noise),
+            self._current[plant.sw1].average(current_a, time_s, self._noise),
         )
 
     def arm(self, request: CaptureRequest) -> None:
@@ -192,8 +200,6 @@ class SimSampler:
         return self._voltage.gain(time_s) / self._current[sense].gain(time_s)
 
     def _alive(self) -> tuple[bool, bool]:
-        if not self._plant.spec.faults:
-            return True, True
         return (
             not self._plant.fault_progress(FaultKind.DEAD_VOLTAGE_SENSOR),
             not self._plant.fault_progress(FaultKind.DEAD_CURRENT_SENSOR),

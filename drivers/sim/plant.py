@@ -173,11 +173,7 @@ class Plant:
             self._pulse, self._pulse_ended_s = None, self.time_s
 
     def advance(self, until_s: float) -> None:
-        if (
-            self.time_s < until_s < self._coast_until_s
-            and self.recording is None
-            and self._coast(until_s)
-        ):
+        if self.coast(until_s):
             return
         while self.time_s < until_s:
             self._coast_until_s = -math.inf
@@ -201,7 +197,8 @@ class Plant:
                     self._advance_discharge(channel, end_s)
                 else:
                     self._advance_loop(channel, end_s)
-            self._cool(end_s - start_s)
+            if self._resistor_heat_j:
+                self._cool(end_s - start_s)
             self.time_s = end_s
             if self._pulse is not None and end_s >= self._pulse[1] + self._pulse[0].duration_s:
                 self.source_off()
@@ -213,11 +210,13 @@ class Plant:
                 return channel
         return None
 
-    def _coast(self, until_s: float) -> bool:
+    def coast(self, until_s: float) -> bool:
         """Go on with the array's last curve, if that leaves nothing to integrate.
 
         A year has a million such steps, as the tracker tries voltages and the night is watched.
         """
+        if not self.time_s < until_s < self._coast_until_s or self.recording is not None:
+            return False
         curve, span_s = self._curve, until_s - self.time_s
         if self.sw2_on and self.inverter_v is not None:
             if self.capacitor_v != self.inverter_v:

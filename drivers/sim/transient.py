@@ -99,29 +99,36 @@ def integrate(
     q = q_old = state.charge_c
     i = i_old = state.current_a
     vc = vc_old = state.capacitor_v
+    limits_a = least_a, most_a = loop.least_a, loop.most_a
     trace = Trace([], [], [])
     for n, (drive_v, irradiance) in enumerate(zip(source_v, irradiance_w_m2, strict=True)):
         # Two backward-Euler steps first, since a contact may just have closed.
+        if n < 3:
+            h = step_s if n < 2 else step_s / 1.5
+            kept = 1 / (1 + h / (loop.leakage_ohm * loop.capacitance_f))
+            elastance = kept * h / loop.capacitance_f
+            impedance = loop.resistance_ohm + inductance / h + elastance
+            per_coulomb = (rs + impedance) / h
         if n < 2:
-            h, q_past, i_past, vc_past = step_s, q, i, vc
+            q_past, i_past, vc_past = q, i, vc
         else:
-            h = step_s / 1.5
             q_past, i_past = (4 * q - q_old) / 3, (4 * i - i_old) / 3
             vc_past = (4 * vc - vc_old) / 3
         q_old, i_old, vc_old = q, i, vc
         light = irradiance - table.irradiance_w_m2
-        kept = 1 / (1 + h / (loop.leakage_ohm * loop.capacitance_f))
-        elastance = kept * h / loop.capacitance_f
-        impedance = loop.resistance_ohm + inductance / h + elastance
-        per_coulomb = (rs + impedance) / h
         goal = kept * vc_past + drive_v - inductance / h * i_past + per_coulomb * q_past
-        k, v, static_a, q = _locate(table, light, 1.0, impedance, per_coulomb, goal, free_k)
-        free_k = k
-        i = static_a - (q - q_past) / h
-        if not loop.least_a <= i <= loop.most_a:
-            i = min(max(i, loop.least_a), loop.most_a)
-            k, v, _, q = _locate(table, light, 0.0, 1.0, 1 / h, q_past / h - i, held_k)
-            held_k = k
+        held = i in limits_a and n > 0
+        if held:  # It mostly stays so, which the side that the loop pulls to will confirm.
+            held_k, v, static_a, q = _locate(table, light, 0.0, 1.0, 1 / h, q_past / h - i, held_k)
+            pull = goal - (v - impedance * static_a + per_coulomb * q)
+            held, k = pull < 0 if i == most_a else pull > 0, held_k
+        if not held:
+            k, v, static_a, q = _locate(table, light, 1.0, impedance, per_coulomb, goal, free_k)
+            free_k, i = k, static_a - (q - q_past) / h
+            if not least_a <= i <= most_a:
+                i = min(max(i, least_a), most_a)
+                k, v, _, q = _locate(table, light, 0.0, 1.0, 1 / h, q_past / h - i, held_k)
+                held_k = k
         vc = kept * vc_past + elastance * i
         trace.terminal_v.append(v + (rs * (q - q_past) - inductance * (i - i_past)) / h)
         trace.current_a.append(i)

@@ -42,10 +42,10 @@ class Tracker:
         if not self._hardware.backend_limits.controls_inverter:
             return self._try(self._voltage_v)  # It tracks by itself; we only look on [0069].
         now_s = self._hardware.clock.monotonic_s()
-        if now_s >= self._next_scan_s:
-            self._scan()
         best = self._try(self._voltage_v)
         self._check_sensors(best)
+        if now_s >= self._next_scan_s:
+            best, self._next_climb_s = self._scan(best), now_s
         # In twilight the controller looks often, but for the light's sake, not the maximum's.
         low_a, high_a = self._climbed_a / LIGHT_CHANGE_RATIO, self._climbed_a * LIGHT_CHANGE_RATIO
         steady = low_a < best.current_a < high_a
@@ -73,20 +73,21 @@ class Tracker:
         self._hardware.run_inverter(self._voltage_v)
         return best
 
-    def _scan(self) -> None:
+    def _scan(self, best: Point) -> Point:
         """Shade gives the curve several hills, and climbing finds only the nearest."""
         top_v = self._try(self._hardware.limits.inverter_max_v).voltage_v
         low_v, high_v = self._within_window(0.0), self._within_window(top_v)
-        best_w, most_a = self._try(self._voltage_v).power_w, math.inf
+        most_a = math.inf
         for k in range(SCAN_POINTS):
             voltage_v = min(low_v + (high_v - low_v) * k / (SCAN_POINTS - 1), high_v)
             # The current only falls as the voltage rises, so most points cannot win.
-            if voltage_v * most_a > best_w:
+            if voltage_v * most_a > best.power_w:
                 reading = self._try(voltage_v)
                 most_a = reading.current_a
-                if reading.power_w > best_w:
-                    self._voltage_v, best_w = voltage_v, reading.power_w
+                if reading.power_w > best.power_w:
+                    self._voltage_v, best = voltage_v, reading
         self._next_scan_s = self._hardware.clock.monotonic_s() + SCAN_EVERY_S
+        return best
 
     def _try(self, voltage_v: float) -> Point:
         self._hardware.run_inverter(voltage_v)
