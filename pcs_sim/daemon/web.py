@@ -26,6 +26,7 @@ log = logging.getLogger(__name__)
 
 MOST_CLIENTS = 16
 CLIENT_TIMEOUT_S = 10
+STOP_POLL_S = 0.5
 NO_METRICS = "/metrics needs pip install 'pcs-sim[metrics]', or web.metrics = false"
 HTML, JSON, TEXT = (
     f"{kind}; charset=utf-8"
@@ -77,7 +78,7 @@ class WebServer(socketserver.ThreadingTCPServer):
         except OSError as error:
             raise InputError(f"cannot listen on {settings.host}:{settings.port}: {error}") from None
         self._on_loopback = ipaddress.ip_address(str(self.server_address[0])).is_loopback
-        threading.Thread(target=self.serve_forever, daemon=True).start()
+        threading.Thread(target=self.serve_forever, args=(STOP_POLL_S,), daemon=True).start()
         log.info("status page on %s port %d", *self.server_address[:2])
         lack = NO_METRICS if settings.metrics and not self._has_metrics else None
         if live.note(Cause.WEB, lack) and lack:

@@ -121,3 +121,12 @@ def test_ten_and_a_hundred_hertz_give_the_same_rs(technology):
     slow, fast = sweep_at(10), sweep_at(100)
     assert fast.rs_ohm.value == pytest.approx(slow.rs_ohm.value, rel=0.02)
     assert fast.fit.inductance_h == pytest.approx(100e-6, rel=0.25)
+
+
+def test_a_pulse_that_rises_slowly_and_drops_gives_the_same_curve():
+    rising = measure(evening(pulse=lambda t: 4500 * t * (t < 0.02))).measurement
+    falling = measure(evening()).measurement
+    assert rising.problem is None
+    assert rising.rs_ohm.value == pytest.approx(3.5, rel=0.03)
+    at_2_a = [np.interp(2, m.profile.diode_a, m.profile.voltage_v) for m in (rising, falling)]
+    assert at_2_a[0] == pytest.approx(at_2_a[1], rel=0.002)

@@ -42,4 +42,4 @@ def test_a_turn_with_no_hum_is_left_as_it_is(quiet):
 def test_sweeps_whose_clocks_disagree_are_still_cleaned_where_they_are_slow(quiet):
     noisy = humming(quiet, 50.02, late_s=lambda k: (0.0, 0.003, 0.011, 0.004)[k])
     left = left_v(remove_hum(noisy.sweeps), quiet)
-    assert max(left[0], *left[2:]) < 0.06
+    assert max(left[0], *left[2:]) < 0.02

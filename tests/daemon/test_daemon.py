@@ -199,7 +199,7 @@ def test_the_watchdog_is_fed_all_through_a_long_capture():
     assert fed_s[-1] - fed_s[0] == pytest.approx(40)
 
 
-@pytest.mark.slow
+@pytest.mark.campaign
 def test_the_daemon_waits_for_a_rig_that_is_not_there_and_still_stops(tmp_path):
     with daemon(tmp_path, "bench", rig={"port": str(tmp_path / "absent")}) as running:
         running.wait_to_say("will be tried again")
@@ -264,7 +264,7 @@ def test_a_wrong_clock_neither_stops_diagnoses_nor_hides_later_ones(error_s):
     assert {r.judgement.verdict for r in simulation.store.history()} == {"healthy"}
 
 
-@pytest.mark.slow
+@pytest.mark.campaign
 def test_weeks_without_a_usable_dusk_are_reported_and_then_made_good(tmp_path, monkeypatch):
     from pcs_sim.backends import simulated as simulation
 
@@ -351,7 +351,7 @@ def test_the_status_page_and_metrics(tmp_path):
         assert running.stop() == 0
 
 
-@pytest.mark.slow
+@pytest.mark.campaign
 def test_a_broker_that_is_stopped_and_restarted_receives_every_result(tmp_path):
     (tmp_path / "secret").write_text("hunter2\n")
     subprocess.run(

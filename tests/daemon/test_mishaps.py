@@ -30,12 +30,6 @@ from tests.support.processes import (
 pytestmark = pytest.mark.slow
 
 
-@pytest.fixture(autouse=True)
-def impatient(monkeypatch):
-    monkeypatch.setattr("pcs_sim.daemon.retried.RETRY_S", 0.05)
-    monkeypatch.setattr("pcs_sim.daemon.daemon.MEND_EVERY_S", 0.05)
-
-
 @contextmanager
 def running(folder, name="patent-bench", port=None, **tables):
     """Yield what the daemon knows of itself, once it has got going."""
@@ -163,6 +157,7 @@ def test_a_flaw_in_the_bookkeeping_is_trouble_and_not_the_end(tmp_path, monkeypa
         assert "oops" in health(tmp_path).trouble(Cause.STORE).detail
 
 
+@pytest.mark.campaign
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="only Linux can limit another process")
 def test_a_disk_that_fills_shows_in_status_until_there_is_room_again(tmp_path, cli):
     """A limit on the size of its files gives the daemon, and only the daemon, a full disk."""

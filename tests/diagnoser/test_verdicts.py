@@ -162,16 +162,10 @@ def test_suspect_then_confirmed_then_healthy_after_the_repair():
 
 
 def test_a_suspect_is_looked_at_again_the_next_evening_and_a_fault_is_not():
-    simulation = bench(
-        on(1, "series_resistance", added_ohm=0.2), schedule={"periods": [{"every_days": 10}]}
-    )
-    assert [len(sites.run_evening(simulation, day)) for day in (0, 1, 10, 11, 12)] == [
-        1,
-        0,
-        1,
-        1,
-        0,
-    ]
+    fault = on(1, "series_resistance", added_ohm=0.2, start_day=4)
+    simulation = bench(fault, schedule={"periods": [{"every_days": 10}]})
+    turns = [len(sites.run_evening(simulation, day)) for day in (0, 1, 2, 3, 12, 13, 14)]
+    assert turns == [1, 1, 1, 0, 1, 1, 0]
 
 
 @pytest.mark.slow

@@ -103,14 +103,14 @@ def test_the_report_at_phone_and_desktop_width(tmp_path, page, width_px):
     assert len(set(found["looks"].values())) == 4  # Told apart without colour.
 
 
-@pytest.mark.slow
+@pytest.mark.campaign
 def test_the_report_prints(tmp_path, page):
     (tmp_path / "report.html").write_text(page, encoding="utf-8")
     chromium(tmp_path, f"--print-to-pdf={tmp_path}/report.pdf", (tmp_path / "report.html").as_uri())
     assert 2 <= len(re.findall(rb"/Type /Page\b", (tmp_path / "report.pdf").read_bytes())) <= 6
 
 
-@pytest.mark.slow
+@pytest.mark.campaign
 def test_with_a_hundred_strings_only_the_faulty_are_unfolded(tmp_path, cli):
     from tests.support.synthetic import single_diode, write_curve
 

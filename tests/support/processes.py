@@ -7,7 +7,8 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
+from unittest.mock import patch
 
 from drivers.emulator.emulator import Cable
 from drivers.emulator.terminal import Terminal
@@ -16,6 +17,15 @@ from pcs_sim.system import StopFlag
 from tests.conftest import ROOT, program
 
 PCS_SIM = [sys.executable, "-m", "pcs_sim"]
+# In a thread of the test, the daemon need not wait as long as on a site.
+SHORTENED = (
+    "daemon.SLICE_S",
+    "daemon.MEND_EVERY_S",
+    "daemon.FAULT_POLL_S",
+    "publisher.LOOK_S",
+    "retried.RETRY_S",
+    "web.STOP_POLL_S",
+)
 
 
 def wait_for(condition, what="it", timeout_s=60):
@@ -168,7 +178,10 @@ def write_config(path, config):
 def in_a_thread(run):
     """run(stop) is a daemon's or a centre's loop. What it raises is raised here."""
     stop = StopFlag()
-    with ThreadPoolExecutor(1) as pool:
+    with ExitStack() as stack:
+        for wait in SHORTENED:
+            stack.enter_context(patch(f"pcs_sim.daemon.{wait}", 0.05))
+        pool = stack.enter_context(ThreadPoolExecutor(1))
         running = pool.submit(run, stop)
         try:
             yield running

@@ -48,7 +48,15 @@ def write_curve(path, voltage_v, current_a, **facts):
     return path
 
 
-def evening(fade_per_min=0.2, rsh_ohm=20000.0, rs_ohm=3.5, second_look=True, light=None, seed=0):
+def evening(
+    fade_per_min=0.2,
+    rsh_ohm=20000.0,
+    rs_ohm=3.5,
+    second_look=True,
+    light=None,
+    seed=0,
+    pulse=lambda t: 90 * (1 - t / 0.1),
+):
     """One string of 600 single-diode cells and 2 mF, with offsets and noise on both sensors."""
     rng, a_v, i0_a = np.random.default_rng(seed), 600 * THERMAL_V, 2e-10
 
@@ -83,7 +91,7 @@ def evening(fade_per_min=0.2, rsh_ohm=20000.0, rs_ohm=3.5, second_look=True, lig
     voc_v = brentq(lambda v: current_a(0.3, v), 100, 400)
     sweeps = [
         sensed("zero", np.arange(200) / 1000, 0.0, 0.0),
-        sweep("voltage", 0.3, 0.1, 1500, voc_v, lambda t: 90 * (1 - t / 0.1)),
+        sweep("voltage", 0.3, 0.1, 1500, voc_v, pulse),
         sweep("current", 3.0, 4.2, 2000, 0.0),
         *([sweep("current", 10.0, 0.45, 500, 0.0)] if second_look else []),
     ]

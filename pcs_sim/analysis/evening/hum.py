@@ -55,17 +55,16 @@ def remove_hum(sweeps: Sequence[Sweep]) -> tuple[Sweep, ...]:
     power, off_hz, mains_hz, blocks = max(found, key=lambda one: one[0])
     if power < LEAST_POWER:
         return tuple(sweeps)
-    own = {int(k): blocks.phasors(off_hz, k) for k in np.unique(blocks.sweep)}
-    shared = _shared(blocks, own, off_hz, sweeps)
-    if not shared.any():  # Then the jumps between the sweeps have put the frequency out too.
-        longest = max(own, key=lambda k: float(np.ptp(sweeps[k].time_s)))
-        off_hz = _search(replace(blocks, sums=blocks.sums * (blocks.sweep == longest)))[1]
-        own = {k: blocks.phasors(off_hz, k) for k in own}
+    shared = _shared(blocks, off_hz, sweeps)
+    # A jump between the sweeps' clocks would put that frequency out, so a slow sweep does without.
+    own_hz = _search(blocks, each_alone=True)[1]
     cleaned = []
     for k, sweep in enumerate(sweeps):
         # A converter that averages a slow sweep's samples takes some of its hum out by itself.
-        phasors = own.get(k, shared * (sweep.segment != "current"))
-        wave = np.exp(2j * math.pi * (mains_hz + off_hz) * (sweep.time_s - start_s))
+        phasors, hertz = shared * (sweep.segment != "current"), mains_hz + off_hz
+        if k in blocks.sweep:
+            phasors, hertz = blocks.phasors(own_hz, k), mains_hz + own_hz
+        wave = np.exp(2j * math.pi * hertz * (sweep.time_s - start_s))
         hum_v, hum_a = (phasors[:, None] * wave).real
         cleaned.append(
             replace(sweep, voltage_v=sweep.voltage_v - hum_v, current_a=sweep.current_a - hum_a)
@@ -90,38 +89,43 @@ def _mixed_down(sweeps: Sequence[Sweep], mains_hz: float, start_s: float) -> _Bl
         values = np.stack([sweep.voltage_v, sweep.current_a])
         bends = (values[:, lag:-lag] - (values[:, : -2 * lag] + values[:, 2 * lag :]) / 2) / gain
         # The contact's closing and the knee's corner must not count for more than noise does.
-        spread = np.sqrt(np.median(bends**2, axis=1) + 0.01 * np.mean(bends**2, axis=1) + 1e-24)
-        bends = np.clip(bends, -6 * spread[:, None], 6 * spread[:, None])
+        most = 5 * np.abs(bends).mean(axis=1, keepdims=True)
+        bends = np.minimum(np.maximum(bends, -most), most)
         time_s = sweep.time_s[lag:-lag] - start_s
         edges = np.arange(0, len(time_s), max(round(BLOCK_S * mains_hz / cycles), 1))
         counts = np.diff(edges, append=len(time_s)).astype(float)
         mixed = bends * np.exp(-2j * math.pi * mains_hz * time_s)
         sums, times_s = np.add.reduceat(mixed, edges, axis=1), np.add.reduceat(time_s, edges)
         parts.append((times_s / counts, sums, counts, np.full(len(edges), k)))
-        variances.append(np.mean(bends**2, axis=1) + 1e-24)
+        variances.append((bends**2).mean(axis=1) + 1e-24)
     if not parts:
         return None
     time_s, sums, counts, index = (np.concatenate(p, axis=-1) for p in zip(*parts, strict=True))
     return _Blocks(time_s, sums, counts, index, np.median(variances, axis=0) * 2)
 
 
-def _search(blocks: _Blocks) -> tuple[float, float]:
+def _search(blocks: _Blocks, each_alone: bool = False) -> tuple[float, float]:
     """Return the hum's power over the noise's, and its distance from the nominal frequency."""
-    step_hz = max(0.25 / max(float(np.ptp(blocks.time_s)), 1.0), 2 * OFF_HZ / MOST_TRIALS)
+    in_phase = [blocks.sweep == k for k in set(blocks.sweep)] if each_alone else [blocks.sweep >= 0]
+    span_s = max(float(np.ptp(blocks.time_s[used])) for used in in_phase)
+    step_hz = max(0.25 / max(span_s, 1.0), 2 * OFF_HZ / MOST_TRIALS)
     trials_hz = np.arange(-OFF_HZ, OFF_HZ + step_hz, step_hz)
     for _ in range(3):
         turned = np.exp(-2j * math.pi * np.outer(blocks.time_s, trials_hz))
-        power = blocks.power(blocks.sums @ turned, float(blocks.counts.sum()))
+        power = np.zeros(len(trials_hz))
+        for used in in_phase:
+            power += blocks.power(blocks.sums[:, used] @ turned[used], blocks.counts[used].sum())
         best_hz = float(trials_hz[np.argmax(power)])
+        if power.max() < LEAST_POWER / 2:
+            break
         trials_hz, step_hz = best_hz + step_hz * np.linspace(-1, 1, 13), step_hz / 6
     return float(power.max()), best_hz
 
 
-def _shared(
-    blocks: _Blocks, own: dict[int, Phasors], off_hz: float, sweeps: Sequence[Sweep]
-) -> Phasors:
+def _shared(blocks: _Blocks, off_hz: float, sweeps: Sequence[Sweep]) -> Phasors:
     """The hum during the pulses: the whole turn's phase, at the size that fast sampling sees."""
     whole = blocks.phasors(off_hz)
+    own = {int(k): blocks.phasors(off_hz, k) for k in np.unique(blocks.sweep)}
     counts = {k: float(blocks.counts[blocks.sweep == k].sum()) for k in own}
     apart = sum(count * math.sqrt(blocks.power(own[k], 1)) for k, count in counts.items())
     together = sum(counts.values()) * math.sqrt(blocks.power(whole, 1))

@@ -44,8 +44,13 @@ class LightFit:
 
 
 def fit_light(
-    charges: Sequence[Sweep], limit_v: float, voltage_sd_v: float, current_sd_a: float
+    charges: Sequence[Sweep],
+    limit_v: float,
+    voltage_sd_v: float,
+    current_sd_a: float,
+    rough: bool = False,
 ) -> LightFit:
+    """rough leaves out the second ammeter."""
     flats = [flat for sweep in charges if (flat := _flat_part(sweep, limit_v)) is not None]
     if not flats:
         raise NotMeasurable("no charge starts from an empty capacitor")
@@ -65,7 +70,7 @@ def fit_light(
     residuals = (current_a - design @ solution) / current_sd_a
     shunt_sd_s = max(misfit(residuals, 4), 1.0) * math.sqrt(variance[3, 3])
 
-    if shunt_sd_s > COARSE_SHARE * abs(solution[3]):
+    if not rough and shunt_sd_s > COARSE_SHARE * abs(solution[3]):
         both = _with_second_ammeter(flats, reference_s, rows, target, voltage_sd_v)
         if both is not None and abs(both[0][3] - solution[3]) < 4 * shunt_sd_s:
             solution = both[0]

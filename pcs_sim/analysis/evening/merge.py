@@ -52,7 +52,7 @@ def merge_flows(zeroed: Zeroed) -> Merged:
         raise NotMeasurable("the evening has no current flow")
     top_v = max(median(sweep.voltage_v[-9:]) for sweep in charges)
     # A first estimate from the lowest voltages is good enough to find the steps by.
-    light = fit_light(charges, _first_limit_v(charges, top_v), *noise)
+    light = fit_light(charges, _first_limit_v(charges, top_v), *noise, rough=True)
     steps = find_steps(_current_flow(charges, light, noise), light.photocurrent_a, top_v)
     light = fit_light(charges, max(flat_limit_v(top_v, steps), 0.1 * top_v), *noise)
     current_flow = _current_flow(charges, light, noise)
@@ -149,21 +149,21 @@ def _branch(
 def _steady(
     branch: Branch, junction: Junction | None, photocurrent_a: float, shunt_s: float
 ) -> Curve:
-    """The falling side of the pulse, free of L and capacitance, in the reference light."""
+    """The slow side of the pulse, free of L and capacitance, in the reference light."""
     points = branch.points
     voltage_v, current_a = (
         junction.steady(branch) if junction else (points.voltage_v, points.current_a)
     )
     gained_a = photocurrent_a - (branch.surplus_a + points.current_a + shunt_s * points.voltage_v)
     voltage_v = voltage_v - gained_a * (junction.rs_ohm.value if junction else 0.0)
-    start = (
-        min(int(np.argmax(points.voltage_v)) + 3, len(voltage_v) - 1) if branch.interval_s else 0
-    )
-    if start > len(voltage_v) / 2:  # Not a reverse sawtooth, so there is no edge to leave out.
-        start = 0
+    side, peak = slice(None), int(np.argmax(points.voltage_v))
+    if branch.interval_s:
+        driven = points.current_a < 0.2 * points.current_a.min()
+        rose_slowly = driven[:peak].sum() > driven[peak:].sum()
+        side = slice(peak) if rose_slowly else slice(min(peak + 3, len(driven) - 1), None)
     noise = (float(points.voltage_sd_v[0]), float(points.current_sd_a[0]))
     size = len(voltage_v) // (2 * POINTS_PER_FLOW)
-    return _averaged(voltage_v[start:], (current_a + gained_a)[start:], size, noise)
+    return _averaged(voltage_v[side], (current_a + gained_a)[side], size, noise)
 
 
 def _gap_at_voc_v(current_flow: Curve, voltage_flow: Curve, isc_a: float) -> float:

@@ -19,7 +19,8 @@ def single_diode_a(
     scale = 1 + rs_ohm * shunt_s
     total_a = iph_a + math.exp(min(log_i0, 50.0))
     exponent = (voltage_v + rs_ohm * total_a) / (a_v * scale)
-    diode_a = wrightomega(exponent + log_i0 + math.log(rs_ohm / (a_v * scale))) * (a_v / rs_ohm)
+    log_ratio = math.log(max(rs_ohm / (a_v * scale), 1e-300))
+    diode_a = wrightomega(exponent + log_i0 + log_ratio) * (a_v / rs_ohm)
     return (total_a - shunt_s * voltage_v) / scale - diode_a, diode_a * scale
 
 

@@ -292,7 +292,7 @@ def _minimise(problem: _Problem, start: Array, free: list[int]) -> Array:
         bounds=(lower[free], np.inf),
         method="dogbox",
         x_scale="jac",
-        ftol=1e-5,
+        ftol=1e-4,
         max_nfev=40,
     )
     return full(solution.x)

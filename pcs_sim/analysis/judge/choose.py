@@ -13,7 +13,9 @@ from pcs_sim.values import Array, Kind, Value
 
 # A fault must explain the readings e to this power times better than "sound" does.
 EVIDENCE = 5.0
+LEAST_COST = 3.0  # The same for a fault that is to be expected.
 PAIR_SIZES = 2.0  # The least that not knowing two sizes takes from a pair's evidence.
+HOPELESS = 60.0  # A start that is this much less likely is not followed up.
 SIZE_DOUBT = 0.03  # The true size lies between two of the grid's.
 
 
@@ -75,16 +77,16 @@ class Choice:
         self._model = model
         self.found: dict[int, Explanation] = {}
         self._take_in()
-        self._improve(
-            pairs=False
-        )  # While the neighbours are unexplained, any pair would fit better.
+        # While the neighbours are unexplained, any pair would fit better than one fault.
+        self._improve(pairs=False)
         self._improve()
         self._try_from(self._on_all())
         if self.found:  # A large fault had put the first linearisation out.
             model.linearise(self._change, self._doubt)
             self._take_in()
             self._improve()
-            self._try_from(self._without_shorts() or self._mirrored())
+            self._try_from(self._without_shorts())
+            self._try_from(self._with_shorts())
         model.settle(self._change, self._doubt)
 
     def explanations(self, string: int, pairs: bool = True) -> list[Explanation]:
@@ -97,8 +99,7 @@ class Choice:
         for kind, score in scores.items():
             evidence, posterior = _marginal(score)
             found.append(suspect.explanation({kind: posterior}, evidence - costs[kind]))
-        # No pair can explain more than all of the departure.
-        most = pull @ np.linalg.solve(precision, pull) / 2 - 2 * EVIDENCE - PAIR_SIZES
+        most = self._most(string) - 2 * EVIDENCE - PAIR_SIZES
         if pairs and most > max(0.0, *(one.odds for one in found)):
             for first, second in _pairs(list(scores)):
                 evidence, both = _paired(suspect, scores, first, second, precision)
@@ -150,11 +151,16 @@ class Choice:
         precision = self._precision[np.ix_(rows, rows)]
         return self._pull[rows] + precision @ self._change[rows], precision
 
+    def _most(self, string: int) -> float:
+        """The most that any explanation could gain: all of the string's departure."""
+        pull, precision = self._own(string)
+        return float(pull @ np.linalg.solve(precision, pull)) / 2
+
     def _cost(self, kind: Kind, string: int) -> float:
         """A fault that all the other strings have is no surprise on this one."""
         others = [self.found.get(k) for k in self.suspects if k != string]
         if others and all(one and kind in one.posteriors for one in others):
-            return EVIDENCE - 2.0
+            return LEAST_COST
         return EVIDENCE + SIGNATURES[kind].rarity
 
     def _improve(self, pairs: bool = True) -> None:
@@ -165,7 +171,8 @@ class Choice:
                 self.found |= {string: best} if best.odds > 0 else {}
                 self._update()
             # The worst first: until it is explained, it makes its neighbours look odd too.
-            rest = {k: self.explanations(k, pairs)[0] for k in self.suspects if k not in self.found}
+            odd = (k for k in self.suspects if k not in self.found and self._most(k) > LEAST_COST)
+            rest = {k: self.explanations(k, pairs)[0] for k in odd}
             worst = max(rest, key=lambda string: rest[string].odds, default=None)
             if worst is None or rest[worst].odds <= 0:
                 return
@@ -207,13 +214,21 @@ class Choice:
         is_new = sum(len(one.posteriors) for one in fewer.values()) < self._count()
         return fewer if is_new else {}
 
-    def _mirrored(self) -> dict[int, Explanation]:
-        """Where most strings have a short, it is the sound one that looks odd."""
-        short, rest = Kind.BYPASS_SHORT, self.suspects.keys() - self.found.keys()
-        sizes = {k: len(self.suspects[k].changes.get(short, ())) for k in rest}
-        if len(rest) < 2 or not all(sizes.values()):
+    def _with_shorts(self) -> dict[int, Explanation]:
+        """Where most strings have a short, it is the one with the most voltage that looks odd."""
+        short, suspects = Kind.BYPASS_SHORT, self.suspects
+        if len(suspects) < 3 or not all(short in one.changes for one in suspects.values()):
             return {}
-        return {k: self.suspects[k].explanation({short: np.eye(1, sizes[k])[0]}, 0.0) for k in rest}
+        shorts = {}
+        for string, suspect in suspects.items():
+            change = suspect.changes[short][0]
+            shorts[string] = change @ self._departure[suspect.rows] / (change @ change + 1e-30)
+        least, start = min(shorts.values()), {}
+        for string, suspect in suspects.items():
+            size = np.abs(suspect.effects[short].size - (shorts[string] - least))
+            if shorts[string] - least > 0.5:
+                start[string] = suspect.explanation({short: np.eye(len(size))[size.argmin()]}, 0.0)
+        return start if start.keys() != self.found.keys() else {}
 
     def _try_from(self, start: dict[int, Explanation]) -> None:
         """Changing one string at a time cannot reach every answer, so start elsewhere too."""
@@ -221,7 +236,8 @@ class Choice:
             before, standing = self.found, self._standing()
             self.found = start
             self._update()
-            self._improve()
+            if self._standing() > standing - HOPELESS:
+                self._improve()
             if self._standing() < standing:
                 self.found = before
                 self._update()

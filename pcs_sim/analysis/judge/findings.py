@@ -33,7 +33,9 @@ def modelled(model: Model, choice: Choice, string: int, floors: Floors, rated: b
     if string not in choice.found:
         return Modelled((), 0.0, 0.0, 0.0)
     suspect, ranked = choice.suspects[string], choice.explanations(string)
-    best, findings, sizes, lost_cells = ranked[0], [], {}, 0.0
+    # Allowing for a faint fault's own doubt can take all its odds away, and every rival's too.
+    best = ranked[0] if ranked[0].odds > 0 else choice.found[string]
+    findings, sizes, lost_cells = [], {}, 0.0
     full_sun = Subject(
         at_stc(model.state(suspect.turns), -1), model.builds[string], suspect.subject.rs_ohm
     )
@@ -48,8 +50,8 @@ def modelled(model: Model, choice: Choice, string: int, floors: Floors, rated: b
         lost_cells += lost * signature.takes_cells
         if ratio < floor:
             continue
-        rival = next((one for one in ranked if kind not in one.posteriors), None)
-        lead = best.odds - max(rival.odds if rival else 0.0, 0.0)
+        rival = next((one for one in ranked if one.odds > 0 and kind not in one.posteriors), None)
+        lead = best.odds - (rival.odds if rival else 0.0)
         others = [k for k in (rival.posteriors if rival else ()) if k not in best.posteriors]
         is_clear = best.odds > CLEAR_ODDS and ratio >= CLEAR_SIZE * floor
         doubt = 0.0 if kind is Kind.BYPASS_SHORT else signature.doubt + SIZE_DOUBT

@@ -191,6 +191,7 @@ class Model:
             "suns": suns,
             "log_light": np.log(np.clip(suns / 0.03, 0.3, 7)),
             "steps": np.array([m.measurement.step_depth_ratio for m in members]),
+            "flows": np.array([m.measurement.light is not None for m in members], float),
             "lone": np.array([m.measurement.light is None for m in members]) * (1 - is_sheet),
             "datasheet": is_sheet,
         }

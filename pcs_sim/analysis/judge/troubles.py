@@ -50,7 +50,8 @@ TROUBLES = (
     # The evening's weather and sensors.
     Trouble("evening", "air_k", 14.0),
     Trouble("evening", "misreading_k", 1.5),
-    Trouble("evening", "gain", 0.003),
+    Trouble("evening", "gain", 0.0015),
+    Trouble("evening", "gain", 0.003, "flows"),  # An inverter drifts more than an instrument.
     Trouble("evening", "rs", 0.005),
     Trouble("facing", "light", 3.0),
     # Uneven warmth and light, anew in each turn.
