@@ -166,9 +166,10 @@ def simulate_site(seed):
     for evening in range(day, day + MOST_EVENINGS):
         if any(len(turns) < BASELINE_EVENINGS for turns in later.values()):
             store.put(keys.DIAGNOSE_AFTER, store.last_turn_id())
-            for stored in sites.run_evening(site, evening):
+            results = sites.run_evening(site, evening)
+            for stored in results:
                 k = names.index(stored.turn.string)
-                truths = _truths(site.plant, k, stored, faults.get(k))
+                truths = _truths(site.plant, k, stored, faults.get(k), results[0].turn.unix_time_s)
                 later[stored.turn.string].append((stored, truths))
     assert not site.plant.abuses, (seed, site.plant.abuses)
     assert all(later.values()), (seed, "some strings never had a turn")
@@ -215,8 +216,12 @@ def _against_one(store, stored):
     return Case(stored.measurement, turn.info, Baseline(turns) if turns else None, turn.unix_time_s)
 
 
-def _truths(plant, index, stored, fault):
-    truth, now = Truth(plant, index, stored.turn.unix_time_s + 5), stored.measurement
+def _truths(plant, index, stored, fault, evening_s):
+    # The flat part's slope fades with the light, so the truth is that of the same moment.
+    now = stored.measurement
+    truth = Truth(
+        plant, index, evening_s + now.light.time_s if now.light else stored.turn.unix_time_s
+    )
     kind, size = fault[:2] if fault else (None, 0.0)
     pmp_w, sound_w = (truth.stc_curve(faults=faults).pmp_w for faults in (True, False))
 

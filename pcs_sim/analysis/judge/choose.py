@@ -15,7 +15,7 @@ from pcs_sim.values import Array, Kind, Value
 EVIDENCE = 5.0
 LEAST_COST = 3.0  # The same for a fault that is to be expected.
 PAIR_SIZES = 2.0  # The least that not knowing two sizes takes from a pair's evidence.
-HOPELESS = 60.0  # A start that is this much less likely is not followed up.
+LEAST_SHORT = 0.4  # A string that lacks this much of a cluster is tried with a short.
 SIZE_DOUBT = 0.03  # The true size lies between two of the grid's.
 
 
@@ -77,21 +77,24 @@ class Choice:
         self._model = model
         self.found: dict[int, Explanation] = {}
         self._take_in()
-        # While the neighbours are unexplained, any pair would fit better than one fault.
-        self._improve(pairs=False)
-        self._improve()
-        self._try_from(self._on_all())
-        if self.found:  # A large fault had put the first linearisation out.
+        # Until it is explained, a large fault would make the neighbours look odd too.
+        alone = {k: one for k in self.suspects if (one := self._best(k, *self._alone(k)))}
+        self._start(alone)
+        self._try_from(self._with_shorts(alone))
+        self._try_from(self._on_all() or None)
+        if self.found:  # It had also put the first linearisation out.
             model.linearise(self._change, self._doubt)
             self._take_in()
             self._improve()
             self._try_from(self._without_shorts())
-            self._try_from(self._with_shorts())
         model.settle(self._change, self._doubt)
 
-    def explanations(self, string: int, pairs: bool = True) -> list[Explanation]:
+    def explanations(self, string: int) -> list[Explanation]:
         """Best first, with the other strings' faults taken out."""
-        suspect, (pull, precision) = self.suspects[string], self._own(string)
+        return self._ranked(string, *self._own(string))
+
+    def _ranked(self, string: int, pull: Array, precision: Array) -> list[Explanation]:
+        suspect = self.suspects[string]
         fits = {k: _fit(change, pull, precision) for k, change in suspect.changes.items()}
         scores = {kind: fit + suspect.log_prior(kind) for kind, fit in fits.items()}
         costs = {kind: self._cost(kind, string) for kind in scores}
@@ -99,8 +102,8 @@ class Choice:
         for kind, score in scores.items():
             evidence, posterior = _marginal(score)
             found.append(suspect.explanation({kind: posterior}, evidence - costs[kind]))
-        most = self._most(string) - 2 * EVIDENCE - PAIR_SIZES
-        if pairs and most > max(0.0, *(one.odds for one in found)):
+        most = _most(pull, precision) - 2 * EVIDENCE - PAIR_SIZES
+        if most > max(0.0, *(one.odds for one in found)):
             for first, second in _pairs(list(scores)):
                 evidence, both = _paired(suspect, scores, first, second, precision)
                 found.append(suspect.explanation(both, evidence - costs[first] - costs[second]))
@@ -151,33 +154,54 @@ class Choice:
         precision = self._precision[np.ix_(rows, rows)]
         return self._pull[rows] + precision @ self._change[rows], precision
 
-    def _most(self, string: int) -> float:
-        """The most that any explanation could gain: all of the string's departure."""
-        pull, precision = self._own(string)
-        return float(pull @ np.linalg.solve(precision, pull)) / 2
+    def _alone(self, string: int) -> tuple[Array, Array]:
+        """The same as if the other strings had not been measured tonight."""
+        rows = self.suspects[string].rows
+        precision = np.linalg.inv(self._covariance[np.ix_(rows, rows)]).astype(float)
+        return precision @ self._departure[rows], precision
+
+    def _best(self, string: int, pull: Array, precision: Array) -> Explanation | None:
+        if _most(pull, precision) < LEAST_COST:
+            return None
+        best = self._ranked(string, pull, precision)[0]
+        return best if best.odds > 0 else None
 
     def _cost(self, kind: Kind, string: int) -> float:
         """A fault that all the other strings have is no surprise on this one."""
         others = [self.found.get(k) for k in self.suspects if k != string]
-        if others and all(one and kind in one.posteriors for one in others):
+        if (
+            SIGNATURES[kind].spreads
+            and others
+            and all(one and kind in one.posteriors for one in others)
+        ):
             return LEAST_COST
         return EVIDENCE + SIGNATURES[kind].rarity
 
-    def _improve(self, pairs: bool = True) -> None:
-        for _ in range(len(self.suspects) + 1):
+    def _start(self, found: dict[int, Explanation]) -> None:
+        self.found = dict(found)
+        self._update()
+        self._improve()
+
+    def _improve(self) -> None:
+        """Explain one string at a time, given all the others, until nothing changes."""
+        for _ in range(2 * len(self.suspects) + 1):
+            before = self._kinds()
             for string in [*self.found]:
-                best = self.explanations(string, pairs)[0]
-                self.found.pop(string, None)
-                self.found |= {string: best} if best.odds > 0 else {}
+                best = self._best(string, *self._own(string))
+                del self.found[string]
+                self.found |= {string: best} if best else {}
                 self._update()
-            # The worst first: until it is explained, it makes its neighbours look odd too.
-            odd = (k for k in self.suspects if k not in self.found and self._most(k) > LEAST_COST)
-            rest = {k: self.explanations(k, pairs)[0] for k in odd}
-            worst = max(rest, key=lambda string: rest[string].odds, default=None)
-            if worst is None or rest[worst].odds <= 0:
+            rest = (k for k in self.suspects if k not in self.found)
+            odd = {k: one for k in rest if (one := self._best(k, *self._own(k)))}
+            if odd:
+                worst = max(odd, key=lambda string: odd[string].odds)
+                self.found[worst] = odd[worst]
+                self._update()
+            if self._kinds() == before:
                 return
-            self.found[worst] = rest[worst]
-            self._update()
+
+    def _kinds(self) -> set[tuple[int, Kind]]:
+        return {(string, kind) for string, one in self.found.items() for kind in one.posteriors}
 
     def _on_all(self) -> dict[int, Explanation]:
         """What every string has, no one of them stands out for."""
@@ -185,7 +209,7 @@ class Choice:
         if len(suspects) < 2 or len(self.found) == len(suspects):
             return {}
         pull = self._precision @ self._departure
-        for kind in SIGNATURES:
+        for kind in (kind for kind, signature in SIGNATURES.items() if signature.spreads):
             if count := min(len(suspect.changes.get(kind, ())) for suspect in suspects):
                 change = np.zeros((count, len(pull)))
                 for suspect in suspects:
@@ -201,49 +225,47 @@ class Choice:
             if odds > 0
         }
 
-    def _without_shorts(self) -> dict[int, Explanation]:
+    def _without_shorts(self) -> dict[int, Explanation] | None:
         """Shorts on every string prop each other up, where the truth may be a warmer evening."""
         if len(self.found) < max(len(self.suspects), 2):
-            return {}
+            return None
         fewer = {}
         for string, one in self.found.items():
             kept = dict(one.posteriors)
             kept.pop(Kind.BYPASS_SHORT, None)
             if kept:
                 fewer[string] = self.suspects[string].explanation(kept, one.odds)
-        is_new = sum(len(one.posteriors) for one in fewer.values()) < self._count()
-        return fewer if is_new else {}
+        return fewer if any(kind is Kind.BYPASS_SHORT for _, kind in self._kinds()) else None
 
-    def _with_shorts(self) -> dict[int, Explanation]:
+    def _with_shorts(self, known: dict[int, Explanation]) -> dict[int, Explanation] | None:
         """Where most strings have a short, it is the one with the most voltage that looks odd."""
         short, suspects = Kind.BYPASS_SHORT, self.suspects
-        if len(suspects) < 3 or not all(short in one.changes for one in suspects.values()):
-            return {}
+        if len(suspects) < 2 or not all(short in one.changes for one in suspects.values()):
+            return None
         shorts = {}
         for string, suspect in suspects.items():
-            change = suspect.changes[short][0]
-            shorts[string] = change @ self._departure[suspect.rows] / (change @ change + 1e-30)
-        least, start = min(shorts.values()), {}
+            changes = known[string].changes if string in known else {}
+            left = self._departure[suspect.rows] - sum(changes[k] for k in changes.keys() - {short})
+            shape = suspect.changes[short][0]
+            shorts[string] = shape @ left / (shape @ shape + 1e-30)
+        start = dict(known)
         for string, suspect in suspects.items():
-            size = np.abs(suspect.effects[short].size - (shorts[string] - least))
-            if shorts[string] - least > 0.5:
-                start[string] = suspect.explanation({short: np.eye(len(size))[size.argmin()]}, 0.0)
-        return start if start.keys() != self.found.keys() else {}
+            if (count := shorts[string] - min(shorts.values())) > LEAST_SHORT:
+                off = np.abs(suspect.effects[short].size - count)
+                kept = known[string].posteriors if string in known else {}
+                one = np.eye(len(off))[off.argmin()]
+                start[string] = suspect.explanation({**kept, short: one}, 0.0)
+        is_new = any((k, short) not in self._kinds() for k in start if short in start[k].posteriors)
+        return start if is_new else None
 
-    def _try_from(self, start: dict[int, Explanation]) -> None:
+    def _try_from(self, start: dict[int, Explanation] | None) -> None:
         """Changing one string at a time cannot reach every answer, so start elsewhere too."""
-        if start:
+        if start is not None:
             before, standing = self.found, self._standing()
-            self.found = start
-            self._update()
-            if self._standing() > standing - HOPELESS:
-                self._improve()
+            self._start(start)
             if self._standing() < standing:
                 self.found = before
                 self._update()
-
-    def _count(self) -> int:
-        return sum(len(one.posteriors) for one in self.found.values())
 
     def _standing(self) -> float:
         """The logarithm of the probability of all that is found, to compare two such wholes."""
@@ -252,13 +274,21 @@ class Choice:
         )
         kinds = [kind for one in self.found.values() for kind in one.posteriors]
         # One cause may well strike every string, but is less likely to strike just these.
-        partly = [kind for kind in kinds if kinds.count(kind) < len(self.suspects)]
+        shared = {
+            k for k in kinds if SIGNATURES[k].spreads and kinds.count(k) == len(self.suspects)
+        }
+        partly = [kind for kind in kinds if kind not in shared]
         return float(total / 2) - EVIDENCE * len(set(kinds)) - 2.0 * len(partly) - len(kinds) / 2
 
 
 def _fit(changes: Array, pull: Array, precision: Array) -> Array:
     """The log-likelihood of each row of changes, less that of no change."""
     return np.asarray(changes @ pull - ((changes @ precision) * changes).sum(axis=1) / 2)
+
+
+def _most(pull: Array, precision: Array) -> float:
+    """The most that any explanation could gain: all of the string's departure."""
+    return float(pull @ np.linalg.solve(precision, pull)) / 2
 
 
 def _marginal(scores: Array) -> tuple[float, Array]:

@@ -1,6 +1,7 @@
 """From a string's likeliest explanation to findings: the size, the cost and the runner-up."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -23,15 +24,14 @@ WATCHED = {Kind.SERIES_RESISTANCE: 0.1, Kind.SHUNT: 0.5, Kind.PID: 0.02, Kind.BY
 class Modelled:
     """What the model says of one string tonight."""
 
-    findings: tuple[Finding, ...]
-    added_ohm: float  # Whether or not it is worth reporting.
-    lost_cells_share: float
-    lost_light_share: float
+    findings: tuple[Finding, ...] = ()
+    sizes: Mapping[Kind, float] = field(default_factory=dict)  # Even if not worth reporting.
+    lost_cells_share: float = 0.0
 
 
 def modelled(model: Model, choice: Choice, string: int, floors: Floors, rated: bool) -> Modelled:
     if string not in choice.found:
-        return Modelled((), 0.0, 0.0, 0.0)
+        return Modelled()
     suspect, ranked = choice.suspects[string], choice.explanations(string)
     # Allowing for a faint fault's own doubt can take all its odds away, and every rival's too.
     best = ranked[0] if ranked[0].odds > 0 else choice.found[string]
@@ -70,12 +70,8 @@ def modelled(model: Model, choice: Choice, string: int, floors: Floors, rated: b
             runner_up=others[0] if others and lead < CLOSE_ODDS else None,
         )
         findings.append((lead, finding))
-    return Modelled(
-        tuple(finding for _, finding in sorted(findings, key=lambda pair: -pair[0])),
-        sizes.get(Kind.SERIES_RESISTANCE, 0.0),
-        lost_cells,
-        sizes.get(Kind.LOW_CURRENT, 0.0),
-    )
+    findings.sort(key=lambda pair: -pair[0])
+    return Modelled(tuple(finding for _, finding in findings), sizes, lost_cells)
 
 
 def gauges(choice: Choice, string: int, floors: Floors) -> dict[Kind, Gauge]:

@@ -149,7 +149,7 @@ class Model:
         if not is_silicon:
             cells = scale_v / 0.58
             slope_v = first.diode_voltage_v.value if first.diode_voltage_v else 0.05 * scale_v
-        flat_s = first.shunt_s.value if first.shunt_s else 0.0
+        flat_s = flat.value if (flat := first.least_slope_s or first.shunt_s) else 0.0
         # In good light, any share of the flat part's slope may be leakage.
         untilted_a = flat_s * scale_v - min(
             0.03 * (first.photocurrent_a or 0.0), flat_s * scale_v / 2

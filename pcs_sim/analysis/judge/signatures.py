@@ -137,7 +137,7 @@ def bypass_leak(subject: Subject) -> Effect:
     With any less resistance it would not come back within the voltage flow, and is a short.
     """
     shares = subject.cluster_shares[: 5 * (subject.build.diodes > 1)]
-    share, leak = _grid(shares, _leaks(0.02, 0.8))
+    share, leak = _grid(shares, _leaks(0.02, 0.65))
     voltage_v, flat_s = subject.leaking(share, leak, 0 * share)
     leak_ohm = share / subject.leak_s[leak, -1, 0]
     return Effect(leak_ohm, 1 + 0 * share, _usual(leak_ohm, 2, 30) ** 2, voltage_v, flat_s)
@@ -189,6 +189,7 @@ class Signature:
     floor: Callable[[Floors], float] = lambda _: 0.0  # The least ratio that is worth reporting.
     rarity: float = 0.0  # The logarithm of how much rarer it is than the common faults.
     combines: bool = False  # Whether it is tried beside each other fault.
+    spreads: bool = True  # Whether one cause gives it to every string alike.
     takes_cells: bool = False  # Whether the power that it costs is that of cells put out of work.
 
 
@@ -225,6 +226,7 @@ SIGNATURES = {
         "temperature does not explain.",
         doubt=0.015,
         combines=True,
+        spreads=False,
         takes_cells=True,
     ),
     Kind.BYPASS_LEAK: Signature(
@@ -233,6 +235,7 @@ SIGNATURES = {
         "The voltage of one bypass diode's cells is missing in dim light and comes back at amps, "
         "as if {size:.2g} Ω lay across that diode.",
         doubt=0.06,
+        spreads=False,
         takes_cells=True,
     ),
     Kind.MISMATCH: Signature(
@@ -250,7 +253,6 @@ SIGNATURES = {
         "The string gives {size:.0%} less current than it should beside its neighbours.",
         doubt=0.03,
         floor=lambda floors: floors.current_loss_ratio,
-        rarity=-2.0,
         combines=True,
     ),
     Kind.FAST_AGEING: Signature(

@@ -126,7 +126,8 @@ def _compared(
         # Tonight's Voc has aged or been damaged, so it is the baseline's that matches the rating.
         then_k, is_known = rated_k, True
         now_k = Value(then_k.value + warming_k, math.hypot(then_k.sd, WARMING_SD_K))
-    rs_ohm = model.sound([last]).rs_ohm.item() + found.added_ohm
+    rs_ohm = model.sound([last]).rs_ohm.item() + found.sizes.get(Kind.SERIES_RESISTANCE, 0.0)
+    aged_years = model.state([last]).years.item() + found.sizes.get(Kind.FAST_AGEING, 0.0)
     judgement = Judgement(
         Verdict.HEALTHY,
         gauges=seen,
@@ -137,10 +138,9 @@ def _compared(
         corrections=Corrections(
             temperature_k=now_k if is_known and now.temperature_c is None else None,
             rs_ohm=rs_ohm if any(f.kind in HIDE_RS for f in findings) else None,
-            extra_years=model.state([last]).years.item() - years if years > 0 else 0.0,
+            extra_years=aged_years - years if years > 0 else 0.0,
             working_share=1 - found.lost_cells_share,
-            light_share=1
-            - found.lost_light_share * any(f.kind is Kind.LOW_CURRENT for f in findings),
+            light_share=1 - sum(f.size or 0.0 for f in findings if f.kind is Kind.LOW_CURRENT),
         ),
     )
     notes = _blind_spots(seen, findings)

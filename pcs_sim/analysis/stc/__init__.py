@@ -1,6 +1,6 @@
 """A measured curve carried to standard test conditions."""
 
-from pcs_sim.analysis.stc.diodes import RS_PER_K, RS_PER_K_SD, Diodes, shaded
+from pcs_sim.analysis.stc.diodes import Diodes, shaded
 from pcs_sim.analysis.stc.power import (
     RATED_VOC_SD_K,
     ROOM_K,
@@ -14,8 +14,6 @@ from pcs_sim.analysis.stc.power import (
 __all__ = [
     "RATED_VOC_SD_K",
     "ROOM_K",
-    "RS_PER_K",
-    "RS_PER_K_SD",
     "SILICON_CELL_V",
     "AtStc",
     "Diodes",

@@ -6,7 +6,7 @@ temperature by the law of Hishikawa and others (IEEE J. Photovoltaics 8, 48, 201
     V2 = V1 + (T2 − T1)/T1 · (V1 − N·ε),      ε = n·Eg/q.
 
 At the maximum of power in full sun the diodes carry about 5 % of Isc, which a dusk sweep has
-measured. What is extrapolated is that the light is even and that Rs and Rsh stay as they were.
+measured. What is extrapolated is that the light is even and that Rsh stays as it was.
 """
 
 from dataclasses import dataclass, replace
@@ -17,8 +17,8 @@ from pcs_sim.analysis.curve import photocurrents, string_shunt_s
 from pcs_sim.analysis.numeric import line
 from pcs_sim.values import Array, Measurement, NotMeasurable
 
-# Copper adds 0.39 %/K and the cells' own share about nothing; a string lies in between.
-RS_PER_K, RS_PER_K_SD = 0.0018, 0.0008
+# Copper adds 0.39 %/K and the cells' own share little; a string lies in between.
+RS_PER_K = 0.0018
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ MOST_POWER_SD = 0.025
 SHALLOW_STEP = 0.2  # Sound modules show steps of up to 15 % when the sun is low.
 ROOM_K = 288.0
 # What the power's uncertainty is made of, as shares unless a unit is named.
-POWER_PER_K = 0.004
+POWER_PER_K = 0.005  # More than a data sheet's, since Isc is given and Rs has a law of its own.
 RATED_VOC_SD_K = 4.0
 LAW_SD, GUESSED_LAW_SD = 0.04, 0.15  # The temperature law's error, with the cells counted or not.
 ASSUMED_RS_SD = 0.05
