@@ -26,6 +26,8 @@ lint: $(VENV)/.lint
 
 validate: campaigns
 	$(BIN)/python -m tools.validation
+	$(BIN)/python -m tools.validation.instruments
+	$(BIN)/python -m tools.validation.capped_pulse
 	$(BIN)/python -m tools.validation.damaged_sweeps ../shared/data
 
 bench: $(VENV)/.bench

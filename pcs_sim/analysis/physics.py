@@ -6,6 +6,7 @@ BOLTZMANN_V_K = 8.617333262e-5
 ZERO_C_K = 273.15
 STC_K = 298.15
 SILICON_EPSILON_V = 1.232
+SHARPEST_KNEE = 0.015  # Silicon has 0.035 or more, and gallium arsenide 0.025.
 SILICON = ("", "c-si", "mono", "multi", "poly", "perc", "topcon", "hjt", "mono-c-si", "multi-c-si")
 
 
@@ -13,3 +14,8 @@ def epsilon_v(technology: str | None) -> float:
     if (technology or "").strip().lower() not in SILICON:
         raise NotMeasurable(f"the temperature law's ε is not known for {technology} cells")
     return SILICON_EPSILON_V
+
+
+def is_too_sharp(diode_voltage_v: float, voc_v: float | None) -> bool:
+    """No diode's nNkT/q is this small a share of its Voc: shade or a cloud has shaped that knee."""
+    return 0 < diode_voltage_v < SHARPEST_KNEE * (voc_v or 0.0)

@@ -26,6 +26,7 @@ from pcs_sim.analysis.evening import (
 )
 from pcs_sim.analysis.fit import Estimate, Readings, dark_shunt_s, ideal_diode_voltage_v, run_method
 from pcs_sim.analysis.numeric import binned
+from pcs_sim.analysis.physics import is_too_sharp
 from pcs_sim.values import (
     Curve,
     Kind,
@@ -236,6 +237,8 @@ def _credible_rs(found: Estimate, readings: Readings, info: StringInfo, no_junct
     if rs_ohm is None:
         raise NotMeasurable("the fit pushes it to zero, which is a limit and not a value")
     a_v = found.diode_voltage_v.value if found.diode_voltage_v else 0.0
+    if not readings.is_driven and is_too_sharp(a_v, readings.voc_v):
+        raise NotMeasurable("the knee is sharper than a diode's, as in shade or changing light")
     faint = highest_a < LEAST_DIODE_A or rs_ohm.value * highest_a < LEAST_DROP_RATIO * a_v
     if not readings.is_driven and (faint or no_junction) and not rs_ohm.sd < 1e-3 * rs_ohm.value:
         cause = no_junction or "it takes a voltage flow or more light"

@@ -67,6 +67,16 @@ def test_a_curve_that_stops_before_its_knee_is_not_called_healthy(baseline):
     )
 
 
+def test_a_cloud_during_the_sweep_gives_no_rs_and_no_finding(baseline):
+    voltage_v, current_a = single_diode(photocurrent=2.5, noise_a=0.002)
+    # Unequal cells hold the current up until the knee, and the light falls by a fifth meanwhile.
+    dimmed_a = np.minimum(2.5 * (1 - 0.2 * voltage_v / voltage_v[-1]), 1.1 * current_a)
+    result = analyze_curve(voltage_v, dimmed_a, baseline=baseline)
+    assert result.rs_ohm is None
+    assert any("sharper than a diode" in note for note in result.notes)
+    assert result.findings == ()
+
+
 def test_a_bad_file_among_the_baselines_is_left_out_and_named(baseline, tmp_path):
     (tmp_path / "a.csv").write_bytes(baseline.read_bytes())
     (tmp_path / "b.csv").write_text("no curve here\n")

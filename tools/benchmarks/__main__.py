@@ -7,7 +7,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from tools.benchmarks import health, peers, reading, rig_loop, scale, tracing
+from tools.benchmarks import health, peers, reading, rig_loop, scale, tracing, year
 from tools.printing import table
 
 
@@ -20,6 +20,11 @@ def main(pvfit_python, *wanted):
                 peers.rows(folder, pvfit_python),
             ),
             "turn": (["Backend", "Longest turn"], scale.turn_rows()),
+            "year": (year.HEADINGS, year.rows(folder)),
+            "array": (
+                ["Strings", "Processor time for each", "Of which judging"],
+                scale.array_rows(),
+            ),
             "trace": (["Trace", "CPU time", "Against the first row"], tracing.time_rows()),
             "trace-memory": (
                 ["File", "Resident MB on day 90", "Day 180", "Day 365", "The file's MB"],

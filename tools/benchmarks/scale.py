@@ -11,11 +11,13 @@ from itertools import pairwise
 from pathlib import Path
 
 from drivers.sim.weather import SteadyWeather
+from pcs_sim.analysis import Case, judge_array, measure
 from pcs_sim.centre.ingest import ingest
 from pcs_sim.diagnoser.operations import DAY_S, export
 from pcs_sim.messaging.message import decode_evening, encode_evening
 from pcs_sim.store import keys
 from pcs_sim.store.store import FILE_NAME, Store
+from pcs_sim.values import Baseline, Dated
 from tests.support import sites
 from tests.support.processes import PCS_SIM, Process, emulated, write_config
 from tests.support.virtual import Virtual
@@ -39,12 +41,43 @@ def turn_rows():
         yield [name, f"{max(b - a for a, b in pairwise(times_s)):.1f} s"]
 
 
+def _two_evenings():
+    """An untidy site of four strings, when new and three years on, with one bad joint."""
+    joint = {"kind": "series_resistance", "string": "2", "added_ohm": 1, "start_day": 100}
+    simulation = sites.site(faults=[joint], sim=sites.UNTIDY)
+    return simulation, [[r.turn for r in sites.run_evening(simulation, d)] for d in (0, 1100)]
+
+
+def array_rows():
+    """That site's strings, repeated to make one array's evening, each against its baseline."""
+    simulation, evenings = _two_evenings()
+    then, now = ([simulation.store.recording(turn) for turn in turns] for turns in evenings)
+    baselines = [
+        Baseline((Dated(measure(recording).measurement, turn.unix_time_s),))
+        for recording, turn in zip(then, evenings[0], strict=True)
+    ]
+    for count in (4, 8, 16, 32):
+        tries = []
+        for _ in range(5):
+            start_s = time.process_time()
+            cases = [
+                Case(measure(recording).measurement, turn.info, baseline, turn.unix_time_s)
+                for recording, turn, baseline in zip(now, evenings[1], baselines, strict=True)
+                for _ in range(count // 4)
+            ]
+            measured_s = time.process_time()
+            judgements = judge_array(cases)
+            tries.append((time.process_time() - start_s, time.process_time() - measured_s))
+            assert sum(bool(judgement.findings) for judgement in judgements) == count // 4
+        yield [count, *(f"{1000 * spent_s / count:.1f} ms" for spent_s in min(tries))]
+
+
 def batch_rows(folder):
-    """One simulated evening of four strings, over and over."""
-    simulation = sites.site()
-    turns = [result.turn for result in sites.run_evening(simulation, 0)]
-    with (folder / "evening.csv").open("w") as file:
-        export(simulation.store, turns, file)
+    """That site's later evening, over and over."""
+    simulation, (first, turns) = _two_evenings()
+    for name, own in (("baseline.csv", first), ("evening.csv", turns)):
+        with (folder / name).open("w") as file:
+            export(simulation.store, own, file)
     (folder / "message").write_bytes(encode_evening(simulation.store, turns[0].evening)[1])
     for strings in (1_000, 10_000):
         (files := folder / f"files-{strings}").mkdir()
@@ -52,6 +85,7 @@ def batch_rows(folder):
             os.link(folder / "evening.csv", files / f"{k}.csv")
         for jobs in (1, 2):
             command = [*PCS_SIM, "analyze", files, "--json", "--jobs", jobs]
+            command += ["--baseline", folder / "baseline.csv"]
             yield [f"`analyze --jobs {jobs}`", *_throughput(command, strings), ""]
         root = folder / f"centre-{strings}"
         command = [sys.executable, "-m", __name__, folder / "message", root, strings]
@@ -106,7 +140,7 @@ def _daemon(folder, config):
 def years_rows(folder):
     """The real daemon on the demo's four strings, diagnosed every ten days."""
     folder /= "years"
-    with _daemon(folder, sites.config(sim={"speed_ratio": 1e9})) as daemon:
+    with _daemon(folder, sites.config(sim={"speed_ratio": 1e9, **sites.UNTIDY})) as daemon:
         daemon.wait_to_say("is healthy")
         for year in (1, 2, 5, 10, 15, YEARS):
             while True:

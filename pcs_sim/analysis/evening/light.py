@@ -17,6 +17,7 @@ from pcs_sim.values import Array, NotMeasurable, Sweep, Value
 TYPICAL_FADE_PER_S, FADE_SD_PER_S = -0.003, 0.003
 CURVATURE_SD_PER_S2 = 5e-5
 WANDER_RATIO = 0.0012  # In one second, on top of the fade. No second look can undo it.
+SMOOTHER = 3.0
 FEWEST_SAMPLES = 12
 COARSE_SHARE = 0.02  # A shunt known less well than this calls for the second ammeter.
 # A real capacitor's value moves a little with its voltage, which that ammeter takes for a shunt.
@@ -78,8 +79,10 @@ def fit_light(
 
     wander_a = WANDER_RATIO * level_a * math.sqrt(np.ptp(widest.time_s))
     shunt_sd_s = math.hypot(shunt_sd_s, wander_a / max(float(np.ptp(widest.voltage_v)), 1e-9))
-    size = max(len(residuals) // 24, 1)
-    worst = float(np.abs(block_means(residuals, size)).max()) - 4 / math.sqrt(size)
+    # Leaky modules bend the flat part too, but so smoothly that a parabola leaves next to nothing.
+    bend = np.vander(voltage_v / limit_v, 3)
+    unbent = residuals - bend @ regress(bend, residuals)[0]
+    wobble = min(_beyond_noise(residuals), SMOOTHER * _beyond_noise(unbent))
     return LightFit(
         reference_s=reference_s,
         coefficients=(float(solution[0]), float(solution[1]), float(solution[2])),
@@ -87,9 +90,14 @@ def fit_light(
             (solution[1] + solution[2] * (since_s.min() + since_s.max())) / solution[0]
         ),
         shunt_s=Value(float(solution[3]), shunt_sd_s),
-        wobble_ratio=max(worst, 0.0) * current_sd_a / level_a,
+        wobble_ratio=wobble * current_sd_a / level_a,
         looked_twice=len(flats) > 1,
     )
+
+
+def _beyond_noise(residuals: Array) -> float:
+    size = max(len(residuals) // 24, 1)
+    return max(float(np.abs(block_means(residuals, size)).max()) - 4 / math.sqrt(size), 0.0)
 
 
 def _flat_part(sweep: Sweep, limit_v: float) -> Sweep | None:

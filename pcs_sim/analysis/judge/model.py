@@ -12,7 +12,14 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from pcs_sim.analysis.judge import troubles
-from pcs_sim.analysis.judge.readings import FLAT, POINTS, VOLTAGES, light_levels, readings_of
+from pcs_sim.analysis.judge.readings import (
+    FLAT,
+    POINTS,
+    VOLTAGES,
+    hidden_steps,
+    light_levels,
+    readings_of,
+)
 from pcs_sim.analysis.judge.sound import Sound, State
 from pcs_sim.analysis.physics import BOLTZMANN_V_K, SILICON_EPSILON_V, STC_K
 from pcs_sim.analysis.stc import ROOM_K, SILICON_CELL_V, estimated_cells
@@ -190,7 +197,9 @@ class Model:
             "cells_guessed": np.array([not self.builds[m.string].cells_known for m in members]),
             "suns": suns,
             "log_light": np.log(np.clip(suns / 0.03, 0.3, 7)),
-            "steps": np.array([m.measurement.step_depth_ratio for m in members]),
+            "steps": np.array(
+                [m.measurement.step_depth_ratio or hidden_steps(m.measurement) for m in members]
+            ),
             "flows": np.array([m.measurement.light is not None for m in members], float),
             "lone": np.array([m.measurement.light is None for m in members]) * (1 - is_sheet),
             "datasheet": is_sheet,

@@ -13,7 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from pcs_sim.analysis.curve import string_shunt_s
-from pcs_sim.analysis.physics import ZERO_C_K
+from pcs_sim.analysis.physics import ZERO_C_K, is_too_sharp
 from pcs_sim.values import Array, Light, Measurement
 
 POINTS = 12
@@ -48,13 +48,22 @@ def readings_of(measurements: Sequence[Measurement], lights: Sequence[Array | No
             continue
         if flat_s := now.least_slope_s or now.shunt_s:
             # A flat part that rises was taken in growing light, and says little.
-            value[k, FLAT], sd[k, FLAT] = flat_s.value, max(flat_s.sd, -2 * flat_s.value, 1e-12)
+            doubt_s = flat_s.value if hidden_steps(now) else -2 * flat_s.value
+            value[k, FLAT], sd[k, FLAT] = flat_s.value, max(flat_s.sd, doubt_s, 1e-12)
         if (points := _points(now)) is not None:
             used = slice(points.shape[1])
             surplus_a[k] = points[0, -1]
             surplus_a[k, used], current_a[k, used], value[k, used], sd[k, used] = points
     photocurrent_a = np.array([[now.photocurrent_a or 0.0] for now in measurements])
     return Readings(value, sd, surplus_a, current_a, photocurrent_a)
+
+
+def hidden_steps(now: Measurement) -> float:
+    """Before too sharp a knee, the flat part's fall is no leak. Return it as a share of Isc."""
+    slope_v, flat_s = now.diode_voltage_v, now.shunt_s
+    if now.steps or not (slope_v and flat_s and is_too_sharp(slope_v.value, now.voc_v)):
+        return 0.0
+    return min(max(flat_s.value * (now.voc_v or 0.0) / (now.photocurrent_a or 1.0), 0.0), 1.0)
 
 
 def _points(now: Measurement) -> Array | None:
