@@ -1,6 +1,7 @@
 """The commands with which an operator tells the store what was done on site."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
@@ -10,6 +11,20 @@ from pcs_sim.cli.options import DEFAULT_STATE, Json, State
 from pcs_sim.errors import InputError
 
 LONGEST_NOTE = 500
+
+
+def _refresh_report(state: Path) -> None:
+    """A report that was left in the folder must not go on saying what no longer holds."""
+    from pcs_sim.report import store_report
+    from pcs_sim.store import Store
+    from pcs_sim.system import write_text
+
+    if (path := state / "report.html").exists():
+        try:
+            with Store(state) as store:
+                write_text(path, store_report(store))
+        except InputError as error:
+            say(f"The report is now out of date: {error}")
 
 
 def baseline(
@@ -41,6 +56,7 @@ def baseline(
                     f"{result.string}: the measurement of {phrases.moment(result.time)} starts "
                     f"a new baseline.{caution}"
                 )
+            _refresh_report(state)
         in_force = {name: store.baseline_ids(name) for name in names}
         rows = [
             (public_result(site, kept), by, turn_id, in_force[name])
@@ -88,6 +104,7 @@ def repair(
         for name in dict.fromkeys(operations.known_strings(store, strings)):
             operations.record_repair(store, name, printable(note))
     say("The repair is recorded. Any finding stands until the next measurement has cleared it.")
+    _refresh_report(state)
 
 
 def adopt(
@@ -106,6 +123,7 @@ def adopt(
         for line in take_over(store, site, present_s(store), adopt=True):
             say(line)
     say(f'The store in {state} is now that of "{site.name}".')
+    _refresh_report(state)
 
 
 def diagnose(state: State = DEFAULT_STATE) -> None:
@@ -131,3 +149,5 @@ def clear_fault(state: State = DEFAULT_STATE) -> None:
                 f"either. First mend the store: {health.store_trouble}"
             )
     say(f"Cleared: {cause}" if cause else "No fault is latched.")
+    if cause:
+        _refresh_report(state)

@@ -37,15 +37,20 @@ def due_channels(
     period = period_days(
         settings.periods, settings.installed or local_time(settings, first_s).date(), today
     )
+
+    def days_since(time_s: float) -> int:
+        # A turn that is dated in the future was taken by a wrong clock, or is read by one.
+        return abs((today - local_time(settings, time_s).date()).days)
+
     due, resting, roofs = [], [], roofs or [Roof()] * len(names)
     for channel, name in enumerate(names):
         standing = standings.get(name)
         if standing is None:
             due.append((-period - 10**6, channel))
             continue
-        # A turn that is dated in the future was taken by a wrong clock, or is read by one.
-        waited = abs((today - local_time(settings, standing.last_time_s).date()).days)
-        if waited >= period or (waited > 0 and (standing.repeat or everything)):
+        waited = days_since(standing.last_time_s)
+        is_time = days_since(standing.period_from_s or standing.last_time_s) >= period
+        if waited > 0 and (is_time or standing.repeat or everything):
             due.append((-waited, channel))
         elif waited > 0:
             resting.append((-waited, channel))

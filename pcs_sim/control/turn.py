@@ -27,6 +27,7 @@ class Standing:
     first_time_s: float
     last_time_s: float
     repeat: bool  # Look again at the next chance, whatever the period.
+    period_from_s: float | None = None  # If not from the last turn.
 
 
 class Diagnoser(Protocol):

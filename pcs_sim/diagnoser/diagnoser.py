@@ -31,22 +31,24 @@ class StoreDiagnoser:
         self._last_alarm = (-math.inf, "")
 
     def standings(self) -> dict[str, Standing]:
-        found = {string.name: self.store.standing(string.name) for string in self._site.strings}
-        return {
-            name: Standing(
-                row[0], row[2], repeat=row[3] in IN_DOUBT or self._is_wanted(name, row[1])
-            )
-            for name, row in found.items()
-            if row
-        }
+        found = {}
+        for name in (string.name for string in self._site.strings):
+            if row := self.store.standing(name):
+                first_s, last_turn, last_s, verdict = row
+                # The evenings that make a baseline count as one diagnosis.
+                baseline = self.store.baseline_ids(name)
+                first = self.store.result(baseline[0]) if last_turn in baseline else None
+                is_growing = first is not None and len(baseline) < BASELINE_EVENINGS
+                repeat = verdict in IN_DOUBT or is_growing or self._is_wanted(name, last_turn)
+                from_s = first.turn.unix_time_s if first else None
+                found[name] = Standing(first_s, last_s, repeat, from_s)
+        return found
 
     def _is_wanted(self, string: str, last_turn: int) -> bool:
-        """An operator has asked, something was done to it, or its baseline is still growing."""
-        store, baseline = self.store, self.store.baseline_ids(string)
-        return (
-            last_turn <= (store.get(keys.DIAGNOSE_AFTER) or 0)
-            or any(e.after_turn >= last_turn and e.kind in CHECKED for e in store.events(string))
-            or (last_turn in baseline and len(baseline) < BASELINE_EVENINGS)
+        """An operator has asked, or something was done to it."""
+        return last_turn <= (self.store.get(keys.DIAGNOSE_AFTER) or 0) or any(
+            event.after_turn >= last_turn and event.kind in CHECKED
+            for event in self.store.events(string)
         )
 
     def record(self, turn: Turn) -> None:

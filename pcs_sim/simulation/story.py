@@ -85,7 +85,7 @@ def _fault(
     ]
     naming = [s for s in seen if any(f.kind == kind for f in s.judgement.findings)]
     if not naming:
-        why = "no turn has named it" if seen else "the string has had no turn since"
+        why = "no turn has named it" if seen else "the string has had no turn with it"
         yield end_s, f"{_name(fault)} has not been found: {why}."
         return
     first = naming[0]

@@ -164,7 +164,7 @@ def test_suspect_then_confirmed_then_healthy_after_the_repair():
 def test_a_suspect_is_looked_at_again_the_next_evening_and_a_fault_is_not():
     fault = on(1, "series_resistance", added_ohm=0.2, start_day=4)
     simulation = bench(fault, schedule={"periods": [{"every_days": 10}]})
-    turns = [len(sites.run_evening(simulation, day)) for day in (0, 1, 2, 3, 12, 13, 14)]
+    turns = [len(sites.run_evening(simulation, day)) for day in (0, 1, 2, 9, 10, 11, 12)]
     assert turns == [1, 1, 1, 0, 1, 1, 0]
 
 
@@ -173,14 +173,13 @@ def test_a_fault_that_comes_and_goes_is_intermittent():
     simulation = bench(
         *(on(1, "series_resistance", added_ohm=0.2, start_day=d, end_day=d + 1) for d in (1, 3))
     )
-    assert verdicts(simulation, range(5)) == [
+    assert verdicts(simulation, range(6)) == [
         "healthy",
         "suspect",
         "healthy",
-        "intermittent",
-        "intermittent",
+        *["intermittent"] * 3,
     ]
-    assert "2 of the last 5 evenings" in simulation.store.latest()[0].judgement.findings[0].evidence
+    assert "2 of the last 6 evenings" in simulation.store.latest()[0].judgement.findings[0].evidence
 
 
 @pytest.mark.slow

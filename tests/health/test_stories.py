@@ -6,6 +6,7 @@ from pcs_sim.diagnoser import operations, reanalyse
 from pcs_sim.health import Cause, site_health
 from pcs_sim.store import Store
 from tests.support import sites
+from tests.support.processes import write_config
 
 pytestmark = pytest.mark.slow
 
@@ -52,3 +53,12 @@ def test_a_mended_intermittent_fault_ends_within_days(is_recorded):
     verdicts = evenings(store, range(4, 6 if is_recorded else 14), **monthly)
     assert verdicts[-1] == "healthy"
     assert len(verdicts) <= (2 if is_recorded else 8)
+
+
+def test_a_report_left_in_the_folder_loses_its_banner_with_the_fault(cli, tmp_path):
+    weld = {"kind": "welded_relay", "string": "1", "contact": "o"}
+    path = write_config(tmp_path / "site.toml", sites.config("patent-bench", [weld]))
+    assert cli("simulate", "--config", path, "--days", 1, "--state", tmp_path)[0] == 3
+    assert "Generation is stopped" in (tmp_path / "report.html").read_text("utf-8")
+    assert cli("clear-fault", "--state", tmp_path)[0] == 0
+    assert "Generation is stopped" not in (tmp_path / "report.html").read_text("utf-8")

@@ -91,16 +91,23 @@ def with_history(tonight: Judged, earlier: Sequence[Judged]) -> Judgement:
 
 
 def _seen(kind: Kind, judgement: Judgement) -> bool:
+    """An intermittent finding is also listed on the evenings when it was not there."""
+    if judgement.verdict is Verdict.INTERMITTENT and _is_gone(kind, judgement):
+        return False
     return any(finding.kind is kind for finding in judgement.findings)
+
+
+def _is_gone(kind: Kind, judgement: Judgement) -> bool:
+    gauge = judgement.gauges.get(kind)
+    return gauge.strength < GONE_STRENGTH if gauge else kind in PLAIN
 
 
 def _episodes(kind: Kind, judgements: Sequence[Judgement]) -> int:
     count, present = 0, False
     for judgement in judgements:
-        gauge = judgement.gauges.get(kind)
         if _seen(kind, judgement):
             count, present = count + (not present), True
-        elif gauge.strength < GONE_STRENGTH if gauge else kind in PLAIN:
+        elif _is_gone(kind, judgement):
             present = False
     return count
 

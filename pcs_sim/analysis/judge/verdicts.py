@@ -16,7 +16,6 @@ from pcs_sim.analysis.physics import STC_K, ZERO_C_K
 from pcs_sim.values import (
     HIDE_RS,
     Corrections,
-    Finding,
     Floors,
     Gauge,
     Judgement,
@@ -143,7 +142,7 @@ def _compared(
             light_share=1 - sum(f.size or 0.0 for f in findings if f.kind is Kind.LOW_CURRENT),
         ),
     )
-    notes = _blind_spots(seen, findings)
+    notes = [] if findings or source == "datasheet" else _blind_spots(seen)
     if is_known and now.temperature_c is None:
         judgement = replace(judgement, temperature_c=now_k.value - ZERO_C_K)
         notes.append("With no thermometer, the temperature was inferred from voltage.")
@@ -179,12 +178,11 @@ def _compared(
     )
 
 
-def _blind_spots(seen: dict[Kind, Gauge], findings: Sequence[Finding]) -> list[str]:
-    notes, found = [], {finding.kind for finding in findings}
-    series, short = seen.get(Kind.SERIES_RESISTANCE), seen.get(Kind.BYPASS_SHORT)
-    if not found and (series is None or series.sd > BLIND_RS_RATIO / 4):
+def _blind_spots(seen: dict[Kind, Gauge]) -> list[str]:
+    notes, series, short = [], seen.get(Kind.SERIES_RESISTANCE), seen.get(Kind.BYPASS_SHORT)
+    if series is None or series.sd > BLIND_RS_RATIO / 4:
         notes.append("There is too little current here, or in the baseline, to check Rs.")
-    if not found and short and short.limit + 2 * short.sd > 1:
+    if short and short.limit + 2 * short.sd > 1:
         notes.append("The temperature is too uncertain to rule out one shorted diode.")
     return notes
 
