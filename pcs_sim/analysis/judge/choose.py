@@ -28,6 +28,9 @@ class Explanation:
     changes: Mapping[Kind, Array]  # What the likeliest sizes do to the readings.
 
 
+SOUND = Explanation({}, 0.0, {})
+
+
 class Suspect:
     """One string's judged readings, with every signature worked out on them."""
 
@@ -86,7 +89,6 @@ class Choice:
             model.linearise(self._change, self._doubt)
             self._take_in()
             self._improve()
-            self._try_from(self._without_shorts())
         model.settle(self._change, self._doubt)
 
     def explanations(self, string: int) -> list[Explanation]:
@@ -117,9 +119,8 @@ class Choice:
         (pull, precision), ratios = self._own(string), suspect.effects[kind].ratio
         nearest = int(np.argmin(np.abs(ratios - ratio)))
         shape = suspect.changes[kind][nearest] / max(float(ratios[nearest]), 1e-12)
-        if explained := self.found.get(string):
-            for other, change in explained.changes.items():
-                pull = pull - precision @ change * (other is not kind)
+        for other, change in self.found.get(string, SOUND).changes.items():
+            pull = pull - precision @ change * (other is not kind)
         information = float(shape @ precision @ shape)
         if information <= 1e-12:
             return None
@@ -168,12 +169,8 @@ class Choice:
 
     def _cost(self, kind: Kind, string: int) -> float:
         """A fault that all the other strings have is no surprise on this one."""
-        others = [self.found.get(k) for k in self.suspects if k != string]
-        if (
-            SIGNATURES[kind].spreads
-            and others
-            and all(one and kind in one.posteriors for one in others)
-        ):
+        others = [kind in self.found.get(k, SOUND).posteriors for k in self.suspects if k != string]
+        if SIGNATURES[kind].spreads and others and all(others):
             return LEAST_COST
         return EVIDENCE + SIGNATURES[kind].rarity
 
@@ -225,38 +222,24 @@ class Choice:
             if odds > 0
         }
 
-    def _without_shorts(self) -> dict[int, Explanation] | None:
-        """Shorts on every string prop each other up, where the truth may be a warmer evening."""
-        if len(self.found) < max(len(self.suspects), 2):
-            return None
-        fewer = {}
-        for string, one in self.found.items():
-            kept = dict(one.posteriors)
-            kept.pop(Kind.BYPASS_SHORT, None)
-            if kept:
-                fewer[string] = self.suspects[string].explanation(kept, one.odds)
-        return fewer if any(kind is Kind.BYPASS_SHORT for _, kind in self._kinds()) else None
-
     def _with_shorts(self, known: dict[int, Explanation]) -> dict[int, Explanation] | None:
-        """Where most strings have a short, it is the one with the most voltage that looks odd."""
+        """A short looks like warmth, so count them from the string with the most voltage."""
         short, suspects = Kind.BYPASS_SHORT, self.suspects
         if len(suspects) < 2 or not all(short in one.changes for one in suspects.values()):
             return None
-        shorts = {}
+        shorts, starts = {}, {}
         for string, suspect in suspects.items():
-            changes = known[string].changes if string in known else {}
-            left = self._departure[suspect.rows] - sum(changes[k] for k in changes.keys() - {short})
-            shape = suspect.changes[short][0]
+            one, shape = known.get(string, SOUND), suspect.changes[short][0]
+            starts[string] = {k: p for k, p in one.posteriors.items() if k is not short}
+            left = self._departure[suspect.rows] - sum(one.changes[k] for k in starts[string])
             shorts[string] = shape @ left / (shape @ shape + 1e-30)
-        start = dict(known)
         for string, suspect in suspects.items():
             if (count := shorts[string] - min(shorts.values())) > LEAST_SHORT:
                 off = np.abs(suspect.effects[short].size - count)
-                kept = known[string].posteriors if string in known else {}
-                one = np.eye(len(off))[off.argmin()]
-                start[string] = suspect.explanation({**kept, short: one}, 0.0)
-        is_new = any((k, short) not in self._kinds() for k in start if short in start[k].posteriors)
-        return start if is_new else None
+                starts[string][short] = np.eye(len(off))[off.argmin()]
+        if all((short in starts[k]) == ((k, short) in self._kinds()) for k in suspects):
+            return None
+        return {k: suspects[k].explanation(start, 0.0) for k, start in starts.items() if start}
 
     def _try_from(self, start: dict[int, Explanation] | None) -> None:
         """Changing one string at a time cannot reach every answer, so start elsewhere too."""

@@ -31,6 +31,7 @@ NUDGE = 1e-6
 UNDATED_YEARS = 1.0
 SUN_WARMTH_K = 25.0
 CELLS_PER_DIODE = 20
+POOR_FIT = 0.1  # The uncertainty of Rs, as a share of it.
 # Until faults are known, the judged turns are trusted this far, which gives their temperature.
 FIRST_TRUST = 0.03
 
@@ -228,6 +229,16 @@ class Model:
             at += moves.shape[1]
         return effects
 
+    def _uncorrected_lifetimes_s(self) -> Array:
+        """The cells' lifetime, for each turn whose pulse fitted too badly to be freed of it."""
+        turns = [member.measurement for member in self.members]
+        seen_s = np.array([(now.fit and now.fit.carrier_lifetime_s) or 0.0 for now in turns])
+        is_fitted = np.array(
+            [bool(m.rs_ohm and m.rs_ohm.sd < POOR_FIT * m.rs_ohm.value) for m in turns]
+        )
+        known_s = (seen_s * is_fitted * (self.string[:, None] == self.string)).max(axis=1)
+        return np.asarray(known_s * ~is_fitted)
+
     def _noise_covariance(self) -> Array:
         read, (turn, slot) = self._read, np.nonzero(self._used)
         size_v = self._prior[turn, PART["scale_v"]] * (slot < POINTS)
@@ -237,7 +248,8 @@ class Model:
             troubles.FLICKER * factors["lone"], troubles.STEP_WAVE * factors["steps"]
         )
         by_light = (flicker * read.photocurrent_a[:, 0])[turn] * np.exp(-log_a)
-        own = np.hypot(troubles.TURN_WAVE, troubles.SLOPE_SHARE * by_light)
+        by_charge = troubles.STORED_WAVE_PER_S * self._uncorrected_lifetimes_s()[turn]
+        own = np.hypot(np.hypot(troubles.TURN_WAVE, by_charge), troubles.SLOPE_SHARE * by_light)
         is_dark = factors["lone"] * [m.measurement.isc_a is None for m in self.members]
         leak_a = is_dark * read.value[:, FLAT] * self._prior[:, PART["scale_v"]]
         by_leak = troubles.DARK_LEAK * leak_a[turn] * np.exp(-log_a)

@@ -85,3 +85,6 @@ STRING_WAVE, TURN_WAVE, POINT_MISFIT = 0.002, 0.0003, 0.0002
 FLICKER, STEP_WAVE, SLOPE_SHARE = 0.01, 0.12, 0.05
 # A source meter's faint dark curve is shaped by each cell's own leak: this share of the string's.
 DARK_LEAK = 0.6
+# The charge that cells store bends a pulse's curve: this share of the voltage for each second of
+# their lifetime. It is taken out beforehand, except where a heavy leak spoils the fit.
+STORED_WAVE_PER_S = 3.0
