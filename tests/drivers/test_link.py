@@ -191,7 +191,9 @@ for state in sys.argv[3:]:
         continue
     rig = SerialRig(SerialPort(sys.argv[2], 115200))
     hardware = Interlock(rig.backend, safety_limits(config))
-    controller = Controller(hardware, control_settings(config), Notebook())
+    notebook = Notebook()
+    notebook.standings = dict  # Always due, should a busy machine spoil a turn.
+    controller = Controller(hardware, control_settings(config), notebook)
     ask = rig.link.ask
     def fatal(command):
         reply = ask(command)

@@ -1,13 +1,14 @@
 """Programs that a test starts on loopback, and ends by their own id."""
 
 import os
+import signal
 import socket
 import subprocess
 import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from unittest.mock import patch
 
 from drivers.emulator.emulator import Cable
@@ -49,6 +50,7 @@ class Process:
             text=True,
             cwd=ROOT,
             env={**os.environ, **environment},
+            process_group=0,
         )
         self._reader = threading.Thread(target=self._read, daemon=True)
         self._reader.start()
@@ -84,6 +86,9 @@ class Process:
         return self
 
     def __exit__(self, *_):
+        # A child that it left behind would hold the pipe open for ever.
+        with suppress(ProcessLookupError):
+            os.killpg(self.popen.pid, signal.SIGKILL)
         self.kill()
         self.popen.stdout.close()
 

@@ -189,7 +189,7 @@ class Signature:
     floor: Callable[[Floors], float] = lambda _: 0.0  # The least ratio that is worth reporting.
     rarity: float = 0.0  # The logarithm of how much rarer it is than the common faults.
     combines: bool = False  # Whether it is tried beside each other fault.
-    spreads: bool = True  # Whether one cause gives it to every string alike.
+    spreads: bool = False  # Whether one cause tends to give it to every string alike.
     takes_cells: bool = False  # Whether the power that it costs is that of cells put out of work.
 
 
@@ -209,6 +209,7 @@ SIGNATURES = {
         "The flat part of the curve is {size:.1f} times as steep as it should be in this light.",
         doubt=0.12,
         floor=lambda floors: floors.shunt_rise_ratio,
+        spreads=True,
     ),
     Kind.PID: Signature(
         pid,
@@ -217,6 +218,7 @@ SIGNATURES = {
         "current rises, so the cells of some modules leak heavily.",
         doubt=0.07,
         floor=lambda floors: floors.voltage_loss_ratio,
+        spreads=True,
         takes_cells=True,
     ),
     Kind.BYPASS_SHORT: Signature(
@@ -226,7 +228,6 @@ SIGNATURES = {
         "temperature does not explain.",
         doubt=0.015,
         combines=True,
-        spreads=False,
         takes_cells=True,
     ),
     Kind.BYPASS_LEAK: Signature(
@@ -235,7 +236,6 @@ SIGNATURES = {
         "The voltage of one bypass diode's cells is missing in dim light and comes back at amps, "
         "as if {size:.2g} Ω lay across that diode.",
         doubt=0.06,
-        spreads=False,
         takes_cells=True,
     ),
     Kind.MISMATCH: Signature(
@@ -262,5 +262,6 @@ SIGNATURES = {
         doubt=0.1,
         floor=lambda floors: floors.voltage_loss_ratio,
         rarity=3.0,
+        spreads=True,
     ),
 }
