@@ -3,6 +3,7 @@ needs one lit module on channel 1, giving under half of the contacts' breaking c
 """
 
 from contextlib import closing
+from itertools import product
 
 import pytest
 
@@ -62,23 +63,18 @@ def test_both_routes_give_the_same_rs_and_verdict(name, added_ohm):
     faults = (
         [{"kind": "series_resistance", "string": "1", "added_ohm": added_ohm}] if added_ohm else []
     )
-    found = []
-    for route_ in ("simulator", "emulator"):
+    ohms = {"simulator": [], "emulator": []}
+    # On one module, noise alone puts 0.6 % on each Rs, so take the mean of three.
+    for route_, seed in product(ohms, range(3 if name == "bench" else 1)):
         store = Store(None)
         for now in ([], faults):
             if route_ == "emulator":
-                Virtual(name, now, seed=0).diagnose(store)
+                Virtual(name, now, seed=seed).diagnose(store)
                 continue
-            simulation = sites.site(name, now, store=store)
+            simulation = sites.site(name, now, seed, store)
             simulation.plant.weather = SteadyWeather(25, 20)
             list(simulation.controller.diagnose_now())
-        found.append(store.latest()[0])
-    simulated, emulated_ = found
-    assert emulated_.measurement.rs_ohm.value == pytest.approx(
-        simulated.measurement.rs_ohm.value, rel=0.01
-    )
-    assert (
-        emulated_.judgement.verdict
-        == simulated.judgement.verdict
-        == ("suspect" if added_ohm else "healthy")
-    )
+        (stored,) = store.latest()
+        assert stored.judgement.verdict == ("suspect" if added_ohm else "healthy")
+        ohms[route_].append(stored.measurement.rs_ohm.value)
+    assert sum(ohms["emulator"]) == pytest.approx(sum(ohms["simulator"]), rel=0.01)
