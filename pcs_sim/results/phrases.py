@@ -81,7 +81,8 @@ def ageing(results: Sequence[Result]) -> str | None:
     if not paces:
         return None
     ends = dict.fromkeys(f"{max(pace, 0.0):.1%}" for pace in (paces[0], paces[-1]))
-    return f"Normal ageing takes {' to '.join(ends)} of the power a year. That is no fault."
+    pace = " to ".join(ends)
+    return f"Normal ageing takes an estimated {pace} of the power a year. That is no fault."
 
 
 def trend_text(trend: Trend) -> str:

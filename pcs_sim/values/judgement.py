@@ -52,7 +52,7 @@ class Finding:
     power_loss_w: float | None = None
     confidence: Literal["possible", "likely", "confirmed"] = "likely"
     urgency: Urgency = Urgency.NEXT_VISIT  # Set with the action.
-    size_range: tuple[float, float] | None = None  # The ranges hold the truth 95 % of the time.
+    size_range: tuple[float, float] | None = None  # A 95 % interval, plus the signature's doubt.
     power_loss_range_w: tuple[float, float] | None = None
     runner_up: Kind | None = None  # Another cause that fits nearly as well.
 

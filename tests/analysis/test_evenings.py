@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from drivers.sim.truth import Truth
 from pcs_sim.analysis.fit.junction import lagged
 from pcs_sim.analysis.judge.verdicts import Case, judge_array
 from pcs_sim.analysis.pipeline import measure
@@ -130,3 +131,12 @@ def test_a_pulse_that_rises_slowly_and_drops_gives_the_same_curve():
     assert rising.rs_ohm.value == pytest.approx(3.5, rel=0.03)
     at_2_a = [np.interp(2, m.profile.diode_a, m.profile.voltage_v) for m in (rising, falling)]
     assert at_2_a[0] == pytest.approx(at_2_a[1], rel=0.002)
+
+
+@pytest.mark.slow
+def test_a_leak_is_not_taken_for_stored_charge():
+    simulation = sites.site(faults=[{"kind": "shunt", "string": "3", "rsh_ratio": 0.2}], seed=3)
+    for day in range(2):
+        (stored,) = (r for r in sites.run_evening(simulation, day) if r.turn.string == "3")
+        true_ohm = Truth(simulation.plant, 2, stored.turn.unix_time_s).rs_ohm()
+        assert stored.measurement.rs_ohm.value == pytest.approx(true_ohm, rel=0.04)

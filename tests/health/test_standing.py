@@ -174,5 +174,5 @@ def test_the_table_and_the_report_go_by_urgency_and_give_ranges(cli, tmp_path):
     for text in (" ".join(" ".join(row[4] for row in cells).split()) + table, page):
         for words in ("2 of 4 strings need a visit", "0.41 to 0.59 Ω added", "41 to 59 W"):
             assert words in text
-        for words in ("Leaking bypass diode", "3,300 ± 50", "ageing takes 0.5% of the power"):
+        for words in ("Leaking bypass diode", "3,300 ± 50", "takes an estimated 0.5% of the"):
             assert words in text

@@ -258,22 +258,27 @@ def _waves_v(problem: _Problem, p: Array) -> float:
 def _linear_start(problem: _Problem) -> Array:
     """With one diode and τ given, the model is linear."""
 
-    def solved(lifetime_s: float) -> tuple[float, Array]:
+    def solved(lifetime_s: float, second_diode: bool) -> tuple[float, Array]:
         p = np.zeros(7)
         p[TAU] = lifetime_s
-        columns = [np.ones(len(problem.weight)), np.log(problem.diode_a(p)), -problem.current_a]
-        design = np.column_stack([*columns, -problem.rate_a_s] if problem.timed else columns)
-        linear, weighted = [C, A, RS, L][: design.shape[1]], design * problem.weight[:, None]
-        p[linear] = covariance(weighted) @ (weighted.T @ (problem.voltage_v * problem.weight))
-        return float(np.abs(design @ p[linear] - problem.voltage_v).mean()), p
+        diode_a = problem.diode_a(p)
+        columns = {C: np.ones(len(diode_a)), A: np.log(diode_a), RS: -problem.current_a}
+        columns |= {L: -problem.rate_a_s} if problem.timed else {}
+        columns |= {K: diode_a**-0.5} if second_diode else {}
+        design = np.column_stack(list(columns.values()))
+        weighted = design * problem.weight[:, None]
+        p[list(columns)] = covariance(weighted) @ weighted.T @ (problem.voltage_v * problem.weight)
+        return float(np.abs(design @ p[list(columns)] - problem.voltage_v).mean()), p
 
     def best(lifetimes_s: Sequence[float]) -> Array:
-        return min(map(solved, lifetimes_s), key=lambda start: start[0])[1]
+        if not problem.timed:
+            return solved(0.0, False)[1]
+        # Without a first-order term for the second diode, a long τ would stand in for it.
+        return solved(min(lifetimes_s, key=lambda tau_s: solved(tau_s, True)[0]), False)[1]
 
     # The misfit has more than one dip in τ, so take the best of a coarse series.
-    lifetimes_s = LIFETIMES_S if problem.timed else [0.0]
-    problem.reweigh(best(lifetimes_s[1::2] or lifetimes_s))
-    return best(lifetimes_s)
+    problem.reweigh(best(LIFETIMES_S[1::2]))
+    return best(LIFETIMES_S)
 
 
 def _minimise(problem: _Problem, start: Array, free: list[int]) -> Array:
