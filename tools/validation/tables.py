@@ -91,17 +91,17 @@ def print_years(sites):
 
 def print_real_modules(data):
     columns = {}
-    for name, module, stride in (("Dusk module", DUSK, 1), ("Outdoor module", OUTDOOR, 7)):
+    for name, module in (("Dusk module", DUSK), ("Outdoor module", OUTDOOR)):
         curves, by_baseline = Curves(data, module), defaultdict(list)
-        pairs = list(curves.against_itself(stride))
+        pairs = list(curves.against_itself())
         for baseline, alarm, _ in pairs:
             by_baseline[baseline].append(alarm)
         columns[name] = {
             "Alarms": share([alarm for _, alarm, _ in pairs]),
             "Alarms with the worst baseline": share(max(by_baseline.values(), key=np.mean)),
             "Without a verdict": share([none for *_, none in pairs]),
-            "Series resistor named": share(list(curves.with_resistor("series_resistance", stride))),
-            "Parallel resistor named": share(list(curves.with_resistor("shunt", stride))),
+            "Series resistor named": share(list(curves.with_resistor("series_resistance"))),
+            "Parallel resistor named": share(list(curves.with_resistor("shunt"))),
         }
     _by_column(columns)
 
