@@ -140,3 +140,12 @@ def test_a_leak_is_not_taken_for_stored_charge():
         (stored,) = (r for r in sites.run_evening(simulation, day) if r.turn.string == "3")
         true_ohm = Truth(simulation.plant, 2, stored.turn.unix_time_s).rs_ohm()
         assert stored.measurement.rs_ohm.value == pytest.approx(true_ohm, rel=0.04)
+
+
+@pytest.mark.slow
+def test_deep_shade_is_a_step_and_no_gap_between_the_flows():
+    shade = {"kind": "mismatch", "string": "1", "light_ratio": 0.19, "clusters": 9}
+    simulation = sites.site(faults=[shade], strings=sites.strings(1))
+    (stored,) = sites.run_evening(simulation, 0)
+    assert stored.measurement.problem is None
+    assert stored.measurement.step_depth_ratio == pytest.approx(0.81, abs=0.03)

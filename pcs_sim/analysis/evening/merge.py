@@ -10,6 +10,7 @@ from pcs_sim.analysis.curve import (
     find_steps,
     flat_limit_v,
     mean_photocurrent_a,
+    photocurrents,
     string_shunt_s,
 )
 from pcs_sim.analysis.evening.light import LightFit, fit_light
@@ -81,7 +82,8 @@ def merge_flows(zeroed: Zeroed) -> Merged:
         # Where the model misses the curve, as with a heavy leak, its L and τ would do harm.
         follows = junction if junction and junction.follows_the_curve else None
         voltage_flow = _joined([_steady(b, follows, mean_a, shunt_s) for b in branches])
-        shift_v = _gap_at_voc_v(current_flow, voltage_flow, light.photocurrent_a)
+        dimmest_a = float(photocurrents(light.photocurrent_a, steps)[0][-1])
+        shift_v = _gap_at_voc_v(current_flow, voltage_flow, dimmest_a)
         if abs(shift_v) > LEAST_SHIFT * top_v:
             voltage_flow = replace(voltage_flow, voltage_v=voltage_flow.voltage_v + shift_v)
     return Merged(
