@@ -126,7 +126,7 @@ def print_plant():
 
 
 def main():
-    first = int(sys.argv[1]) if len(sys.argv) > 1 else 3000
+    first = int(sys.argv[1]) if len(sys.argv) > 1 else 4000
     with ProcessPoolExecutor() as pool:
         trials = [t for site in pool.map(run_site, range(first, first + SITES)) for t in site]
         print_campaign(trials)

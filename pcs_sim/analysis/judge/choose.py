@@ -206,7 +206,7 @@ class Choice:
         if len(suspects) < 2 or len(self.found) == len(suspects):
             return {}
         pull = self._precision @ self._departure
-        for kind in (kind for kind, signature in SIGNATURES.items() if signature.spreads):
+        for kind in SIGNATURES:
             if count := min(len(suspect.changes.get(kind, ())) for suspect in suspects):
                 change = np.zeros((count, len(pull)))
                 for suspect in suspects:
@@ -257,11 +257,9 @@ class Choice:
         )
         kinds = [kind for one in self.found.values() for kind in one.posteriors]
         # One cause may well strike every string, but is less likely to strike just these.
-        shared = {
-            k for k in kinds if SIGNATURES[k].spreads and kinds.count(k) == len(self.suspects)
-        }
-        partly = [kind for kind in kinds if kind not in shared]
-        return float(total / 2) - EVIDENCE * len(set(kinds)) - 2.0 * len(partly) - len(kinds) / 2
+        partly = sum(kinds.count(kind) < len(self.suspects) for kind in kinds)
+        by_chance = sum(not SIGNATURES[kind].spreads for kind in kinds)
+        return float(total / 2) - EVIDENCE * len(set(kinds)) - partly - by_chance - len(kinds) / 2
 
 
 def _fit(changes: Array, pull: Array, precision: Array) -> Array:

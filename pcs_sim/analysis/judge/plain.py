@@ -58,6 +58,7 @@ def bypass_gauge(now: Measurement, then: Measurement) -> Gauge | None:
     if then.bypass is None or not then.bypass.conducts:
         return Gauge(0.0, 0.0, OPEN_DIODE_V)
     added_ohm = now.rs_ohm.value - then.rs_ohm.value if now.rs_ohm and then.rs_ohm else 0.0
+    added_ohm = max(added_ohm, 0.0)  # A leak can make Rs read far too low.
     extra_v = now.bypass.reverse_v - then.bypass.reverse_v - added_ohm * now.bypass.current_a
     return Gauge(extra_v, 0.0, OPEN_DIODE_V + 0.25 * then.bypass.reverse_v)
 
