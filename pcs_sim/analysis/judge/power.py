@@ -15,10 +15,11 @@ from pcs_sim.analysis.stc import (
     temperature_from_voc_c,
     translate_to_stc,
 )
-from pcs_sim.values import Array, Judgement, NotMeasurable, Value
+from pcs_sim.values import Array, Judgement, Kind, NotMeasurable, Value
 
 THERMOMETER_SD_K = 2.1  # It reads one spot on a roof.
 ISC_SD_PER_YEAR = 0.001
+SHUNT_GROWTH_SD = 3.0  # Times a shunt's cost: it may leak several times more by day.
 LIGHT_SD = 0.06  # Of a loss of current, which is seen only against the neighbours.
 
 
@@ -34,7 +35,10 @@ def with_power(case: Case, judgement: Judgement) -> Judgement:
             "which is usual at this string's age.",
         )
     light_sd = LIGHT_SD * (judgement.corrections.light_share < 1)
-    sd_w = at_stc.pmp_w * math.hypot(at_stc.sd_ratio, ISC_SD_PER_YEAR * years, light_sd)
+    shunted = sum(f.power_loss_ratio or 0.0 for f in judgement.findings if f.kind is Kind.SHUNT)
+    sd_w = at_stc.pmp_w * math.hypot(
+        at_stc.sd_ratio, ISC_SD_PER_YEAR * years, light_sd, min(SHUNT_GROWTH_SD * shunted, 0.5)
+    )
     return replace(
         judgement, pmp_stc_w=at_stc.pmp_w, pmp_stc_sd_w=sd_w, notes=(*judgement.notes, *notes)
     )
