@@ -95,10 +95,12 @@ def print_results(results: Sequence[Result], dated: bool = False) -> None:
     def name(result: Result) -> str:
         return f"{result.source}: {result.string}" if several else result.string
 
-    if not dated and any(result.verdict != "measured" for result in results):
+    is_judged = any(result.verdict != "measured" for result in results)
+    advised = [result for result in results if is_judged or result.remark]
+    if advised and not dated:
         rows = [
             (name(result), result.verdict, *row)
-            for result in sorted(results, key=phrases.by_urgency)
+            for result in sorted(advised, key=phrases.by_urgency)
             for row in _advice(result)
         ]
         print_table(("String", "Verdict", "When", "What", "What to do"), rows, lines=True)
@@ -134,7 +136,8 @@ def print_results(results: Sequence[Result], dated: bool = False) -> None:
     for result in results:
         if len(results) <= MOST_NOTED or result.verdict == "inconclusive":
             for note in () if dated else result.notes:
-                noted.setdefault(note, []).append(name(result))
+                if note != result.remark:  # The table has said that.
+                    noted.setdefault(note, []).append(name(result))
     for note, names in noted.items():
         whose = "" if len(names) == len(results) else f"{', '.join(names)}: "
         print_lines(f"Note: {whose}{note}")

@@ -96,6 +96,8 @@ def without_findings(result: Result) -> tuple[str, str]:
     """What to say, and what to do, when nothing was found."""
     if result.verdict is Verdict.INCONCLUSIVE:
         return "No usable measurement", "Nothing yet; measure again."
+    if result.remark:
+        return result.remark, "Look for shade or dirt, and measure again in even, strong light."
     if result.verdict is Verdict.MEASURED:
         return "No baseline to compare with", ""
     if result.trends:

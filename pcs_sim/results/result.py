@@ -4,6 +4,7 @@ import math
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+from pcs_sim.results.remark import remark_on
 from pcs_sim.results.urgency import urgency_of
 from pcs_sim.results.wording import ACTIONS
 from pcs_sim.values import (
@@ -45,6 +46,7 @@ class Result:
     trends: tuple[Trend, ...]
     pmp_stc_sd_w: float | None = None
     ageing_per_year: float | None = None
+    remark: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `--json` prints for this result."""
@@ -92,6 +94,9 @@ def make_result(
     trusted = now.problem is None
     rs, rsh = (now.rs_ohm, resistance_ohm(now.shunt_s)) if trusted else (None, None)
     notes = (*now.notes, *judgement.notes)
+    remark = remark_on(now) if judgement.verdict is Verdict.MEASURED else None
+    if remark:
+        notes = (remark, *notes)
     if rs and any(finding.kind in HIDE_RS for finding in judgement.findings):
         rs, notes = None, (*notes, "Rs not measurable: the leak adds a slope of its own.")
     return Result(
@@ -119,6 +124,7 @@ def make_result(
         trends=judgement.trends,
         pmp_stc_sd_w=judgement.pmp_stc_sd_w,
         ageing_per_year=judgement.ageing_per_year,
+        remark=remark,
     )
 
 
