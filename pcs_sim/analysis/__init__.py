@@ -4,7 +4,7 @@ Data flows through curve/ or evening/, then fit/, stc/ and judge/. pipeline.py l
 through the first three.
 """
 
-from pcs_sim.analysis.curve import FEWEST_POINTS, LOAD_SIGN_NOTE, clean_curve
+from pcs_sim.analysis.curve import FEWEST_POINTS, LOAD_SIGN_NOTE, clean_curve, padding
 from pcs_sim.analysis.fit import fitted_current_a
 from pcs_sim.analysis.judge import (
     BASELINE_EVENINGS,
@@ -42,6 +42,7 @@ __all__ = [
     "judge_array",
     "measure",
     "median",
+    "padding",
     "pooled_with",
     "stc_curve",
     "with_history",

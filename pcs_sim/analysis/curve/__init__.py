@@ -3,6 +3,7 @@
 from pcs_sim.analysis.curve import keypoints
 from pcs_sim.analysis.curve.clean import FEWEST_POINTS, LOAD_SIGN_NOTE, clean_curve
 from pcs_sim.analysis.curve.damage import half_cell_notes, without_hidden
+from pcs_sim.analysis.curve.filler import padding
 from pcs_sim.analysis.curve.keypoints import flat_limit_v
 from pcs_sim.analysis.curve.steps import (
     even_diode_a,
@@ -23,6 +24,7 @@ __all__ = [
     "half_cell_notes",
     "keypoints",
     "mean_photocurrent_a",
+    "padding",
     "photocurrents",
     "shaded_cell_rsh_ohm",
     "string_shunt_s",

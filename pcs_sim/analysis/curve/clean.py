@@ -6,12 +6,14 @@ from typing import Literal
 
 import numpy as np
 
-from pcs_sim.analysis.curve import clipping
+from pcs_sim.analysis.curve import clipping, filler
+from pcs_sim.analysis.curve.shape import check_shape
 from pcs_sim.analysis.numeric import median, resolution, scatter
 from pcs_sim.values import Array, Curve, Mask, NotMeasurable, Sweep
 
 FEWEST_POINTS = 5
 LOAD_SIGN_NOTE = "Current was in the load sign (negative when generating) and was turned."
+CLIPPED = "sat at the instrument's limit"
 FALSE_SHARE = 0.03  # Of the range, in current and in voltage at once.
 MOST_FALSE_SHARE = 0.2
 Limit = Literal["highest current", "lowest current", "highest voltage", "lowest voltage"]
@@ -27,6 +29,9 @@ class Cleaned:
 
 def clean_curve(sweep: Sweep) -> Cleaned:
     voltage_v, current_a, notes = sweep.voltage_v, sweep.current_a, []
+    if (padded := filler.padding(voltage_v, current_a)).any():
+        notes.append(_dropped(padded, "only repeated one value, as padding does,"))
+        voltage_v, current_a = voltage_v[~padded], current_a[~padded]
     if len(np.unique(voltage_v)) < FEWEST_POINTS:
         raise NotMeasurable(f"a curve needs at least {FEWEST_POINTS} different voltages")
     if _is_noise(voltage_v, current_a):
@@ -44,28 +49,33 @@ def clean_curve(sweep: Sweep) -> Cleaned:
 
     limits: dict[Limit, float] = {}
     # The pile at the highest voltage goes first, or most of it would pass for false points.
-    sieves: tuple[tuple[Callable[[Array, Array], Mask], Limit | None], ...] = (
-        (clipping.at_highest_voltage, "highest voltage"),
-        (_false_points, None),
-        (clipping.at_lowest_voltage, "lowest voltage"),
-        (clipping.at_lowest_current, "lowest current"),
-        (clipping.at_highest_current, "highest current"),
+    sieves: tuple[tuple[Callable[[Array, Array], Mask], Limit | None, str], ...] = (
+        (filler.at_origin, None, "lay at 0 V and 0 A, far off the curve,"),
+        (clipping.at_highest_voltage, "highest voltage", CLIPPED),
+        (_false_points, None, "lay far off the curve"),
+        (clipping.at_lowest_voltage, "lowest voltage", CLIPPED),
+        (clipping.at_lowest_current, "lowest current", CLIPPED),
+        (clipping.at_highest_current, "highest current", CLIPPED),
     )
-    for unwanted, limit in sieves:
+    for unwanted, limit, reason in sieves:
         if len(voltage_v) < FEWEST_POINTS or not (dropped := unwanted(voltage_v, current_a)).any():
             continue
         if limit:
             limits[limit] = median((voltage_v if "voltage" in limit else current_a)[dropped])
-        count = int(dropped.sum())
-        reason = "sat at the instrument's limit" if limit else "lay far off the curve"
-        notes.append(f"{count} point{'s' * (count > 1)} {reason} and took no part.")
+        notes.append(_dropped(dropped, reason))
         voltage_v, current_a = voltage_v[~dropped], current_a[~dropped]
     if len(np.unique(voltage_v)) < FEWEST_POINTS:
         raise NotMeasurable("too few points are left once those that a sensor clipped are gone")
     voltage_sd_v, current_sd_a = _noise(voltage_v, current_a)
     ones = np.ones(len(voltage_v))
     curve = Curve(voltage_v, current_a, voltage_sd_v * ones, current_sd_a * ones)
+    check_shape(curve)
     return Cleaned(curve, tuple(notes), reversed_voltage, limits)
+
+
+def _dropped(points: Mask, reason: str) -> str:
+    count = int(points.sum())
+    return f"{count} {'point' if count == 1 else 'points'} {reason} and took no part."
 
 
 def _is_noise(voltage_v: Array, current_a: Array) -> bool:
@@ -87,8 +97,9 @@ def _is_load_sign(voltage_v: Array, current_a: Array) -> bool:
     """A generator's current falls with voltage. A sweep that ends on the flat part has only
     the sign of its current to tell by.
     """
-    tail = max(1, min(len(current_a) // 10, 5))
-    early_a, late_a = median(current_a[: max(3, len(current_a) // 4)]), median(current_a[-tail:])
+    early_a = filler.early_current_a(voltage_v, current_a)
+    distinct = np.unique(voltage_v, return_index=True)[1]
+    late_a = median(current_a[distinct[-max(1, min(len(distinct) // 10, 5)) :]])
     if abs(late_a - early_a) > 0.2 * max(abs(early_a), abs(late_a)):
         return late_a > early_a
     return early_a < 0

@@ -9,6 +9,11 @@ from pcs_sim.values import Curve, NotMeasurable, Step, Value
 
 FLAT_SHARE = 0.55  # Of Voc. Above this the diodes start to take current.
 FURTHEST_VOC = 1.08  # Times the last voltage. Beyond this the sweep has ended on a step.
+MOST_REACH = 3.0  # A line is carried on for at most this many times the span of its points.
+LAST_LEVEL = 0.75  # Of Voc or Isc. Beyond this a point is in the knee, and no guide to an axis.
+MOST_LEVEL_FALL = 0.15  # Of the current. A point that is lower still lies past a step.
+AT_THE_AXIS = 0.05  # Of Voc. From this near, a point needs no carrying on.
+LEAST_FLAT_SPAN = 0.1  # Of the flat part.
 
 
 def knee_voltage_v(curve: Curve) -> float:
@@ -25,11 +30,25 @@ def short_circuit_a(curve: Curve) -> float:
         raise NotMeasurable(f"the sweep starts at {curve.voltage_v[0]:.3g} V, too far from 0 V")
     start = min(int(np.searchsorted(curve.voltage_v, -0.01 * knee_v)), len(curve) - 2)
     end = int(np.searchsorted(curve.voltage_v, max(curve.voltage_v[start], 0) + 0.15 * knee_v))
+    reach_v = max(float(curve.voltage_v[start]), 0.0)
+    # The first points may lie so close together that their slope is only the last digit's.
+    wide = int(np.searchsorted(curve.voltage_v, reach_v + reach_v / MOST_REACH))
+    if end <= wide < len(curve) and curve.voltage_v[wide] <= LAST_LEVEL * knee_v:
+        fall_a = curve.current_a[start] - curve.current_a[wide]
+        if fall_a <= MOST_LEVEL_FALL * abs(curve.current_a[start]) + 6 * curve.current_sd_a[wide]:
+            end = wide + 1
     near = curve[start : max(end, start + 2)]
     if len(near) >= 8:  # A tracer's first samples often ring.
         off_a = np.abs(near.current_a - median(near.current_a))
         near = near[off_a <= 6 * median(off_a) + 4 * near.current_sd_a]
-    return line(near.voltage_v, near.current_a)[0]
+    if near.voltage_v[0] <= MOST_REACH * np.ptp(near.voltage_v):
+        return line(near.voltage_v, near.current_a)[0]
+    if reach_v <= AT_THE_AXIS * knee_v:
+        return median(near.current_a)
+    raise NotMeasurable(
+        f"the sweep starts at {reach_v:.3g} V, and its first points lie too close together to be "
+        "carried on to 0 V"
+    )
 
 
 def is_dark(curve: Curve, isc_a: float) -> bool:
@@ -45,10 +64,15 @@ def open_circuit_v(curve: Curve, isc_a: float) -> float:
             "still flowing"
         )
     distance_a = np.abs(curve.current_a)
-    reach_a = max(float(distance_a.min()) + 0.12 * isc_a, float(np.sort(distance_a)[1]))
-    near = curve[distance_a <= reach_a]
+    nearest_a = float(distance_a.min())
+    near = curve[distance_a <= max(nearest_a + 0.12 * isc_a, float(np.sort(distance_a)[1]))]
     if np.ptp(near.current_a) < 0.02 * isc_a and abs(median(near.current_a)) < 0.02 * isc_a:
         return median(near.voltage_v)
+    if nearest_a > MOST_REACH * np.ptp(near.current_a):
+        further_a = distance_a[distance_a >= nearest_a + nearest_a / MOST_REACH]
+        if not len(further_a) or further_a.min() > LAST_LEVEL * isc_a:
+            raise NotMeasurable("the last points lie too close together to be carried on to 0 A")
+        near = curve[distance_a <= further_a.min()]
     if near.current_a.max() >= isc_a:
         return float(np.interp(0.0, np.maximum.accumulate(-curve.current_a), curve.voltage_v))
     # Near Voc the voltage is almost straight in the logarithm of the diode's current.
@@ -92,7 +116,7 @@ def flat_limit_v(knee_v: float, steps: tuple[Step, ...]) -> float:
 def flat_slope_s(curve: Curve, limit_v: float) -> Value:
     """−dI/dV between 0 V and limit_v: the patent's 1/Rsh [0044]."""
     flat = curve[(curve.voltage_v >= 0) & (curve.voltage_v <= limit_v)]
-    if len(flat) < 3 or np.ptp(flat.voltage_v) < 1e-9:
+    if len(flat) < 3 or np.ptp(flat.voltage_v) <= LEAST_FLAT_SPAN * limit_v:
         raise NotMeasurable("the sweep has too few points on its flat part")
     weight = flat.current_sd_a**-2
     intercept_a, slope_s, leverage = line(flat.voltage_v, flat.current_a, weight)
