@@ -191,16 +191,24 @@ class PlantBoard:
     def _is_latched(self) -> bool:
         return self._settings.normally_closed and self.has_latches and not self._released
 
+    def _catch_up(self) -> None:
+        """The plant runs a block ahead, and a move must not be followed by readings before it."""
+        self._conversions += len(self._ahead)
+        self._ahead.clear()
+
     def drive_sw1(self, position: str) -> None:
+        self._catch_up()
         self._switches.set_sw1(Sense(position))
 
     def drive_sw2(self, on: bool) -> None:
+        self._catch_up()
         self._wanted_sw2 = on
         on = on and (self.plant.sw2_on or not self._is_latched())
         if on != self.plant.sw2_on or "sw2" in self._clock.pending:
             self._switches.set_sw2(on)
 
     def drive_sw3(self, channel: int, position: str) -> None:
+        self._catch_up()
         self._wanted_sw3[channel] = position
         if position == "o" and self.plant.sw3[channel] != "o" and self._is_latched():
             position = "c"
@@ -211,6 +219,7 @@ class PlantBoard:
         return str(self.plant.sw1), self.plant.sw2_on, [str(p) for p in self.plant.sw3]
 
     def enable_inverter(self, on: bool) -> None:
+        self._catch_up()
         self._inverter_enabled = on
 
     def stop_pressed(self) -> bool:

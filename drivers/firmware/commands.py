@@ -48,7 +48,7 @@ class Commands:
             "SOUR:RAMP": (4, self._fire),
             "SOUR:OFF": (0, rig.source_off),
             "SOUR:STAT?": (0, lambda: "OFF"),  # No line is read during a pulse.
-            "INV": (1, self._inverter),
+            "INV": (1, lambda to: rig.set_inverter(one_of(to, ON_OFF) == "ON")),
             "INV:STAT?": (0, lambda: "ON" if rig.inverter_is_drawing() else "OFF"),
             "MEAS?": (0, lambda: "{:.7g},{:.7g}".format(*rig.measure())),
             "MEAS:TEMP?": (0, self._temperature),
@@ -119,11 +119,6 @@ class Commands:
             number_in(duration_s, CONVERSION_US / 1e6, LONGEST_PULSE_S),
             number_in(limit_a, 0, settings.source_max_a),
         )
-
-    def _inverter(self, to: str) -> None:
-        on = one_of(to, ON_OFF) == "ON"
-        require(not on or self._rig.rules.sw2, "the inverter cannot run with SW2 off")
-        self._rig.board.enable_inverter(on)
 
     def _arm(self, samples: str, averaged: str, trigger: str) -> None:
         now = one_of(trigger, ("NOW", "SOUR")) == "NOW"

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 HOUSEKEEPING_US = 10000
 READING_CONVERSIONS = 16
+FILTER_US = 1000  # The converter's readings trail a step by about three conversions.
 QUIET_WAIT_MS = 100
 ISOLATING, CONNECTING, CHARGING = 1, 2, 3  # The stages on the way to rest.
 CAUSES = {
@@ -45,8 +46,10 @@ class Rig:
         self.state = board.state
         self.rules = Rules(settings)
         self.capture = capture.Capture(board.state, counts)
-        self.resting = self._settling_ms = self._waited_ms = 0
-        self._has_moved = False
+        self.resting = self._moved_us = 0
+        self._settle_us = 1000 * settings.settle_ms + FILTER_US
+        self._has_moved = self._inverter_is_stopped = False
+        self._charged_v = 0.0
         self.state[loop.MOST_VOLTAGE] = int(settings.max_voltage_v / settings.volts_per_count)
         self._most_amps = {
             k: int(settings.trip_current_a / v) for k, v in settings.amps_per_count.items()
@@ -77,9 +80,12 @@ class Rig:
             self.stop(CAUSES[cause])
         if state[SAMPLES] and self.resting != ISOLATING:
             return True
+        if self._has_moved:
+            self._date_move()
         if (state[NOW_US] - self._kept_us) & TICKS_MASK >= HOUSEKEEPING_US:
             self.keep_time()
-            if self.resting and not self._settling_ms:
+            # With time to spare, because here a relay that is late trips the rig.
+            if self.resting and self._since_move_us() >= self._settle_us + HOUSEKEEPING_US:
                 self._next_towards_rest()
             if self.thermometer and self._is_at_leisure():
                 self.thermometer.attend()
@@ -93,7 +99,32 @@ class Rig:
         cause = self.board.convert(self.capture.counts, 1)
         if cause:
             self.stop(CAUSES[cause])
+        if self._has_moved:
+            self._date_move()
         return cause
+
+    def _date_move(self) -> None:
+        """The rig knows the time only by its conversions, so a move counts from the next one."""
+        self._moved_us, self._has_moved = self.state[NOW_US], False
+
+    def _since_move_us(self) -> int:
+        return 0 if self._has_moved else (self.state[NOW_US] - self._moved_us) & TICKS_MASK
+
+    def _settle(self) -> None:
+        """Wait out the last move. Until then a reading may be of the circuit as it was."""
+        while self._since_move_us() < self._settle_us and not self._convert():
+            pass
+        self._limit_current()
+
+    def _limit_current(self) -> None:
+        """Only a test has a limit: the array's current by day is the inverter's business."""
+        if self.rules.under_test < 0:
+            most = FULL_SCALE_COUNTS
+        elif self._since_move_us() < self._settle_us:  # SW1 may still be on the other shunt.
+            most = max(self._most_amps["a"], self._most_amps["b"])
+        else:
+            most = self._most_amps[self.rules.sw1]
+        self.state[loop.MOST_CURRENT] = most
 
     def keep_time(self) -> None:
         """Let everything age up to the latest conversion. A capture puts this off."""
@@ -101,12 +132,7 @@ class Rig:
         self._kept_us = (self._kept_us + 1000 * elapsed_ms) & TICKS_MASK
         self.rules.age(elapsed_ms)
         self.capture.age_ms = min(self.capture.age_ms + elapsed_ms, TICKS_MASK)
-        if self._has_moved:  # Most of that time may have come before the move.
-            self._has_moved = False
-        elif self._settling_ms:
-            self._settling_ms = max(0, self._settling_ms - elapsed_ms)
-        elif self.resting == ISOLATING:
-            self._waited_ms += elapsed_ms
+        self._limit_current()
         if self.thermometer:
             self.thermometer.age(elapsed_ms)
 
@@ -142,21 +168,23 @@ class Rig:
     def open_all(self) -> None:
         self.source_off()
         self.capture.abandon()
-        self.board.enable_inverter(False)
+        self._drive_inverter(False)
         self.resting = 0
         self._drive_sw2(False)
         for channel in range(self.settings.channels):
             self._drive_sw3(channel, "c")
+        if self.board.read_switches()[0] != self.rules.sw1:
+            self._drive_sw1("a")  # One that stays in a must not keep the array from generating.
 
     def go_to_rest(self) -> None:
         self.keep_time()
         self.source_off()
         self.capture.abandon()
-        self._waited_ms = 0
         connected = self.rules.sw3.count("o") == self.settings.channels
         self.resting = CHARGING if connected and self._may_generate() else ISOLATING
         if self.resting == ISOLATING:
-            self.board.enable_inverter(False)
+            self._charged_v = self._voltage_v()
+            self._drive_inverter(False)
 
     def _may_generate(self) -> bool:
         return self.settings.rest_generating and not self.memory.hold and not self.memory.trip
@@ -164,10 +192,9 @@ class Rig:
     def _next_towards_rest(self) -> None:
         rules, settings = self.rules, self.settings
         if self.resting == ISOLATING:
-            if self._current_a() > settings.breaking_current_a and self._waited_ms < QUIET_WAIT_MS:
-                return
-            self.open_all()
-            self.resting = CONNECTING
+            if self._may_open_all():
+                self.open_all()
+                self.resting = CONNECTING
         elif not self.follows_commands():
             self.stop("a relay does not follow its coil")
         elif not self._may_generate():
@@ -179,16 +206,33 @@ class Rig:
         elif rules.sw1 != "a":
             self._drive_sw1("a")
         elif rules.sw2:
-            self.board.enable_inverter(True)
+            self._drive_inverter(True)
             self.resting = 0
-        else:  # In the dark this waits for the dawn.
-            voltage_v = self.state[loop.VOLTAGE] * settings.volts_per_count
-            if 1.03 * settings.inverter_min_v <= voltage_v <= settings.inverter_max_v:
-                self._drive_sw2(True)
+        elif 1.03 * settings.inverter_min_v <= self._voltage_v() <= settings.inverter_max_v:
+            self._drive_sw2(True)  # In the dark this waits for the dawn.
+
+    def _may_open_all(self) -> bool:
+        """Wait for the current to fall. Only a test whose current will not is an emergency."""
+        rules = self.rules
+        if rules.is_isolated():
+            return True
+        if rules.under_test < 0 and rules.sw1 != "a":
+            self._drive_sw1("a")
+            return False
+        if self._current_a() <= self.settings.breaking_current_a:
+            return True
+        if self._voltage_v() > self._charged_v + self.settings.margin_v:
+            self._charged_v = self._voltage_v()  # A charge ends by itself, so the wait starts anew.
+            self._note_move()
+        waited_us = self._since_move_us() - self._settle_us
+        return rules.under_test >= 0 and waited_us >= 1000 * QUIET_WAIT_MS
 
     def follows_commands(self) -> bool:
         rules = self.rules
         return self.board.read_switches() == (rules.sw1, rules.sw2, rules.sw3)
+
+    def _voltage_v(self) -> float:
+        return self.state[loop.VOLTAGE] * self.settings.volts_per_count
 
     def _current_a(self) -> float:
         return abs(self.state[loop.CURRENT]) * self.settings.amps_per_count[self.rules.sw1]
@@ -200,6 +244,7 @@ class Rig:
 
     def measure(self) -> "tuple[float, float]":
         state, settings = self.state, self.settings
+        self._settle()
         voltage = current = 0
         for _ in range(READING_CONVERSIONS):
             cause = self._convert()
@@ -208,9 +253,21 @@ class Rig:
             voltage += state[loop.VOLTAGE]
             current += state[loop.CURRENT]
         voltage_v = voltage * settings.volts_per_count / READING_CONVERSIONS
-        if self.follows_commands():  # Or it is a reading of something else.
-            self.rules.observe(voltage_v)
-        return voltage_v, current * settings.amps_per_count[self.rules.sw1] / READING_CONVERSIONS
+        current_a = current * settings.amps_per_count[self.rules.sw1] / READING_CONVERSIONS
+        if self.follows_commands() and not self.memory.trip:  # Or it may be of something else.
+            self.rules.observe(voltage_v, current_a)
+        return voltage_v, current_a
+
+    def _measure_circuit(self) -> "tuple[float, float]":
+        """With no string under test, SW1 in b sees nothing, so it goes to a and back."""
+        before = self.rules.sw1
+        if self.rules.under_test < 0:
+            self.set_sw1("a")
+        reading = self.measure()
+        is_true = self.board.read_switches()[0] == self.rules.sw1
+        self.set_sw1(before)
+        require(is_true, "SW1 has not followed its coil")
+        return reading
 
     def set_sw1(self, position: str) -> None:
         self._take_over(False)
@@ -221,9 +278,11 @@ class Rig:
         if on != self.rules.sw2:
             self._take_over(on)
             if on:
-                self.rules.check_sw2_closing()
+                voltage_v = self._measure_circuit()[0]
+                self._require_permission()  # It may have tripped meanwhile.
+                self.rules.check_sw2_closing(voltage_v)
             else:
-                self.rules.check_opening(self._current_a())
+                self.rules.check_opening(self._measure_circuit()[1])
             self._drive_sw2(on)
 
     def set_sw3(self, channel: int, position: str) -> None:
@@ -232,8 +291,15 @@ class Rig:
             if position != "c":
                 self.rules.check_sw3_closing(channel, position)
             elif self.rules.sw3[channel] != "b1":
-                self.rules.check_opening(self._current_a())
+                self.rules.check_opening(self._measure_circuit()[1])
             self._drive_sw3(channel, position)
+
+    def set_inverter(self, on: bool) -> None:
+        require(not on or self.rules.sw2, "the inverter cannot run with SW2 off")
+        if on == self._inverter_is_stopped:
+            if on:
+                self._take_over(True)
+            self._drive_inverter(on)
 
     def fire(self, start_v: float, end_v: float, duration_s: float, limit_a: float) -> None:
         """The pulse itself is the next poll's, once the reply has been written."""
@@ -249,13 +315,22 @@ class Rig:
             self.capture.start()
 
     def _take_over(self, energises: bool) -> None:
+        ends_a_test = self.resting == ISOLATING and self.rules.under_test >= 0
         if energises:
-            require(not self.memory.trip, self.memory.trip, TRIPPED)
-            require(self.resting != ISOLATING, "the rig is on its way to rest")
-            # Break before make: a contact that has not yet let go fails this too.
+            self._settle()  # Break before make.
+            self._require_permission()
+            require(not ends_a_test, "the rig is on its way to rest")
             require(self.follows_commands(), "a relay has not followed its coil")
-        if self.resting != ISOLATING:
+        if not ends_a_test:
             self.resting = 0
+
+    def _require_permission(self) -> None:
+        require(not self.memory.trip, self.memory.trip, TRIPPED)
+
+    def _drive_inverter(self, on: bool) -> None:
+        self._inverter_is_stopped = not on
+        self.board.enable_inverter(on)
+        self._note_move()
 
     def _drive_sw1(self, position: str) -> None:
         self.capture.abandon()
@@ -274,8 +349,5 @@ class Rig:
         self._note_move()
 
     def _note_move(self) -> None:
-        rules = self.rules
-        self._settling_ms, self._has_moved = self.settings.settle_ms + 10, True
-        # Only a test has a current limit: the array's current by day is the inverter's business.
-        most = self._most_amps[rules.sw1] if rules.under_test >= 0 else FULL_SCALE_COUNTS
-        self.state[loop.MOST_CURRENT] = most
+        self._has_moved = True
+        self._limit_current()

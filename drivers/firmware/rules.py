@@ -9,6 +9,8 @@ VOC_FRESH_MS = 120000
 CAPACITANCE_TOLERANCE = 1.2
 # A shade looser than the host's limits, so that a calibrated reading there is not refused here.
 SLACK = 1.15
+WINDOW_SLACK = 0.975  # The controller closes SW2 at 1.03 of the window's lower edge.
+MOST_REVERSE_V = 0.7  # An electrolytic capacitor takes about a volt backwards.
 
 
 class Rules:
@@ -19,19 +21,25 @@ class Rules:
         self.manual = False
         self._capacitor_v, self._capacitor_ms = 0.0, 0
         self._voc_v, self._voc_channel, self._voc_ms = 0.0, -1, 0
+        self._isc_a: float | None = None  # Of the same string as the Voc, and no older.
         self._heat_j = 0.0
 
     def age(self, elapsed_ms: int) -> None:
         self._capacitor_ms = max(0, self._capacitor_ms - (0 if self.manual else elapsed_ms))
         self._voc_ms = max(0, self._voc_ms - elapsed_ms)
-        if self._heat_j > 0:
-            self._heat_j -= self._settings.discharge_cooling_w * elapsed_ms / 1000
+        if self._heat_j:  # Floats cost the board time and memory.
+            cooled_j = self._settings.discharge_cooling_w * elapsed_ms / 1000
+            self._heat_j = max(0.0, self._heat_j - cooled_j)
 
-    def observe(self, voltage_v: float) -> None:
+    def observe(self, voltage_v: float, current_a: float) -> None:
+        """Take a reading that was made with every contact settled."""
         if self.sw1 == "a":
             self._capacitor_v, self._capacitor_ms = voltage_v, CAPACITOR_FRESH_MS
-        elif self.under_test >= 0 and self.sw3[self.under_test] == "b1":
+        elif "b1" in self.sw3:
             self._voc_v, self._voc_channel, self._voc_ms = voltage_v, self.under_test, VOC_FRESH_MS
+            self._isc_a = None
+        elif "b2" in self.sw3 and voltage_v < SLACK * self._voc_v / 2:
+            self._isc_a = current_a
 
     def moved(self, channel: int, position: str) -> None:
         if self.sw3[channel] != position:
@@ -43,14 +51,11 @@ class Rules:
     def is_isolated(self) -> bool:
         return not self.sw2 and self.sw3.count("c") == len(self.sw3)
 
-    def is_generating(self) -> bool:
-        return self.sw2 and self.sw3.count("o") == len(self.sw3)
-
-    def check_sw2_closing(self) -> None:
+    def check_sw2_closing(self, capacitor_v: float) -> None:
         settings = self._settings
         require(self.under_test < 0, "a string is under test")
         require(
-            settings.inverter_min_v / SLACK <= self._capacitor() <= settings.inverter_max_v,
+            WINDOW_SLACK * settings.inverter_min_v <= capacitor_v <= settings.inverter_max_v,
             "the capacitor is outside the inverter's window",
         )
 
@@ -67,26 +72,38 @@ class Rules:
         capacitor_v, margin_v = self._capacitor(), SLACK * settings.margin_v
         if position == "b1":
             energy_j = CAPACITANCE_TOLERANCE * settings.capacitance_f * capacitor_v**2 / 2
-            heat_j = max(self._heat_j, 0.0) + energy_j
+            heat_j = self._heat_j + energy_j
             require(heat_j <= SLACK * settings.discharge_pulse_j, "the resistor has not cooled")
             self._heat_j = heat_j
             return
         voc_v = self._voc(channel)
-        require(position != "r" or settings.has_reverse, "this rig has no position r")
-        require(position != "a" or capacitor_v <= voc_v + margin_v, "the capacitor is above Voc")
-        require(position != "b2" or capacitor_v <= margin_v, "b2 needs a discharged capacitor")
+        if position == "a":
+            require(capacitor_v <= voc_v + margin_v, "the capacitor is above Voc")
+        elif position == "b2":
+            require(capacitor_v <= margin_v, "b2 needs a discharged capacitor")
+        else:
+            require(settings.has_reverse, "this rig has no position r")
+            # r shorts the string, so its contact will have to break Isc.
+            require(
+                self._isc_a is not None and self._isc_a <= SLACK * settings.breaking_current_a / 2,
+                "r needs a small Isc, measured early in b2 with SW1 in b",
+            )
 
     def check_pulse(self, start_v: float, end_v: float, duration_s: float, limit_a: float) -> None:
-        settings, position = self._settings, self.sw3[self.under_test]
-        require(self.under_test >= 0 and position in ("a", "r"), "the source needs a or r")
+        settings = self._settings
+        require("a" in self.sw3 or "r" in self.sw3, "the source needs a or r")
+        require(limit_a <= settings.fuse_a[self.under_test], "too much current for this string")
         energy_j = (start_v + end_v) / 2 * limit_a * duration_s
         require(energy_j <= 1.001 * settings.source_max_j, "the pulse has too much energy")
         if settings.source_kind == "fixed":
             require(min(start_v, end_v) >= 0.999 * settings.source_max_v, "the source is fixed")
-        if position == "a":
+        if "a" in self.sw3:
             peak_v, voc_v = max(start_v, end_v), self._voc(self.under_test)
-            require(peak_v <= 1.02 * voc_v, "a pulse above Voc could reverse the capacitor")
-            require(peak_v + voc_v <= settings.max_voltage_v, "the bus would be over its rating")
+            require(
+                peak_v <= voc_v + MOST_REVERSE_V, "a pulse above Voc could reverse the capacitor"
+            )
+            bus_v = peak_v + max(voc_v, self._capacitor_v)
+            require(bus_v <= settings.max_voltage_v, "the bus would be over its rating")
 
     def _capacitor(self) -> float:
         require(self._capacitor_ms > 0, "first measure the capacitor, with SW1 in a")

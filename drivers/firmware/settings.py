@@ -47,5 +47,7 @@ class Settings:
             "a": float(values["array_full_scale_a"]) / FULL_SCALE_COUNTS,
             "b": float(values["current_full_scale_a"]) / FULL_SCALE_COUNTS,
         }
+        # The most that each string may be pulsed with. An older rig.json does not say.
+        self.fuse_a = [float(a) for a in values.get("fuse_a", [self.source_max_a] * self.channels)]
         self.thermometer = bool(values.get("thermometer"))
         self.pins: dict[str, Any] = values.get("pins", {})

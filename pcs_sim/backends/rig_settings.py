@@ -6,6 +6,8 @@ from typing import Any
 
 from pcs_sim.config import Config, control_settings, safety_limits
 
+FUSE_RATIO = 1.55  # Of Isc: just under a module's usual fuse, and above any pulse of ours.
+
 
 def rig_settings(config: Config) -> dict[str, Any]:
     """The firmware's rig.json."""
@@ -23,6 +25,7 @@ def rig_settings(config: Config) -> dict[str, Any]:
         "settle_ms": math.ceil(1000 * rig.settle_s),
         "source_kind": source.kind,
         "trip_current_a": min(1.25 * max(source.max_current_a, *ratings_a), 0.98 * current_a),
+        "fuse_a": [FUSE_RATIO * rating_a for rating_a in ratings_a],
         "inverter_idle_a": min(0.8 * limits.breaking_current_a, twilight_a),
         "voltage_full_scale_v": rig.voltage_full_scale_v or 1.2 * limits.max_voltage_v,
         "current_full_scale_a": current_a,

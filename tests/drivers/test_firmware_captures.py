@@ -102,6 +102,7 @@ def test_captures_keep_their_distance_in_time_through_a_slow_link_and_a_wrap():
 def test_a_pulse_is_answered_before_it_starts():
     at, sent_when_live = desk(), []
     assert at.read_voc() + at.do("ROUT:SW3 1,a") == ""
+    at.wait(0.04)
     at.each_conversion = lambda: at.pico.levels[20] and sent_when_live.append(at.pico.sent)
     line = (host := Host(at)).line("SOUR:RAMP 5,5,0.004,1")
     at.pico.received, at.pico.sent = line + host.line("SOUR:STAT?"), b""
