@@ -216,7 +216,10 @@ class PlantBoard:
             self._switches.set_sw3(channel, Position(position))
 
     def read_switches(self) -> tuple[str, bool, list[str]]:
-        return str(self.plant.sw1), self.plant.sw2_on, [str(p) for p in self.plant.sw3]
+        return self.read_sw1(), self.plant.sw2_on, [str(p) for p in self.plant.sw3]
+
+    def read_sw1(self) -> str:
+        return str(self.plant.sw1)
 
     def enable_inverter(self, on: bool) -> None:
         self._catch_up()

@@ -177,7 +177,10 @@ class Board:
             closed = [name for bit, name in enumerate(CONTACTS) if not bits >> bit & 1]
             sound = expander.answers() and len(closed) < 2
             sw3.append((closed[0] if closed else "c") if sound else "?")
-        return "a" if self._sw1_contact.value() else "b", not self._sw2_contact.value(), sw3
+        return self.read_sw1(), not self._sw2_contact.value(), sw3
+
+    def read_sw1(self) -> str:
+        return "a" if self._sw1_contact.value() else "b"
 
     def enable_inverter(self, on: bool) -> None:
         self._inverter_stop.value(int(not on))

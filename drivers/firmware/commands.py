@@ -40,6 +40,8 @@ class Commands:
             "SYST:TRIP?": (0, lambda: rig.memory.trip or "NONE"),
             "SYST:TRIP:CLE": (0, rig.clear_trip),
             "SYST:HOLD?": (0, self._hold),
+            "SYST:LOCK": (1, lambda to: rig.lock_out(one_of(to, ON_OFF) == "ON")),
+            "SYST:LOCK?": (0, lambda: "ON" if rig.memory.locked else "OFF"),
             "ROUT:SW1": (1, lambda to: rig.set_sw1(one_of(to, ("A", "B")).lower())),
             "ROUT:SW2": (1, lambda to: rig.set_sw2(one_of(to, ON_OFF) == "ON")),
             "ROUT:SW3": (2, self._set_sw3),

@@ -1,10 +1,11 @@
-"""The trip and the hold, kept in flash so that neither a reset nor a power cut undoes them."""
+"""The trip, the hold and the lock-out, kept in flash to outlast a reset or a power cut."""
 
 import json
 import os
 
 NO_SUCH_FILE = 2
 DAMAGED = "the record of a trip or hold is damaged"
+LOCKED_OUT = "it is locked out"
 
 
 class Flash:
@@ -39,22 +40,30 @@ class Memory:
 
     def __init__(self, flash: Flash) -> None:
         self._flash = flash
-        self.trip, self.hold, self.saved = "", False, True
+        self.trip, self.hold, self.locked, self.saved = "", False, False, True
         try:
             text = flash.read()
             if text is not None:
                 record = json.loads(text)
                 self.trip, self.hold = str(record["trip"]), bool(record["hold"])
+                self.locked = bool(record.get("locked"))
         except (OSError, ValueError, KeyError, TypeError):  # The power may have failed in a write.
             self.trip = DAMAGED
 
-    def keep(self, trip: str, hold: bool) -> None:
+    def bar(self) -> str:
+        """Why nothing may close, if that is so."""
+        return LOCKED_OUT if self.locked else self.trip
+
+    def keep(self, trip: str, hold: bool, locked: "bool | None" = None) -> None:
         """Flash is slow and wears out, so only a change is written. Open the contacts first."""
-        if self.saved and (trip, hold) == (self.trip, self.hold):
+        locked = self.locked if locked is None else locked
+        hold = hold or locked  # Which older firmware knows too.
+        if self.saved and (trip, hold, locked) == (self.trip, self.hold, self.locked):
             return
-        self.trip, self.hold = trip, hold
+        self.trip, self.hold, self.locked = trip, hold, locked
+        record = {"trip": trip, "hold": hold, "locked": locked}
         try:
-            self._flash.write(json.dumps({"trip": trip, "hold": hold}) if trip or hold else None)
+            self._flash.write(json.dumps(record) if trip or hold else None)
             self.saved = True
         except OSError:
             self.saved = False

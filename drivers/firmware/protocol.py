@@ -3,7 +3,7 @@
 from binascii import crc32
 
 VERSION = 1
-REVISION = 2  # Each adds to the version, and takes nothing away.
+REVISION = 3  # Each adds to the version, and takes nothing away.
 LONGEST_COMMAND = 120
 BAD_FRAME = b"!CRC\n"
 

@@ -65,7 +65,7 @@ class Rig:
             self.stop(trouble)
         self._convert()
         self._kept_us = self.state[NOW_US]
-        board.release_latches(not memory.trip)
+        board.release_latches(not memory.bar())
         self.go_to_rest()
 
     def poll(self, in_capture: int) -> bool:
@@ -159,7 +159,16 @@ class Rig:
             raise Refusal(TRIPPED, trouble)
         self.state[loop.WAS_BAD] = 0
         memory.keep("", memory.hold)
-        board.release_latches(True)
+        board.release_latches(not memory.bar())
+
+    def lock_out(self, on: bool) -> None:
+        """Unlike a hold, this is not ended by anything that a host does in its daily work."""
+        memory = self.memory
+        if on:
+            self.open_all()
+            self.board.release_latches(False)
+        memory.keep(memory.trip, memory.hold, on)
+        self.board.release_latches(not memory.bar())
 
     def source_off(self) -> None:
         self.state[loop.PULSE_US] = 0
@@ -173,7 +182,7 @@ class Rig:
         self._drive_sw2(False)
         for channel in range(self.settings.channels):
             self._drive_sw3(channel, "c")
-        if self.board.read_switches()[0] != self.rules.sw1:
+        if self.board.read_sw1() != self.rules.sw1:
             self._drive_sw1("a")  # One that stays in a must not keep the array from generating.
 
     def go_to_rest(self) -> None:
@@ -264,7 +273,7 @@ class Rig:
         if self.rules.under_test < 0:
             self.set_sw1("a")
         reading = self.measure()
-        is_true = self.board.read_switches()[0] == self.rules.sw1
+        is_true = self.board.read_sw1() == self.rules.sw1
         self.set_sw1(before)
         require(is_true, "SW1 has not followed its coil")
         return reading
@@ -325,7 +334,8 @@ class Rig:
             self.resting = 0
 
     def _require_permission(self) -> None:
-        require(not self.memory.trip, self.memory.trip, TRIPPED)
+        bar = self.memory.bar()
+        require(not bar, bar, TRIPPED)
 
     def _drive_inverter(self, on: bool) -> None:
         self._inverter_is_stopped = not on

@@ -64,6 +64,16 @@ class SerialRig:
             return None, False
         return replies.hold(self.link.ask("SYST:HOLD?"))
 
+    @property
+    def can_lock_out(self) -> bool:
+        return self.facts.revision >= 3
+
+    def is_locked_out(self) -> bool:
+        return self.can_lock_out and replies.on_off(self.link.ask("SYST:LOCK?"))
+
+    def lock_out(self, on: bool) -> None:
+        self.link.ask(f"SYST:LOCK {'ON' if on else 'OFF'}")
+
     def clear_trip(self) -> None:
         self.link.ask("SYST:TRIP:CLE")
 

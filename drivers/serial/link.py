@@ -132,7 +132,7 @@ class Link:
             reply = self._await((session, number, command), deadline_s)
             if reply is not None:
                 return reply
-        raise self._silence(handshake=not self.identity)
+        raise self._silence(line, handshake=not self.identity)
 
     def _await(self, sent: tuple[int, int, str], deadline_s: float) -> str | None:
         expired = False
@@ -157,22 +157,22 @@ class Link:
         if line.strip():
             self._noise = (self._noise + line + b"\n")[:LONGEST_REPLY]
 
-    def _silence(self, handshake: bool) -> HalError:
+    def _silence(self, line: bytes, handshake: bool) -> HalError:
         name, heard = self.port.name, self._noise + self._buffer
         if stopped := STOPPED.search(heard):
             cause = stopped[1].decode("ascii", "replace").strip()[:200]
             return (HalError if handshake else LinkLost)(
                 f'{name}: the rig\'s firmware has stopped with "{cause}"; mend that and reset it'
             )
-        if handshake and (b">>>" in heard or b"Traceback" in heard):
-            return HalError(
-                f"{name}: wrong firmware: MicroPython is at its prompt; see docs/rig.md"
+        # The prompt waits for a CR. It echoes what is typed, but neither obeys nor echoes an LF.
+        is_typed = self._buffer.endswith(line.strip())
+        if is_typed or (handshake and (b">>>" in heard or b"Traceback" in heard)):
+            return (HalError if handshake else LinkLost)(
+                f"{name}: MicroPython is at its prompt, so the firmware is not running; "
+                "take the jumper off GP28 and reset the board, or flash it as in docs/rig.md"
             )
         if handshake and self._echoed:
-            return HalError(
-                f"{name}: only an echo comes back, from a loopback or from MicroPython's prompt; "
-                "reset the board with a terminal open to see why its firmware stops"
-            )
+            return HalError(f"{name}: only an echo comes back; is the line looped back?")
         if not handshake or not heard.strip():
             return LinkLost(f"{name}: the rig does not answer; check its power and its firmware")
         text = heard.replace(b"\r", b"").replace(b"\n", b" ").strip()

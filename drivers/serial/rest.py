@@ -16,25 +16,34 @@ class Rest:
     trip: str | None
     is_held: bool
     outlasts_reset: bool
+    is_locked_out: bool
+    refusal: str | None  # Why a trip could not be cleared.
 
 
-def make_safe(rig: SerialRig, isolate: bool, clear_trip: bool) -> Rest:
-    """Raises HalError unless the rig itself reports what was asked for."""
-    backend = rig.backend
+def make_safe(rig: SerialRig, isolate: bool, clear_trip: bool, lock_out: bool = False) -> Rest:
+    """Raises HalError unless the rig itself reports that the source is off and it is at rest."""
+    backend, refusal = rig.backend, None
+    isolate = isolate or lock_out
     if isolate or clear_trip:
         backend.inverter.stop()
         backend.clock.sleep(INVERTER_STOP_S)
+        if rig.can_lock_out and (lock_out or clear_trip):
+            rig.lock_out(lock_out)
         backend.switches.open_all(hold=isolate)
     if clear_trip:
-        rig.clear_trip()
+        try:
+            rig.clear_trip()
+        except HalError as error:
+            refusal = str(error)
     rig.go_to_rest()
     state = _settled(rig, may_generate=rig.facts.rests_generating and not isolate)
     trip, (held, saved) = rig.trip(), rig.hold()
     if isolate and held is False:
-        raise HalError("NOT SAFE: the rig did not take the hold, and may connect the array again")
+        raise HalError("the rig did not take the hold, and may connect the array again")
     if clear_trip and trip:
-        raise HalError(f"the array is isolated, but the rig has tripped again: {trip}")
-    return Rest(state.is_isolated, trip, isolate if held is None else held, saved)
+        refusal = refusal or f"the rig has tripped again: {trip}"
+    is_held = isolate if held is None else held
+    return Rest(state.is_isolated, trip, is_held, saved, rig.is_locked_out(), refusal)
 
 
 def _settled(rig: SerialRig, may_generate: bool) -> SwitchState:
@@ -49,5 +58,9 @@ def _settled(rig: SerialRig, may_generate: bool) -> SwitchState:
         before = state
     sw3 = ", ".join(position or "?" for position in state.sw3)
     sw2 = {True: "on", False: "off", None: "?"}[state.sw2_on]
-    cause = "the source is on" if live else "a contact may be welded"
-    raise HalError(f"NOT SAFE: SW3 reads {sw3} and SW2 is {sw2}; {cause}")
+    cause = "a contact may be welded"
+    if live:
+        cause = "the source is on"
+    elif backend.inverter.status().running:
+        cause = "the inverter still draws current, so stop it first"
+    raise HalError(f"SW3 reads {sw3} and SW2 is {sw2}; {cause}")

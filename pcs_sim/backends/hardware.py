@@ -28,6 +28,7 @@ class Hardware(Protocol):
     identity: str
     simulated: bool  # The emulated rig is, too.
     rests_generating: bool
+    is_held: bool  # Whether it was found held open, as by `safe --isolate`.
 
     def clear_trip(self) -> None: ...
 
@@ -64,6 +65,7 @@ class OutsideHardware:
     """Another package's Device. It runs in real time and keeps nothing in the store."""
 
     speed = 1.0
+    is_held = False
 
     def __init__(self, device: Device) -> None:
         self.backend, self.identity = device.backend, str(device.identity)

@@ -10,7 +10,7 @@ from drivers.firmware.settings import FULL_SCALE_COUNTS
 from drivers.serial.backend import SerialRig
 from drivers.serial.calibration import Calibration, Line, two_points
 from drivers.serial.port import SerialPort
-from drivers.serial.rest import make_safe
+from drivers.serial.rest import Rest, make_safe
 from hal import HalError
 from pcs_sim.config import Config
 from pcs_sim.errors import InputError
@@ -20,6 +20,7 @@ __all__ = [
     "FULL_SCALE_COUNTS",
     "Calibration",
     "Line",
+    "Rest",
     "RigHardware",
     "SerialPort",
     "SerialRig",
@@ -34,6 +35,11 @@ __all__ = [
 
 log = logging.getLogger(__name__)
 
+OLD_FIRMWARE = {
+    1: "it forgets a trip in a reset, and on a real board its captures are late",
+    2: "it cannot be locked out, and its own interlock may let a contact open under load",
+}
+
 
 class RigHardware:
     speed = 1.0
@@ -44,10 +50,20 @@ class RigHardware:
         self.identity = rig.link.identity
         self.simulated = is_emulated(rig)
         self.rests_generating = rig.facts.rests_generating
+        try:
+            self.is_held = bool(rig.hold()[0])
+            if rig.is_locked_out():
+                raise InputError(
+                    "the rig is locked out, so the array stays isolated. "
+                    "When the work is over, run `pcs-sim safe --clear-trip` and start again"
+                )
+        except BaseException:
+            rig.close()
+            raise
         if rig.facts.revision < REVISION:
             log.warning(
-                "the rig's firmware is old: it forgets a trip in a reset, and on a real board "
-                "its captures are late; flash the files from `pcs-sim firmware`"
+                "the rig's firmware is old: %s; flash the files from `pcs-sim firmware`",
+                OLD_FIRMWARE.get(rig.facts.revision),
             )
 
     def clear_trip(self) -> None:

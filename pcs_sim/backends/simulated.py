@@ -28,6 +28,7 @@ def make_plant(config: Config, seed: int, unix_time_s: float | None = None) -> P
 class SimulatedHardware:
     identity = "the simulated plant"
     simulated = rests_generating = True
+    is_held = False
     speed = float("inf")
 
     def __init__(self, config: Config, seed: int, unix_time_s: float | None) -> None:

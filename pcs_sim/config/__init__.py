@@ -10,6 +10,7 @@ from pcs_sim.config.fitted import fitted_text
 from pcs_sim.config.load import config_text, load_config, parse_config, shipped_files, shipped_text
 from pcs_sim.config.modules import StringTable, module_keys
 from pcs_sim.config.outside import SITE_ID, BrokerTable, MqttTable, WebTable
+from pcs_sim.config.rescue import rescue_rig
 from pcs_sim.config.schema import Config, DiagnosisTable
 from pcs_sim.config.sim import COUNT_KEYS, SIZE_KEYS, FaultTable
 
@@ -33,6 +34,7 @@ __all__ = [
     "load_config",
     "module_keys",
     "parse_config",
+    "rescue_rig",
     "safety_limits",
     "shipped_files",
     "shipped_text",

@@ -5,9 +5,10 @@ import os
 import pytest
 
 from drivers.emulator.emulator import Cable
-from hal import Position
+from hal import HalError, Position
 from pcs_sim.backends.emulated import make_emulator, open_terminal
 from pcs_sim.errors import InputError
+from pcs_sim.store import Store, keys
 from tests.support import sites
 from tests.support.processes import PCS_SIM, Process, write_config
 from tests.support.virtual import Virtual
@@ -72,6 +73,96 @@ def test_a_broken_configuration_does_not_keep_a_named_rig_live(cli, plugged, tmp
     (tmp_path / "s.toml").write_text("[rig")
     assert cli("safe", "--isolate", "--config", "s.toml", "--port", "virtual")[0] == 0
     assert virtual.plant.sw3 == ["c"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "[site]\nnmae = 'Barn'\n[rig]\nport = 'virtual'\n",
+        "[rig]\nport = 'virtual'\nbaud = 'fast'\nsetle_s = 1\n",
+        "[site]\nname = Barn\n[ rig ] # Ours.\nrest = \nport = 'virtual'\n[web]\nport = 80\n",
+        "rig.port = 'virtual'\n[circuit\nport = 'other'",
+    ],
+)
+def test_a_typo_in_the_configuration_does_not_keep_its_rig_live(cli, plugged, tmp_path, text):
+    virtual = plugged()
+    (tmp_path / "s.toml").write_text(text)
+    status, _, err = cli("safe", "--isolate", "--config", "s.toml")
+    assert (status, virtual.plant.sw3) == (0, ["c"])
+    assert err.startswith("Safe:")
+    assert "does not load" in err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected", "cause"),
+    [
+        (["--config", "typo.toml"], 2, "did you mean port?"),
+        (["--config", "absent.toml"], 2, "absent.toml"),
+        (["--port", "absent"], 3, "no such port"),
+        ([], 2, "no port is named"),
+        (["--config", "demo"], 0, "simulated"),
+        (["--config", "demo", "--lock-out"], 2, "no port is named"),
+    ],
+)
+def test_safe_says_first_that_it_could_do_nothing(cli, tmp_path, arguments, expected, cause):
+    (tmp_path / "typo.toml").write_text("[rig]\nprot = 'virtual'\n")
+    status, _, err = cli("safe", *arguments)
+    assert err.removeprefix("pcs-sim: ").startswith("Nothing was made safe: ")
+    assert (status, cause in err) == (expected, True)
+
+
+@pytest.mark.parametrize("normally_closed", [False, True])
+def test_only_a_person_ends_a_lock_out(cli, plugged, tmp_path, normally_closed):
+    virtual = plugged(rig={"normally_closed": normally_closed})
+    config = write_config(tmp_path / "s.toml", virtual.config)
+    status, _, err = cli("safe", "--lock-out", "--port", "virtual")
+    assert (status, "locked out until" in err) == (0, True)
+    moved, plant = [], virtual.plant
+    plant.move_sw2 = plant.move_sw3 = lambda *move: moved.append(move)
+    virtual.emulator.reset()
+    with Store(tmp_path / "state", create=True) as store:
+        store.put(keys.FAULT, "an old fault")
+    cli("clear-fault", "--state", "state")
+    for command in (["run", "--state", "state"], ["bench", "--yes"]):
+        status, _, err = cli(*command, "--config", config)
+        assert (status, "is locked out" in err) == (2, True)
+    status, out, _ = cli("status", "--state", "state", "--check")
+    assert (status, "is locked out" in " ".join(out.split())) == (1, True)
+    assert "locked out until" in cli("safe", "--config", config)[2]
+    # A host of an earlier release does not ask, so the rig itself must refuse.
+    virtual.rig.close()
+    for command in ("SYST:TRIP:CLE", "ROUT:OPEN FREE"):
+        virtual.rig.link.ask(command)
+    with pytest.raises(HalError, match="locked out"):
+        virtual.rig.link.ask("ROUT:SW3 1,O")
+    virtual.rig.go_to_rest()
+    virtual.port.sleep(1)
+    assert (moved, plant.sw2_on, plant.sw3) == ([], False, ["c"])
+
+    del plant.move_sw2, plant.move_sw3
+    assert cli("safe", "--clear-trip", "--config", config)[0] == 0
+    assert plant.sw3 == ["o"]
+
+
+@pytest.mark.parametrize("why", ["could not store it", "old firmware"])
+def test_a_lock_out_that_would_not_last_is_a_failure(cli, plugged, monkeypatch, why):
+    virtual = plugged()
+    if why == "old firmware":
+        monkeypatch.setattr("drivers.firmware.commands.REVISION", 2)
+    else:
+        virtual.emulator.flash.is_full = True
+    status, _, err = cli("safe", "--lock-out", "--port", "virtual")
+    assert (status, virtual.plant.sw3, why in err) == (3, ["c"], True)
+    assert err.startswith("pcs-sim: NOT LOCKED OUT")
+
+
+def test_safe_does_not_break_the_current_of_an_inverter_that_will_not_stop(cli, plugged):
+    virtual = plugged("isolate", light_w_m2=900)
+    virtual.emulator.board.has_stop_wire = False
+    for command in ("ROUT:SW3 1,O", "ROUT:SW2 ON"):
+        virtual.rig.link.ask(command)
+    status, _, err = cli("safe", "--port", "virtual")
+    assert (status, "inverter still draws" in err, virtual.plant.abuses) == (3, True, [])
 
 
 def test_safe_warns_of_a_hold_that_was_not_stored(cli, plugged):

@@ -312,7 +312,7 @@ def stranger(answer):
     def serve():
         try:
             while data := os.read(near, 999):
-                os.write(near, answer(data.strip()))
+                os.write(near, answer(data))
         except OSError:
             pass
 
@@ -331,8 +331,13 @@ NO_CONVERTER = (
 )
 
 
+def prompt(typed):
+    """MicroPython's prompt acts on a CR alone. An LF is dropped without an echo."""
+    return typed.replace(b"\n", b"").replace(b"\r", b"\r\nSyntaxError: invalid syntax\r\n>>> ")
+
+
 def newer_rig(line):
-    session, number, _ = protocol.unframe(line)
+    session, number, _ = protocol.unframe(line.strip())
     return protocol.frame(session, number, "pcs-sim,rig,1,2")
 
 
@@ -341,14 +346,14 @@ def newer_rig(line):
     [
         (lambda _: b"", "does not answer"),
         (lambda _: b"\x80\xf8\x00\xfe" * 5, "baud rate"),
-        (lambda _: b"SyntaxError\r\n>>> ", "MicroPython is at its prompt"),
+        (prompt, "MicroPython is at its prompt"),
         (lambda _: b"KORAD KA3005P V5.8\n", 'another device; it says ".*KORAD'),
         (lambda _: b"x" * 3000, "another device"),
         (newer_rig, "does not speak protocol 1"),
-        (lambda line: line + b"\r\n", "only an echo comes back"),
-        (lambda line: b">>> " + line + b"\r\n", "MicroPython is at its prompt"),
+        (lambda line: line, "only an echo comes back"),
+        (lambda line: b">>> " + prompt(line), "MicroPython is at its prompt"),
         (
-            lambda line: NO_CONVERTER + line + b"\r\n",
+            lambda line: NO_CONVERTER + prompt(line),
             'stopped with "ChipError: no ADS131M02 answers"',
         ),
     ],
