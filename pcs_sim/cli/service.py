@@ -1,13 +1,21 @@
 """pcs-sim run"""
 
-from typing import Annotated
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import Exit, Option
 
+from hal import HalError
 from pcs_sim.cli.messages import log_with_names
-from pcs_sim.cli.options import DEFAULT_STATE, Port, State
+from pcs_sim.cli.options import DEFAULT_STATE, EXIT_HARDWARE, EXIT_INPUT, Port, State
 from pcs_sim.errors import InputError
 from pcs_sim.system import stop_on_signals
+
+if TYPE_CHECKING:
+    from pcs_sim.config import Config
+
+log = logging.getLogger(__name__)
 
 
 def run(
@@ -17,12 +25,30 @@ def run(
 ) -> None:
     """Run the daemon, on the backend that the configuration names, until it is told to stop."""
     with stop_on_signals() as stop:  # Before the imports, which take seconds on a small board.
-        from pcs_sim.config import load_config, site_of
-        from pcs_sim.daemon import Daemon, log_as_a_service
+        from pcs_sim.config import site_of
+        from pcs_sim.daemon import Daemon, has_journal, log_as_a_service
 
+        log_as_a_service()
+        try:
+            settings = _settings(config, state, port)
+            with log_with_names(site_of(settings)):
+                Daemon(settings, state, stop, port).run()
+        except (InputError, HalError, OSError) as error:
+            if not has_journal():
+                raise
+            log.error("%s", error)  # The journal would file a plain line as mere information.
+            raise Exit(EXIT_HARDWARE if isinstance(error, HalError) else EXIT_INPUT) from None
+
+
+def _settings(config: str, state: Path, port: str | None) -> "Config":
+    from pcs_sim.config import load_config
+    from pcs_sim.daemon import note_failed_start
+
+    try:
         settings = load_config(config)
         if port and settings.backend == "sim":
             raise InputError('--port needs backend = "serial" in the configuration')
-        log_as_a_service()
-        with log_with_names(site_of(settings)):
-            Daemon(settings, state, stop, port).run()
+    except InputError as error:
+        note_failed_start(state, str(error))
+        raise
+    return settings

@@ -18,7 +18,8 @@ from pcs_sim.control import (
     Controller,
     State,
 )
-from pcs_sim.daemon.keeper import Keeper
+from pcs_sim.daemon.clock import BoardClock
+from pcs_sim.daemon.keeper import Keeper, restart_lateness
 from pcs_sim.daemon.retried import Retried
 from pcs_sim.daemon.systemd import Notifier
 from pcs_sim.diagnoser import DAY_S
@@ -57,6 +58,9 @@ class Daemon:
         self._port = port
         self._notifier = Notifier()
         self._hardware: Hardware | None = None
+        self._board_clock: BoardClock | None = None  # Unless the backend keeps its own time.
+        self._stored_s = 0.0  # The store's latest date when we started.
+        self._rig_lost_s: float | None = None
         site = site_of(config)
         self.live = Live(site, folder)
         self._keeper = Keeper(
@@ -161,9 +165,17 @@ class Daemon:
         self._rests_generating = hardware.rests_generating
         keeper.settle(hardware.simulated)
         keeper.use(self._sign)
+        is_boards = abs(hardware.backend.clock.unix_time_s() - time.time()) < 1
+        if is_boards and self._config.backend != "sim":
+            self._stored_s = keeper.use(_latest_date_s) or 0.0
+            self._board_clock = BoardClock(self._stored_s)
         keeper.use_for_safety(hardware.recall)
         if keeper.use_for_safety(_take_clearance):
             hardware.clear_trip()
+        elif hardware.is_held and not keeper.use_for_safety(lambda store: store.get(keys.FAULT)):
+            text = "the daemon has ended a hold on the rig; only `safe --lock-out` outlasts a start"
+            log.warning("%s", text)
+            keeper.alarm(self._now_s(), text)
         return hardware
 
     def _control(self, hardware: Hardware) -> None:
@@ -171,6 +183,8 @@ class Daemon:
         clock = AttentiveClock(
             hardware.backend.clock, self._attend, self._slice_s() * hardware.speed
         )
+        if self._board_clock:
+            clock.unix_time_s = self._board_clock.unix_time_s
         recorder = FlightRecorder(
             replace(hardware.backend, clock=clock), safety_limits(self._config), self._folder
         )
@@ -212,7 +226,7 @@ class Daemon:
         return self._keeper.use_for_safety(lambda store: store.get(keys.FAULT) is None) or False
 
     def _watch(self, controller: Controller, recorder: FlightRecorder) -> None:
-        """Between the controller's steps. In a turn nothing is written but its captures."""
+        """Between the controller's steps. In a turn nothing is stored but its captures."""
         self._notifier.feed()
         state, keeper, live = controller.state, self._keeper, self.live
         live.fault = fault = recorder.interlock.latched
@@ -222,8 +236,12 @@ class Daemon:
             keeper.missed(Cause.STOPPED)
         self._note_rig(controller.rig_lost)
         if state in TURN_STATES:
+            if live.state not in TURN_STATES:
+                log.info("a diagnosis begins")
             live.state = str(state)
+            live.post()
             return
+        self._check_clock()
         if recorder.has_news:
             keeper.use(recorder.save)
         self._show(str(state))
@@ -239,8 +257,29 @@ class Daemon:
             keeper.use(partial(self._check_schedule, monotonic_s))
 
     def _note_rig(self, trouble: str | None) -> None:
-        if self.live.note(Cause.RIG_LOST, trouble) and trouble:
+        self.live.note(Cause.RIG_LOST, trouble)
+        if not trouble:
+            self._rig_lost_s = None
+        elif self._rig_lost_s is None:
+            self._rig_lost_s = time.monotonic()
+        elif time.monotonic() - self._rig_lost_s > DAY_S:  # A shorter loss may have cost no dusk.
+            self._rig_lost_s = time.monotonic()
             self._keeper.missed(Cause.RIG_LOST)
+
+    def _check_clock(self) -> None:
+        if (clock := self._board_clock) is None:
+            return
+        if clock.check() > DAY_S:
+            self._next_check_s = 0.0
+            # Nothing had shown that it was wrong, so it may have dated something since we started.
+            if (self._keeper.use(_latest_date_s) or 0.0) > self._stored_s:
+                self._keeper.use(restart_lateness)
+        if self.live.note(Cause.CLOCK, clock.doubt):
+            self._next_check_s = 0.0
+            if clock.doubt:
+                log.warning("the clock is not trusted, so results get no date: %s", clock.doubt)
+            else:
+                log.info("the clock has been set")
 
     def _show(self, state: str) -> None:
         live = self.live
@@ -248,9 +287,9 @@ class Daemon:
         if state == live.state:
             return
         live.state = state
-        # Twilight lasts minutes and a cloudy day has many; an SD card need not hear of each.
+        live.post()
+        # Twilight lasts minutes and a cloudy day has many; the store need not hear of each.
         if state != State.MONITOR:
-            live.post()
             self._keeper.use(self._remember)
 
     def _remember(self, store: Store) -> None:
@@ -276,10 +315,25 @@ class Daemon:
                     store.add_alarm(now_s, trouble.text)
 
     def _now_s(self) -> float:
+        if self._board_clock:
+            return self._board_clock.unix_time_s()
         return self._hardware.backend.clock.unix_time_s() if self._hardware else time.time()
 
     def _slice_s(self) -> float:
         return min(SLICE_S, self._notifier.feed_every_s / 2)
+
+
+def note_failed_start(folder: Path, cause: str) -> None:
+    """Or `status` would go on saying that the last daemon was stopped on purpose."""
+    if not (folder / FILE_NAME).is_file():
+        return
+    with suppress(StoreError), exclusive(folder), Store(folder) as store:
+        before = store.get(keys.DAEMON) or {"rests_generating": True}
+        store.put(keys.DAEMON, {**before, "stopped_s": None, "failure": cause})
+
+
+def _latest_date_s(store: Store) -> float:
+    return max(store.last_time_s(CLOCK_SET_S) or 0.0, store.get(keys.FIRST_RUN) or 0.0)
 
 
 def _store_fault(cause: str, store: Store) -> bool:

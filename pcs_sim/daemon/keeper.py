@@ -7,15 +7,28 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
-from pcs_sim.control import Standing, Turn
+from pcs_sim.control import CLOCK_SET_S, Standing, Turn
 from pcs_sim.diagnoser import StoreDiagnoser, take_over
 from pcs_sim.health import Cause, Live
 from pcs_sim.results import title
-from pcs_sim.store import Store, StoreDamaged, StoreError, StoreForeign, StoreRefused, set_aside
+from pcs_sim.store import (
+    Store,
+    StoreDamaged,
+    StoreError,
+    StoreForeign,
+    StoreRefused,
+    keys,
+    set_aside,
+)
 from pcs_sim.values import Site
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
+
+
+def restart_lateness(store: Store) -> None:
+    """Nobody knows how old a wrongly dated verdict is, so count from the next true date."""
+    store.put(keys.FIRST_RUN, None)
 
 
 class Keeper:
@@ -95,6 +108,8 @@ class Keeper:
 
     def record(self, turn: Turn) -> None:
         self._guarded(lambda: self._ours().record(turn))
+        if turn.unix_time_s < CLOCK_SET_S:
+            self.use(restart_lateness)
 
     def conclude(self) -> None:
         self._guarded(self._conclude)

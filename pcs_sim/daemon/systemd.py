@@ -42,12 +42,16 @@ class Notifier:
             self.send("WATCHDOG=1")
 
 
+def has_journal() -> bool:
+    return bool(os.environ.get("JOURNAL_STREAM"))
+
+
 class _Lines(logging.Formatter):
     """journald adds the time, and reads a leading <n> as the priority."""
 
     def format(self, record: logging.LogRecord) -> str:
         lead = f"{self.formatTime(record)} {record.levelname.lower()}: "
-        if os.environ.get("JOURNAL_STREAM"):
+        if has_journal():
             lead = f"<{PRIORITIES.get(record.levelno, 2)}>"
         return "\n".join(lead + printable(line) for line in super().format(record).splitlines())
 

@@ -32,6 +32,7 @@ ADVICE = {
     Cause.RIG_LOST: "The daemon keeps trying, and carries on once it is back.",
     Cause.FOREIGN_STORE: "Nothing is measured meanwhile.",
     Cause.STORE: "Nothing is measured until that is mended.",
+    Cause.CLOCK: "Results have no date until it is set. Give the board NTP or a clock chip.",
 }
 
 
@@ -73,12 +74,18 @@ def site_health(
         troubles += _from_afar(store, site, now_s, {trouble.kind for trouble in troubles})
     troubles.sort(key=attrgetter("gravity"))
 
-    late, why = [] if at_centre else overdue(store, now_s), _hindrance(store, troubles)
+    late = [] if at_centre or Cause.CLOCK in causes else overdue(store, now_s)
+    # What keeps strings from being measured now, or else what did at the last chance.
+    present = next((t.kind for t in troubles if t.kind in BLINDING and t.kind in REASONS), None)
+    missed = store.get(keys.MISSED) or ""
+    why = REASONS.get(present or missed)
     troubles += _grouped(
         Cause.OVERDUE, {s.name: _why_late(s, why) for s in strings if s.name in late}
     )
     if waiting := [s.name for s in strings if s.latest is None and s.name not in late]:
-        notices.append(f"Not measured yet: {phrases.listed(waiting)}. {why or ''}".strip())
+        is_over = present is None and missed in BLINDING  # It no longer keeps them waiting.
+        reason = "" if is_over else why or ""
+        notices.append(f"Not measured yet: {phrases.listed(waiting)}. {reason}".strip())
     trace = store.get(keys.TRACE)
     return Health(
         site=site,
@@ -171,12 +178,6 @@ def _from_afar(store: Store, site: Site, now_s: float, known: set[Cause]) -> Ite
     if after_s and times_s and now_s >= after_s:
         since = phrases.moment(iso_time(site, times_s[1]))
         yield Trouble(Cause.SILENT, f"No measurement has come since {since}.")
-
-
-def _hindrance(store: Store, troubles: Sequence[Trouble]) -> str | None:
-    """What keeps strings from being measured now, or else what did at the last chance."""
-    present = (t.kind for t in troubles if t.kind in BLINDING and t.kind in REASONS)
-    return REASONS.get(next(present, None) or store.get(keys.MISSED) or "")
 
 
 def _why_late(string: StringHealth, hindrance: str | None) -> str:

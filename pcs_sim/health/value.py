@@ -21,6 +21,7 @@ class Cause(StrEnum):
     UNMEASURABLE = "unmeasurable"
     OVERDUE = "overdue"
     BASELINE_NEEDED = "baseline_needed"
+    CLOCK = "clock"
     MQTT = "mqtt"
     WEB = "web"
     OTHER = "other"  # Told to a centre by a site of a newer release.
@@ -36,6 +37,7 @@ TITLES = {
     Cause.UNMEASURABLE: "Measurements fail",
     Cause.OVERDUE: "Diagnosis overdue",
     Cause.BASELINE_NEEDED: "A new baseline is needed",
+    Cause.CLOCK: "The clock cannot be trusted",
     Cause.MQTT: "MQTT is not working",
     Cause.WEB: "The status page is not working",
     Cause.OTHER: "The site reports trouble",

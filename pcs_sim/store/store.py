@@ -282,6 +282,11 @@ class Store:
         )
         return (rows[0][0], rows[-1][0]) if rows else None
 
+    def last_time_s(self, earliest_s: float) -> float | None:
+        """The time of the last turn that is not dated before earliest_s."""
+        sql = "SELECT unix_time_s FROM turns WHERE unix_time_s >= ? ORDER BY id DESC LIMIT 1"
+        return next((row[0] for row in self.database.rows(sql, earliest_s)), None)
+
     def turn_between(self, string: str, first_id: int, last_id: int) -> StoredTurn | None:
         sql = f"SELECT {_TURN} FROM turns WHERE string = ? AND id BETWEEN ? AND ?"
         return next(map(self._turn, self.database.rows(sql, string, first_id, last_id)), None)

@@ -89,8 +89,8 @@ CASES = {
 
 
 def test_the_table_has_every_kind_of_trouble():
-    # A dead daemon has a test of its own here. Only a centre knows the other two.
-    elsewhere = {Cause.NOT_RUNNING, Cause.SILENT, Cause.OTHER}
+    # A dead daemon and a wrong clock have tests of their own. Only a centre knows the other two.
+    elsewhere = {Cause.NOT_RUNNING, Cause.CLOCK, Cause.SILENT, Cause.OTHER}
     assert {case.kind for case in CASES.values()} - {None} == set(Cause) - elsewhere
 
 
