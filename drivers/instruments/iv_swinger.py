@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from statistics import linear_regression
 
 from drivers.instruments.link import BadReply, Driver, Link
 from hal import HalError
@@ -11,7 +12,12 @@ BOOT_S = 5.0
 LINE_S = 5.0
 SWEEP_S = 70.0
 IDLE = "Waiting for go message or config message"
+DONE = "Config processed"
+# Sketches from before October 2019 answer a setting that they lack with the error alone.
+ANSWERED = "Config (not )?processed|ERROR:.*"
 FULL_COUNT = 4095
+TAIL_RATIO = 0.15  # Of Isc: below this the curve is nearly straight.
+MOST_DROOP_RATIO = 1.06
 LEAST_VOC_COUNT = 10
 LEAST_ISC_COUNT = 100
 CAPACITOR_V = 80.0
@@ -35,7 +41,7 @@ class IvSwinger(Driver):
         # Opening the port restarts the board, unless the line has no DTR; it is then idle.
         heard = link.read(re.compile(rb"(?m)^Ready\r?\n").search, BOOT_S)
         try:
-            lines = self._exchange("Config: DUMP_EEPROM", "Config (not )?processed")
+            lines = self._exchange("Config: DUMP_EEPROM", ANSWERED)
         except BadReply:
             if b"Ready" in heard:
                 raise
@@ -55,8 +61,8 @@ class IvSwinger(Driver):
         """It has no source to set."""
 
     def read_terminals_v(self) -> float | None:
-        lines = self._exchange("Config: READ_ADC 1", "Config (not )?processed")
-        if lines[-1] == "Config not processed":  # Old sketches lack the command.
+        lines = self._exchange("Config: READ_ADC 1", ANSWERED)
+        if lines[-1] != DONE:  # Old sketches lack the command.
             return None
         if not (found := re.search(r"ADC CH0 \(voltage\): *(\d+)", "\n".join(lines))):
             raise self._link.bad_reply("READ_ADC", " ".join(lines[1:]).encode("latin-1"))
@@ -65,7 +71,7 @@ class IvSwinger(Driver):
     def measure(self, voltages_v: Sequence[float], current_a: float) -> list[Point]:
         # The board adds its noise floor to this threshold at every sweep, and keeps the sum.
         setting = f"Config: MIN_ISC_ADC {LEAST_ISC_COUNT}"
-        if self._exchange(setting, "Config (not )?processed")[-1] != "Config processed":
+        if self._exchange(setting, ANSWERED)[-1] != DONE:
             raise HalError(f'the IV Swinger 2 refused "{setting}"')
         text = "\n".join(self._exchange("Go", "Output complete", SWEEP_S))
         bandgap = re.search(r"Bandgap total ADC: *([1-9]\d*) iterations: *(\d+)", text)
@@ -73,7 +79,7 @@ class IvSwinger(Driver):
             mean_count = int(bandgap[1]) / max(int(bandgap[2]), 1)
             self._reference_v = round(self._parts[BANDGAP] / 1e6 * 1024 / mean_count, 3)
         rows = re.findall(r"(?m)^(\d+) CH0:(\d+) CH1:(\d+)$", text)
-        voc = re.search(r"(?m)^Voc CH0:(\d+) CH1:\d+$", text)
+        voc = re.search(r"(?m)^Voc CH0:(\d+) CH1:(\d+)$", text)
         total = re.search(r"Number of recorded points: *(\d+)", text)
         if not (voc and total and [int(row[0]) for row in rows] == list(range(int(total[1])))):
             raise HalError(f"{self._link.port.name}: the curve came garbled, with points missing")
@@ -86,9 +92,11 @@ class IvSwinger(Driver):
             )
         now_s = self._link.now_s()
         # The Isc line is left out: its 0 V is not a measurement.
+        counts = [(int(row[1]), int(row[2])) for row in rows]
+        droop = _droop_ratio(counts, int(voc[1]), int(voc[2]))
         points = [
-            Point(self._volts(v), self._amps(i), now_s, 0.0, max(v, i) >= FULL_COUNT)
-            for v, i in ((int(row[1]), int(row[2])) for row in rows)
+            Point(self._volts(v / droop), self._amps(i), now_s, 0.0, max(v, i) >= FULL_COUNT)
+            for v, i in counts
         ]
         return [*points, Point(self._volts(int(voc[1])), 0.0, now_s, 0.0)]
 
@@ -109,7 +117,7 @@ class IvSwinger(Driver):
                     return True
         raise HalError(f"{self._link.port.name}: the calibration came garbled, or is damaged")
 
-    def _volts(self, count: int) -> float:
+    def _volts(self, count: float) -> float:
         parts = self._parts
         raw_v = count * self._reference_v / 4096 * (parts[R1] + parts[R2]) / parts[R2]
         return (raw_v * parts[V_GAIN] + parts[V_OFFSET]) / 1e6
@@ -134,3 +142,17 @@ class IvSwinger(Driver):
                 raise self._link.bad_reply(asked, lines[-1].encode("latin-1"))
             lines.append(self._link.line(asked, max(deadline_s - self._link.now_s(), 1.0)))
         return lines
+
+
+def _droop_ratio(counts: list[tuple[int, int]], voc_count: int, zero_count: int) -> float:
+    """How much too high the sweep's voltages read, from where its tail meets no current.
+
+    The relay's coil pulls the converter's reference down, and only Voc is read without it.
+    The current's calibration is made with the relay closed, and so allows for this already.
+    """
+    most = TAIL_RATIO * max((i for _, i in counts), default=0)
+    tail = [(i - zero_count, v) for v, i in counts if i <= most]
+    if len({i for i, _ in tail}) < 2:
+        return 1.0
+    ratio = linear_regression(*zip(*tail, strict=True)).intercept / voc_count
+    return ratio if 1 < ratio < MOST_DROOP_RATIO else 1.0

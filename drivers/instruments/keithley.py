@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 
-from drivers.instruments.link import Driver, Link
+from drivers.instruments.link import Driver, Link, twice
 from drivers.instruments.scpi import Scpi
 from hal import HalError
 from hal.instrument import Corner, InstrumentKind, Model, Point
@@ -29,6 +29,9 @@ LIST_CHUNK = 20  # Its input buffer is small, and the line has no flow control.
 OVERFLOW = 9e37
 COMPLIANCE_BITS = 1 << 3 | 1 << 16
 PROTECTION_BIT = 1 << 4
+UNLOCKED_V = 20.0  # A 2450 goes no higher unless its interlock is closed.
+# The owner's settings that we change, and put back. Each reads back in a form that it also takes.
+KEPT = (":SOUR:VOLT:PROT", ":SYST:RSEN", ":SOUR:CLE:AUTO", ":SENS:AVER:STAT", ":TRIG:DEL")
 
 
 class Keithley2400(Driver):
@@ -38,7 +41,8 @@ class Keithley2400(Driver):
         self._four_wire = four_wire
         self._protection_steps_v: tuple[int, ...] = ()
         self._most_v = 0.0
-        self._is_running = False
+        self._is_running = self._has_interlock = False
+        self._found: dict[str, str] = {}
 
     def connect(self) -> Model:
         self._link.port.open()
@@ -55,6 +59,7 @@ class Keithley2400(Driver):
                 "in its system settings and restart it"
             )
         corners, self._protection_steps_v = MODELS[number]
+        self._has_interlock = number == "2450"
         return Model(
             f"Keithley {number}",
             InstrumentKind.SOURCE_METER,
@@ -72,6 +77,8 @@ class Keithley2400(Driver):
         steps_v = (step for step in self._protection_steps_v if step >= limits.voltage_v)
         protection_v = next(steps_v, math.ceil(limits.voltage_v))
         scpi.send("*CLS")
+        self._check_interlock(limits.voltage_v)
+        self._found = self._found or {header: self._setting(header) for header in KEPT}
         for command in (
             ":SOUR:FUNC VOLT",
             f":SYST:RSEN {'ON' if self._four_wire else 'OFF'}",
@@ -85,6 +92,11 @@ class Keithley2400(Driver):
             f":SOUR:VOLT:RANG {limits.voltage_v:.6g}",
             f":SOUR:VOLT:PROT {protection_v}",
             f":SOUR:DEL {DELAY_S:g}",
+            ":SENS:AVER:STAT OFF",
+            ":ARM:SOUR IMM",
+            ":TRIG:SOUR IMM",
+            ":TRIG:DEL 0",
+            ":FORM:DATA ASC",
             ":FORM:ELEM VOLT,CURR,TIME,STAT",
             ":SOUR:VOLT:MODE LIST",
             ":SOUR:SWE:RANG BEST",
@@ -166,6 +178,42 @@ class Keithley2400(Driver):
         if self._scpi.is_on(":OUTP?"):
             raise self._link.not_taken("output", "off", "on")
         self._is_running = False
+
+    def _check_interlock(self, voltage_v: float) -> None:
+        # Despite its name, the query gives 1 when the interlock is closed.
+        is_needed = self._has_interlock and voltage_v > UNLOCKED_V
+        if is_needed and self._scpi.ask_if_known(":OUTP:INT:TRIP?") == "0":
+            raise HalError(
+                f"the Keithley 2450's interlock is open, and above {UNLOCKED_V:g} V it must be "
+                f"closed; this sweep goes to {voltage_v:.3g} V"
+            )
+
+    def _setting(self, header: str) -> str:
+        def exchange() -> str:
+            if (answer := self._scpi.ask(f"{header}?")) not in ("NONE", "ON", "OFF"):
+                self._link.number(f"{header}?", answer)
+            return answer
+
+        return twice(exchange)
+
+    def _put_back(self) -> None:
+        """The next `:READ?` must not run our list. The relay stays open, for a lit module."""
+        if not self._found or self._is_running:  # A run that is under way needs its auto-off.
+            return
+        scpi = self._scpi
+        scpi.send("", "*CLS")
+        for command in (
+            ":SOUR:VOLT:MODE FIX",
+            ":SOUR:LIST:VOLT 0",
+            ":TRIG:COUN 1",
+            f":SENS:CURR:PROT {PROBE_A:g}",
+            *(f"{header} {value}" for header, value in self._found.items()),
+        ):
+            scpi.send(command)
+            scpi.check(command)
+        self._expect(":SOUR:VOLT:MODE?", "FIX", "source's mode")
+        for header, value in self._found.items():
+            self._expect(f"{header}?", value.upper(), header)
 
     def _load(self, voltages_v: Sequence[float]) -> None:
         scpi, link = self._scpi, self._link

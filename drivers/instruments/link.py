@@ -1,5 +1,6 @@
 """Bytes and lines to and from an instrument, and what its silence or nonsense most likely means."""
 
+import logging
 import math
 import re
 from collections.abc import Callable
@@ -8,6 +9,7 @@ from typing import TypeVar
 from drivers.serial.port import Port
 from hal import HalError
 
+log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 REPLY_S = 2.0
@@ -141,7 +143,15 @@ class Driver:
         self._link.sleep(duration_s)
 
     def close(self) -> None:
-        self._link.port.close()
+        try:
+            twice(self._put_back)
+        except HalError as error:
+            log.warning("the instrument's settings could not be put back; check them: %s", error)
+        finally:
+            self._link.port.close()
+
+    def _put_back(self) -> None:
+        """Leave the instrument at least as safe for its next user as it was found."""
 
 
 def twice(exchange: Callable[[], T]) -> T:

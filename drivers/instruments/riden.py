@@ -16,16 +16,21 @@ logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # Its complaints becom
 
 ADDRESS = 1
 SET_V, SET_A, OUT_V, OUT_A, IN_V, TRIP, OUTPUT, RANGE = 8, 9, 10, 11, 14, 16, 18, 20
-HEADROOM_RATIO = 1.08  # It steps down, so its input must be this far above its output.
-# Register 0: name, amperes, volts a count, amperes a count.
+# Register 0: name, amperes, volts a count, amperes a count. Neighbouring codes differ tenfold in
+# their scales, and reading back cannot show that. So a code is here only if its scales are sure.
 MODELS = {
-    range(60060, 60065): ("RD6006", 6, 0.01, 0.001),
-    range(60065, 60070): ("RD6006P", 6, 0.001, 0.0001),
-    range(60120, 60125): ("RD6012", 12, 0.01, 0.01),
-    range(60125, 60130): ("RD6012P", 12, 0.001, 0.001),
-    range(60180, 60190): ("RD6018", 18, 0.01, 0.01),
-    range(60240, 60250): ("RD6024", 24, 0.01, 0.01),
+    60061: ("RD6006", 6, 0.01, 0.001),
+    60062: ("RD6006", 6, 0.01, 0.001),
+    60065: ("RD6006P", 6, 0.001, 0.0001),
+    60066: ("RK6006", 6, 0.01, 0.001),
+    60121: ("RD6012", 12, 0.01, 0.01),
+    60125: ("RD6012P", 12, 0.001, 0.001),
+    60181: ("RD6018", 18, 0.01, 0.01),
+    60241: ("RD6024", 24, 0.01, 0.01),
 }
+MOST_V = 60.0
+INPUT_RATIO, DROP_V = 1.1, 1.5  # It steps down, and reaches about its input / 1.1 − 1.5 V.
+NEAR_CEILING_RATIO = 0.9  # Since that rule is rough.
 
 
 class Riden(Supply):
@@ -42,24 +47,32 @@ class Riden(Supply):
             code, high, low = self._registers(0, 3)
         except BadReply:
             raise self._link.stranger("riden", self._heard) from None
-        known = next((facts for codes, facts in MODELS.items() if code in codes), None)
-        if known is None:
+        if code not in MODELS:
             raise self._link.unknown_model(f"Modbus device {code}")
-        name, most_a, step_v, step_a = known
+        name, most_a, step_v, step_a = MODELS[code]
         if name == "RD6012P" and self._registers(RANGE, 1) == [0]:
             most_a, step_a = 6, 0.0001
         if name.endswith("P"):
             self._settle_s = 1.0
-        most_v = min(60.0, self._registers(IN_V, 1)[0] / 100 / HEADROOM_RATIO or 60.0)
         self._model = Model(
             f"Riden {name}",
             InstrumentKind.SUPPLY,
-            (Corner(most_v, most_a),),
+            (Corner(self._ceiling_v(), most_a),),
             step_v,
             step_a,
             str(high << 16 | low),
         )
         return self._model
+
+    def _ceiling_v(self) -> float:
+        input_v = self._registers(IN_V, 1)[0] / 100
+        return min(MOST_V, max(input_v / INPUT_RATIO - DROP_V, 0.0)) if input_v else MOST_V
+
+    def _is_at_ceiling(self, voltage_v: float) -> bool:
+        return voltage_v >= NEAR_CEILING_RATIO * self._ceiling_v()  # Its input sags under load.
+
+    def _current_limit_a(self) -> float:
+        return self._registers(SET_A, 1)[0] * self._model.step_a
 
     def _set_voltage(self, voltage_v: float) -> float:
         return self._write(SET_V, round(voltage_v / self._model.step_v)) * self._model.step_v

@@ -1,6 +1,7 @@
 """Rigol's and Keysight's supplies, which differ only by the table here."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -8,7 +9,9 @@ from drivers.instruments.link import Link
 from drivers.instruments.scpi import Scpi
 from drivers.instruments.supply import Supply
 from hal import HalError
-from hal.instrument import Corner, InstrumentKind, Model
+from hal.instrument import Corner, InstrumentKind, Model, Point
+
+PROTECTION_RATIO = 1.03  # The trip is no more exact than this.
 
 
 @dataclass(frozen=True)
@@ -18,11 +21,12 @@ class Row:
     step_v: float = 0.001
     step_a: float = 0.001
     has_channels: bool = False
+    has_crowbar: bool = False  # Its over-voltage protection shorts the output and leaves it on.
     source: str = ":SOUR:"  # What comes before VOLT and CURR.
 
 
 def _keysight(low: tuple[float, float], high: tuple[float, float]) -> Row:
-    return Row("Keysight", (Corner(*low), Corner(*high)), source="")
+    return Row("Keysight", (Corner(*low), Corner(*high)), has_crowbar=True, source="")
 
 
 MODELS = {
@@ -43,8 +47,8 @@ MODELS = {
 
 
 class ScpiSupply(Supply):
-    _is_known = _has_channels = False
-    _source = ""
+    _row: Row
+    _is_known = False
 
     def __init__(self, link: Link) -> None:
         super().__init__(link)
@@ -60,11 +64,7 @@ class ScpiSupply(Supply):
             heard = self._scpi.identity() or heard
             fields = [field.strip() for field in heard.decode("latin-1").split(",")]
             if len(fields) >= 3 and (row := MODELS.get(fields[1].upper())):
-                self._is_known, self._has_channels, self._source = (
-                    True,
-                    row.has_channels,
-                    row.source,
-                )
+                self._is_known, self._row = True, row
                 self._model = Model(
                     f"{row.maker} {fields[1]}",
                     InstrumentKind.SUPPLY,
@@ -80,6 +80,15 @@ class ScpiSupply(Supply):
     def prepare(self, limits: Corner) -> None:
         self._scpi.take_errors()
         super().prepare(limits)
+        self._check_crowbar()
+        if self._row.has_crowbar and self._scpi.is_on(":VOLT:PROT:STAT?"):
+            level_v = self._scpi.number(":VOLT:PROT?")
+            needed_v = PROTECTION_RATIO * limits.voltage_v
+            if level_v < needed_v:  # It is its owner's, and not ours to raise.
+                raise HalError(
+                    f"the {self._model.name}'s over-voltage protection is set to {level_v:g} V, "
+                    f"and would short the output; set it above {needed_v:.3g} V on its panel"
+                )
         if len(self._model.corners) > 1:
             corner = next(c for c in self._model.corners if c.voltage_v >= limits.voltage_v)
             name = f"P{corner.voltage_v:g}V"
@@ -87,24 +96,41 @@ class ScpiSupply(Supply):
             self._scpi.check(f"the range {name}")
             self._expect(":VOLT:RANG?", name, "range")
 
-    def close(self) -> None:
+    def measure(self, voltages_v: Sequence[float], current_a: float) -> list[Point]:
+        points = []
+        for voltage_v in voltages_v:
+            points += super().measure([voltage_v], current_a)
+            self._check_crowbar()  # Its short reads like any other point at the current limit.
+        return points
+
+    def _check_crowbar(self) -> None:
+        if self._row.has_crowbar and self._scpi.is_on(":VOLT:PROT:TRIP?"):
+            raise HalError(
+                f"the {self._model.name}'s over-voltage protection has tripped, and shorts its "
+                "output; check that the module is covered, and clear the trip on its panel"
+            )
+
+    def _put_back(self) -> None:
+        super()._put_back()
         if self._is_known:
             with suppress(HalError):
                 self._scpi.send("SYST:LOC")  # Give the panel back.
                 self._link.port.sleep(0.05)
-        super().close()
+
+    def _current_limit_a(self) -> float:
+        return self._scpi.number(f"{self._row.source}CURR?")
 
     def _set_voltage(self, voltage_v: float) -> float:
-        self._scpi.send(f"{self._source}VOLT {voltage_v:.3f}")
-        return self._scpi.number(f"{self._source}VOLT?")
+        self._scpi.send(f"{self._row.source}VOLT {voltage_v:.3f}")
+        return self._scpi.number(f"{self._row.source}VOLT?")
 
     def _set_current(self, current_a: float) -> float:
-        self._scpi.send(f"{self._source}CURR {current_a:.3f}")
-        return self._scpi.number(f"{self._source}CURR?")
+        self._scpi.send(f"{self._row.source}CURR {current_a:.3f}")
+        return self._current_limit_a()
 
     def _switch(self, on: bool) -> bool:
         self._scpi.send("")  # Ends whatever half of a command got through.
-        if self._has_channels:
+        if self._row.has_channels:
             self._scpi.send(":INST:NSEL 1")
             if not on:  # Off must not wait for an answer, but on must not reach another channel.
                 self._scpi.send(":OUTP OFF")

@@ -25,6 +25,10 @@ class Supply(Driver, ABC):
         self._settings: dict[str, float] = {}
         self._is_on = False
         self._read_s = 0.0
+        self._found_a: float | None = None  # Its owner's current limit, once we have changed it.
+
+    @abstractmethod
+    def _current_limit_a(self) -> float: ...
 
     @abstractmethod
     def _set_voltage(self, voltage_v: float) -> float:
@@ -47,6 +51,8 @@ class Supply(Driver, ABC):
         return self._read()[0]
 
     def measure(self, voltages_v: Sequence[float], current_a: float) -> list[Point]:
+        if self._found_a is None:
+            self._found_a = self._current_limit_a()
         points = []
         for voltage_v in voltages_v:
             self._set("current limit", current_a, self._model.step_a, self._set_current)
@@ -66,6 +72,15 @@ class Supply(Driver, ABC):
             if self._settings:
                 with suppress(HalError):
                     self._settings["voltage"] = self._set_voltage(0.0)
+
+    def _put_back(self) -> None:
+        if self._found_a is not None and self._found_a < self._current_limit_a():
+            self._settings.pop("current limit", None)
+            self._set("current limit", self._found_a, self._model.step_a, self._set_current)
+
+    def _is_at_ceiling(self, voltage_v: float) -> bool:
+        """Whether what feeds it allows no more than this."""
+        return False
 
     def _confirm(self, on: bool) -> None:
         if self._switch(on) != on:
@@ -109,6 +124,8 @@ class Supply(Driver, ABC):
                 link.sleep(FALL_WAIT_S)
                 deadline_s = link.now_s() + MOST_SETTLING_S
             elif link.now_s() > deadline_s and last_v < math.inf:
+                if is_steady and self._is_at_ceiling(voltage_v):
+                    break  # A true point of the curve, and the last of the climb.
                 raise self._unsettled(is_steady, voltage_v, current_a)
             last_v, last_a, patience = voltage_v, current_a, patience + 0.3  # Meters are noisy.
             link.sleep(asked_s + BETWEEN_READINGS_S - link.now_s())

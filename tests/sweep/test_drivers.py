@@ -155,7 +155,7 @@ def test_a_supplys_own_protection_is_named_when_it_trips(name):
 def test_a_riden_is_no_stronger_than_what_feeds_it():
     bench = Bench("riden")
     bench.device.input_v = 19.0
-    with pytest.raises(HalError, match=r"too weak.*17\.6 V"):
+    with pytest.raises(HalError, match=r"too weak.*15\.8 V"):
         bench.recording()
 
 

@@ -29,16 +29,24 @@ EEPROM = (
     *(123456.789, 13, R1_OHM, R2_OHM, RF_OHM, RG_OHM, 1e6 * SHUNT_OHM, 1e6 * V_GAIN, 1e6 * I_GAIN),
     *(0, 0, 0, 0, -1e6 * NOISE_FLOOR * STEP_A, 1e6 * BANDGAP_V),
 )
+# The relay's coil pulls the converter's reference down, so voltages read high while it is on.
+# Currents are calibrated with it on, which takes their share away.
+DROOP_RATIO = 1.02
 BANDGAP_LINE = f"Bandgap total ADC: {round(1024e3 * BANDGAP_V / SUPPLY_V)} iterations: 1000"
 
 
 class IvSwingerDevice(Device):
-    MODELS = ("IVS2",)
+    MODELS = ("IVS2", "IVS2-1.3.7")  # The second runs a sketch from before October 2019.
     baud = 57600
 
     def __init__(self, module: BenchModule, model: str, seed: int) -> None:
         super().__init__(module, model, seed)
         self.eeprom = {4 * k: float(value) for k, value in enumerate(EEPROM)}
+        self._is_old = model != "IVS2"
+        if self._is_old:  # It knows no bandgap, so its gains allow for its supply.
+            gains = {at: self.eeprom[at] * SUPPLY_V / 5 for at in (28, 32)}
+            self.eeprom = {at: value for at, value in self.eeprom.items() if at < 48}
+            self.eeprom |= {4: 10.0, **gains}
         self.opened()
 
     def opened(self) -> None:
@@ -46,7 +54,8 @@ class IvSwingerDevice(Device):
         self.output_on = False
         self._settings, self._unread = dict(SETTINGS), ""
         self._boot_s, self._ready_s = self.time_s + BOOT_S, self.time_s + BOOT_S
-        self._say("IV Swinger2 sketch version 1.4.6", after_s=BOOT_S)
+        version = "1.3.7" if self._is_old else "1.4.6"
+        self._say(f"IV Swinger2 sketch version {version}", after_s=BOOT_S)
 
     def _step(self, duration_s: float) -> None:
         if self.time_s >= self._ready_s:
@@ -83,13 +92,15 @@ class IvSwingerDevice(Device):
             self._sweep()
         else:
             if "Config" in line:
-                done = self._configure(*line.split()[1:])
-                self._say("Config processed" if done else "Config not processed")
+                if self._configure(*line.split()[1:]):
+                    self._say("Config processed")
+                elif not self._is_old:
+                    self._say("Config not processed")
             if is_greeting:
                 self._ready_s = self.time_s
 
     def _configure(self, name: str = "", *arguments: str) -> bool:
-        if name not in ARGUMENTS:
+        if name not in ARGUMENTS or (self._is_old and name.startswith("READ_")):
             self._say(f"ERROR: Unknown config type: {name}")
             return False
         if len(arguments) != ARGUMENTS[name]:
@@ -130,7 +141,8 @@ class IvSwingerDevice(Device):
         starts = isc > settings["MIN_ISC_ADC"]
         points, readings = self._charge(voc, isc) if starts else ([(0, 0)], 0)
         timed_out = voc >= 10 and not starts
-        self._say(BANDGAP_LINE, after_s=0.15)
+        if not self._is_old:
+            self._say(BANDGAP_LINE, after_s=0.15)
         self._say(
             *["Polling for stable Isc timed out"] * timed_out,
             f"CH1 ADC noise floor (min):{NOISE_FLOOR}",
@@ -160,7 +172,7 @@ class IvSwingerDevice(Device):
         while len(points) < settings["MAX_IV_POINTS"]:
             for _ in range(4):
                 voltage_v += current_at(curve, voltage_v) * READING_S / 4 / LOAD_F
-            v, i = self._counts(voltage_v, current_at(curve, voltage_v))
+            v, i = self._counts(DROOP_RATIO * voltage_v, current_at(curve, voltage_v))
             readings, dropped = readings + 1, dropped + 1
             if readings < 3:  # The first three show that Isc is steady.
                 continue

@@ -2,6 +2,7 @@
 
 import math
 import re
+import struct
 from collections import deque
 
 from drivers.instruments.emulators.device import Device
@@ -23,18 +24,25 @@ WORDS = {
     "SOUR:SWE:RANG": ("BEST", "AUTO", "FIX"),
     "SOUR:SWE:CAB": ("NEV", "EARL", "LATE"),
     "SOUR:CLE:AUTO:MODE": ("ALW", "TCO"),
+    "TRIG:SOUR": ("IMM", "TLIN"),
+    "ARM:SOUR": ("IMM", "BUS", "MAN", "TLIN"),
+    "FORM:DATA": ("ASC", "SRE"),
     "ROUT:TERM": ("FRON", "REAR"),
 }
 SWITCHES = {"SYST:RSEN": False, "SOUR:CLE:AUTO": False, "FUNC:CONC": True, "CURR:RANG:AUTO": True}
+SWITCHES |= {"AVER": False}
 NUMBERS = {
     "CURR:NPLC": (1, 0.01, 10),
     "SOUR:DEL": (0.001, 0, 9999),
+    "TRIG:DEL": (0, 0, 999.9999),
+    "AVER:COUN": (10, 1, 100),
     "ARM:COUN": (1, 1, 2500),
     "TRIG:COUN": (1, 1, 2500),
 }
 NOT_MEASURED, OVERFLOW = 9.91e37, 9.9e37
 NOISE_RATIO = 5e-6  # Of the range, at one power-line cycle.
 GAIN_SD = 2e-4
+UNLOCKED_EVENT_V, UNLOCKED_MOST_V = 20.0, 37.0  # Of a 2450 whose interlock is open.
 
 
 class KeithleyDevice(Device):
@@ -44,6 +52,7 @@ class KeithleyDevice(Device):
         super().__init__(module, model, seed)
         self.ending = "\n" if model == "2450" else "\r"
         self.language = "SCPI2400"
+        self.interlock_closed = True
         self._ranges_v, self._low_a, self._high_a, self._steps_v = FACTS[model]
         self._gain_v, self._gain_a = (1 + self._rng.normal(0, GAIN_SD, 2)).tolist()
         self._interpreter = Interpreter(self._obey)
@@ -133,6 +142,7 @@ class KeithleyDevice(Device):
             "*IDN": f"KEITHLEY INSTRUMENTS INC.,MODEL {self.model},0000001,C32 /K/J",
             "SOUR:LIST:VOLT": ",".join(f"{voltage_v:+.6E}" for voltage_v in self._list_v),
             "OUTP": str(int(self.output_on)),
+            "OUTP:INT:TRIP": str(int(self.interlock_closed)),
             **({"*LANG": self.language} if self.model == "2450" else {}),
             **self.words,
             **{name: str(int(on)) for name, on in self._switches.items()},
@@ -160,13 +170,20 @@ class KeithleyDevice(Device):
         highest_v = max(map(abs, values_v)) if is_list else numbers["SOUR:VOLT:RANG"]
         self._check_power(highest_v, numbers["CURR:PROT"])
         self._run_range_v = self._range_v(highest_v)
+        if self.model == "2450" and not self.interlock_closed and highest_v > UNLOCKED_EVENT_V:
+            self._interpreter.errors.append(5074)
+            values_v = [min(voltage_v, UNLOCKED_MOST_V) for voltage_v in values_v]
         self._to_do_v.extend(values_v[k % len(values_v)] for k in range(count))
         self.output_on, self._fields, self._due_s = True, [], self.time_s + self._point_s
+        if (self.words["ARM:SOUR"], self.words["TRIG:SOUR"]) != ("IMM", "IMM"):
+            self._due_s = math.inf  # It waits for a trigger that nobody sends.
 
     @property
     def _point_s(self) -> float:
         """Each reading takes three conversions, for the zero and the reference too."""
-        return self._numbers["SOUR:DEL"] + 3 * self._numbers["CURR:NPLC"] / 50
+        numbers = self._numbers
+        readings = numbers["AVER:COUN"] if self._switches["AVER"] else 1
+        return numbers["TRIG:DEL"] + numbers["SOUR:DEL"] + readings * 3 * numbers["CURR:NPLC"] / 50
 
     def _step(self, duration_s: float) -> None:
         if not self._to_do_v:
@@ -178,8 +195,10 @@ class KeithleyDevice(Device):
             self._due_s += self._point_s
             if not self._to_do_v:
                 self.output_on = not self._switches["SOUR:CLE:AUTO"]
-                text = ",".join(f"{field:+.6E}" for field in self._fields)
-                self._reply((text + self.ending).encode(), 0.01)
+                data = ",".join(f"{field:+.6E}" for field in self._fields).encode()
+                if self.words["FORM:DATA"] == "SRE":
+                    data = b"#0" + struct.pack(f">{len(self._fields)}f", *self._fields)
+                self._reply(data + self.ending.encode(), 0.01)
         self._work()
 
     def _operate(self, set_v: float) -> tuple[float, float, int]:

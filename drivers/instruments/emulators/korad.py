@@ -23,7 +23,9 @@ class KoradDevice(SupplyDevice):
     def __init__(self, module: BenchModule, model: str, seed: int) -> None:
         super().__init__(module, model, seed)
         self._identity, self._most_v, self._most_a, self._setting_s = FACTS[model]
-        self._cuts_at_limit = False
+        self.cuts_at_limit = False  # Its over-current protection.
+        # Firmwares differ in where their status shows that protection, and whether it does.
+        self._protection_bit = {"KA6003P": 0x80, "PS3005D": 0}.get(model, 0x20)
         self._deaf_until_s = -math.inf
 
     def write(self, data: bytes, unseen_s: float = 0.0) -> None:
@@ -44,10 +46,11 @@ class KoradDevice(SupplyDevice):
         elif name in ("OUT0", "OUT1"):
             self.output_on = name == "OUT1"
         elif name in ("OCP0", "OCP1"):
-            self._cuts_at_limit = name == "OCP1"
-        self.trip_a = 0.99 * self.set_a if self._cuts_at_limit else math.inf
+            self.cuts_at_limit = name == "OCP1"
+        self.trip_a = 0.99 * self.set_a if self.cuts_at_limit else math.inf
         is_limited = self.output_on and self.is_limited
-        status = (not is_limited) | 0x10 | self._cuts_at_limit << 5 | self.output_on << 6
+        status = (not is_limited) | 0x10 | self.output_on << 6
+        status |= self._protection_bit if self.cuts_at_limit else 0
         return {
             "*IDN?": self._identity,
             "STATUS?": bytes([status]),

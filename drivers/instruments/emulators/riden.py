@@ -11,6 +11,7 @@ FACTS = {
     "RD6012": (60121, 12.1, 0.01, 0.01, 0.08),
     "RD6006": (60062, 6.1, 0.01, 0.001, 0.08),
     "RD6006P": (60065, 6.1, 0.001, 0.0001, 0.25),
+    "RK6006": (60066, 6.1, 0.01, 0.001, 0.08),
     "RD6018": (60181, 18.1, 0.01, 0.01, 0.08),
 }
 REGISTERS = 120
@@ -36,10 +37,16 @@ class RidenDevice(SupplyDevice):
     def __init__(self, module: BenchModule, model: str, seed: int) -> None:
         self.code, self._most_a, self.step_v, self.step_a, self.rise_s = FACTS[model]
         super().__init__(module, model, seed)
-        self.input_v = 68.0
+        self.input_v, self.input_ohm = 68.0, 0.0  # Of what feeds it.
         self.trip_v, self.trip_a = 62.0, self._most_a + 0.1
         self._others: dict[int, int] = {}
         self._frame, self._heard_s, self._replied_s = b"", -math.inf, -math.inf
+
+    def _input_v(self) -> float:
+        return self.input_v - self.input_ohm * self.meter_a
+
+    def _reach_v(self) -> float:
+        return self._input_v() / 1.1 - 1.5
 
     def write(self, data: bytes, unseen_s: float = 0.0) -> None:
         if self.time_s - self._heard_s > FRAME_GAP_S + unseen_s:
@@ -77,7 +84,7 @@ class RidenDevice(SupplyDevice):
         amps = {9: self.set_a, 11: self.meter_a, 83: self.trip_a}
         centiwatts = round(100 * self.meter_v * self.meter_a)
         return {
-            **{0: self.code, 2: 1, 3: 140, 5: 25, 14: round(100 * self.input_v)},
+            **{0: self.code, 2: 1, 3: 140, 5: 25, 14: round(100 * self._input_v())},
             **{register: round(value / self.step_v) for register, value in volts.items()},
             **{register: round(value / self.step_a) for register, value in amps.items()},
             12: centiwatts >> 16,

@@ -14,6 +14,7 @@ ERRORS = {
     550: "Command not allowed in local",
     803: "Not permitted with OUTPUT off",
     826: "Attempt to exceed power limit",
+    5074: "Output voltage limited",
 }
 
 
@@ -83,6 +84,6 @@ def _commands(line: str) -> Iterator[tuple[str, str]]:
             nodes = nodes if header.startswith(":") else path + nodes
             path = nodes[:-1]
         nodes = [node for node in nodes if node not in OPTIONAL]
-        if len(nodes) > 1 and nodes[-1] == "STAT":
+        if len(nodes) > 1 and nodes[-1] == "STAT" and nodes[-2] != "PROT":
             nodes.pop()
         yield ":".join(nodes) + "?" * header.endswith("?"), "".join(argument)

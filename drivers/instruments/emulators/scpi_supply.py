@@ -1,5 +1,6 @@
 """A Rigol or Keysight supply. Of a DP832 only channel 1 is wired."""
 
+import math
 import re
 
 from drivers.instruments.emulators.module import BenchModule
@@ -19,6 +20,7 @@ FACTS: dict[str, tuple[str, dict[str, tuple[float, float]], float, float]] = {
     ),
 }
 REPLY_S, MEASURING_S = 0.02, 0.1
+MOST_PROTECTION_V = 55.0
 
 
 class ScpiSupplyDevice(SupplyDevice):
@@ -28,6 +30,8 @@ class ScpiSupplyDevice(SupplyDevice):
         self.identity, self._ranges, self.step_v, self.step_a = FACTS[model]
         super().__init__(module, model, seed)
         self._is_rigol = model.startswith("DP")
+        self.has_crowbar = not self._is_rigol
+        self._protection_v = self.trip_v = MOST_PROTECTION_V if self.has_crowbar else math.inf
         self._ending = "\r\n" if model == "DP832" else "\n"
         self._range = next(iter(self._ranges))
         self._is_remote = self._is_rigol
@@ -70,8 +74,30 @@ class ScpiSupplyDevice(SupplyDevice):
             self._range = names.get(name, name)
             most_v, most_a = self._ranges[self._range]
             self.set_v, self.set_a = min(self.set_v, most_v), min(self.set_a, most_a)
+        elif header.startswith("VOLT:PROT") and self.has_crowbar:
+            return self._protect(header.removeprefix("VOLT:PROT"), argument)
         else:
             return self._answer(header, is_wired)
+        return None
+
+    def _protect(self, node: str, argument: str) -> str | None:
+        is_on = self.trip_v < math.inf
+        answers = {
+            "?": f"{self._protection_v:+.8E}",
+            ":STAT?": str(int(is_on)),
+            ":TRIP?": str(int(self.tripped == "voltage")),
+        }
+        if node in answers:
+            return answers[node]
+        if node == "":
+            self._protection_v = number(argument, 1, MOST_PROTECTION_V)
+        elif node == ":STAT":
+            is_on = switch(argument)
+        elif node == ":CLE":
+            self.tripped = None
+        else:
+            raise Refused(-113)
+        self.trip_v = self._protection_v if is_on else math.inf
         return None
 
     def _answer(self, header: str, is_wired: bool) -> str:

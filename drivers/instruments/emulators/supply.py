@@ -9,6 +9,7 @@ from drivers.instruments.emulators.module import BenchModule, current_at, voltag
 
 OUTPUT_F = 470e-6
 BLEED_OHM = 10e3
+CROWBAR_V = 0.9
 # Each unit's meters are off by about this much. Plausible values, not measurements.
 VOLTAGE_GAIN_SD, CURRENT_GAIN_SD, OFFSET_COUNTS, NOISE_COUNTS = 0.001, 0.002, 1.0, 0.3
 
@@ -23,6 +24,7 @@ class SupplyDevice(Device):
         self.set_v, self.set_a = 5.0, 1.0
         self.trip_v = self.trip_a = math.inf
         self.tripped: str | None = None
+        self.has_crowbar = False  # An over-voltage then shorts the output, which stays on.
         self.is_limited = False
         self.voltage_v = max(voltage_at(module.curve(), 0.0), -0.7)
         self.meter_v = self.meter_a = 0.0
@@ -30,6 +32,10 @@ class SupplyDevice(Device):
         self._gains = 1 + self._rng.normal(0, (VOLTAGE_GAIN_SD, CURRENT_GAIN_SD))
         self._offsets = self._rng.normal(0, OFFSET_COUNTS, 2)
         self._refresh(0.0)
+
+    def _reach_v(self) -> float:
+        """The most that it can give now, whatever it is set to."""
+        return math.inf
 
     def _step(self, duration_s: float) -> None:
         curve = self.module.curve()
@@ -41,8 +47,8 @@ class SupplyDevice(Device):
         driven_v = -math.inf
         if self.output_on:
             limit_v = voltage_at(curve, -self.set_a)
-            self.is_limited = limit_v < self.set_v
-            goal_v = min(limit_v, self.set_v)
+            goal_v = min(limit_v, self.set_v, self._reach_v())
+            self.is_limited = limit_v == goal_v < self.set_v
             short_v = max(goal_v - self.voltage_v, 0.0)
             driven_v = goal_v - short_v * math.exp(-duration_s / self.rise_s)
             if current_at(curve, self.voltage_v) > 0.001 * self.module.spec.isc_a:
@@ -52,6 +58,11 @@ class SupplyDevice(Device):
         given_a = max(-module_a, 0.0) if driven_v >= free_v else 0.0
         if self.output_on and self.voltage_v < 0:
             given_a = self.set_a
+        if self.has_crowbar and self.output_on and self.voltage_v > self.trip_v:
+            self.tripped = "voltage"
+        if self.has_crowbar and self.tripped == "voltage":
+            self.voltage_v, module_a = min(self.voltage_v, CROWBAR_V), 0.0
+            given_a = self.set_a if self.output_on and self.set_v > CROWBAR_V else 0.0
         self.module.warm(self.voltage_v, module_a, duration_s)
         if self.output_on and (self.voltage_v > self.trip_v or given_a > self.trip_a):
             self.output_on = False
