@@ -48,7 +48,7 @@ def test_a_riden_whose_scale_is_not_known_is_not_used(code):
     assert (bench.device.set_v, bench.device.output_on) == (5.0, False)
 
 
-@pytest.mark.parametrize(("input_v", "input_ohm"), [(27.5, 0), (31, 1.5)])
+@pytest.mark.parametrize(("input_v", "input_ohm"), [(27.5, 0), (31, 1.0)])
 @pytest.mark.slow
 def test_a_riden_that_runs_out_of_input_ends_the_climb_there(input_v, input_ohm):
     bench = Bench("riden")

@@ -3,6 +3,8 @@
 import math
 import struct
 
+import numpy as np
+
 from drivers.instruments.emulators.module import BenchModule
 from drivers.instruments.emulators.supply import SupplyDevice
 
@@ -42,11 +44,11 @@ class RidenDevice(SupplyDevice):
         self._others: dict[int, int] = {}
         self._frame, self._heard_s, self._replied_s = b"", -math.inf, -math.inf
 
-    def _input_v(self) -> float:
-        return self.input_v - self.input_ohm * self.meter_a
-
     def _reach_v(self) -> float:
-        return self._input_v() / 1.1 - 1.5
+        """It steps down, to its input / 1.1 − 1.5 V, and its input sags with the current."""
+        curve = self.module.curve()
+        needed_v = 1.1 * (curve.voltage_v + 1.5) - self.input_ohm * curve.current_a
+        return float(np.interp(self.input_v, needed_v, curve.voltage_v))
 
     def write(self, data: bytes, unseen_s: float = 0.0) -> None:
         if self.time_s - self._heard_s > FRAME_GAP_S + unseen_s:
@@ -82,9 +84,10 @@ class RidenDevice(SupplyDevice):
     def _registers(self) -> dict[int, int]:
         volts = {8: self.set_v, 10: self.meter_v, 82: self.trip_v}
         amps = {9: self.set_a, 11: self.meter_a, 83: self.trip_a}
+        input_v = self.input_v - self.input_ohm * self.meter_a
         centiwatts = round(100 * self.meter_v * self.meter_a)
         return {
-            **{0: self.code, 2: 1, 3: 140, 5: 25, 14: round(100 * self._input_v())},
+            **{0: self.code, 2: 1, 3: 140, 5: 25, 14: round(100 * input_v)},
             **{register: round(value / self.step_v) for register, value in volts.items()},
             **{register: round(value / self.step_a) for register, value in amps.items()},
             12: centiwatts >> 16,
