@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 PYTEST := $(BIN)/python -m pytest -q -n auto --dist worksteal
 
-.PHONY: demo quick test campaigns lint validate bench docs clean
+.PHONY: demo quick test campaigns mutants lint validate bench docs clean
 
 demo: $(VENV)/.run
 	$(BIN)/pcs-sim simulate
@@ -14,6 +14,9 @@ test: $(VENV)/.test
 
 campaigns: $(VENV)/.test
 	$(PYTEST) -m campaign
+
+mutants: $(VENV)/.test
+	$(BIN)/python -m tools.mutants
 
 quick: lint
 	$(PYTEST) -m "not slow and not campaign"

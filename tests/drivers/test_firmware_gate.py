@@ -7,6 +7,7 @@ import pytest
 
 from drivers.emulator.emulator import Cable
 from drivers.firmware import protocol
+from hal import Denied
 from pcs_sim.backends.emulated import make_emulator
 from tests.support import sites
 from tests.support.virtual import Virtual
@@ -208,3 +209,22 @@ def test_an_sw1_that_stays_in_a_fails_the_turn_but_not_generation():
     list(site.controller().diagnose_now())
     assert "SW1" in site.store.latest()[0].turn.failure
     assert (site.hardware.latched, site.plant.sw3, site.plant.sw2_on) == (None, ["o"], True)
+
+
+def test_a_rig_that_cannot_see_the_arrays_current_opens_nothing():
+    site = Virtual("demo", [{"kind": "welded_relay", "contact": "sw1"}], 1000)
+    site.port.sleep(1)
+    site.rig.link.ask("ROUT:SW1 B")
+    site.port.sleep(0.1)
+    with pytest.raises(Denied, match="SW1 has not followed"):
+        site.rig.link.ask("ROUT:SW2 OFF")
+    site.port.sleep(0.1)
+    assert (site.plant.sw2_on, site.plant.abuses) == (True, [])
+
+
+def test_a_hurried_reading_is_of_the_circuit_as_it_will_be():
+    host = Careless("roof", 1000)
+    assert host.say("ROUT:SW1 B") == "OK"
+    assert [float(value) for value in host.say("MEAS?").split(",")] == pytest.approx(
+        [0, 0], abs=0.1
+    )
