@@ -1,10 +1,11 @@
 """Which of a table's columns are voltage and current."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import permutations
 
 import numpy as np
 
+from pcs_sim.analysis import padding
 from pcs_sim.files.headings import FIGURES, TRANSLATED, words_of
 from pcs_sim.files.options import ReadOptions, Unreadable
 from pcs_sim.files.table import Table
@@ -49,24 +50,36 @@ def choose_pairs(table: Table, options: ReadOptions) -> list[Pair]:
     if len(volts) == 1:
         return [Pair(volts[0], k, table.names[k]) for k in amps]
     rests = [[table.headings[k].rest for k in found] for found in (volts, amps)]
-    if (
-        len(volts) == len(amps)
-        and len(set(rests[0])) == len(volts)
-        and set(rests[0]) == set(rests[1])
-    ):
-        return [
-            Pair(v, amps[rests[1].index(rest)], " ".join(rest))
-            for v, rest in zip(volts, rests[0], strict=True)
-        ]
-    if len(volts) == len(amps) and rests[0] == rests[1]:
+    if rests[0] == rests[1] and len(set(rests[0])) < len(volts):
         return [Pair(v, a, _title(table, v, a)) for v, a in zip(volts, amps, strict=True)]
-    bare = [[k for k in found if not table.headings[k].rest] for found in (volts, amps)]
-    if [len(found) for found in bare] == [1, 1]:
-        (v,), (a,) = bare
-        note = f'Of several such columns, "{table.names[v]}" and "{table.names[a]}" were read.'
+    # "Dark voltage" goes with "Dark current".
+    pairs = [
+        Pair(v, amps[rests[1].index(rest)], " ".join(rest))
+        for v, rest in zip(volts, rests[0], strict=True)
+        if rests[0].count(rest) == rests[1].count(rest) == 1
+    ]
+    paired = {k for pair in pairs for k in (pair.voltage, pair.current)}
+    if pairs and (odd := [k for k in sorted(volts + amps) if k not in paired]):
+        note = f"Of several such columns, {_quoted(table, odd)} had no partner and took no part."
+        return [replace(pair, note=note) for pair in pairs]
+    if pairs:
+        return pairs
+    changing = [[k for k in found if _changes(table, k, options)] for found in (volts, amps)]
+    if [len(found) for found in changing] == [1, 1]:
+        (v,), (a,) = changing
+        note = f"Of several such columns, only {_quoted(table, [v, a])} change, and were read."
         return [Pair(v, a, note=note)]
-    listed = ", ".join(f'"{table.names[k]}"' for k in sorted(volts + amps)[:6])
+    listed = _quoted(table, sorted(volts + amps))
     raise Unreadable(f"which of {listed} belong together is ambiguous; {SETTLE}")
+
+
+def _quoted(table: Table, columns: list[int]) -> str:
+    return ", ".join(f'"{table.names[k]}"' for k in columns[:6])
+
+
+def _changes(table: Table, index: int, options: ReadOptions) -> bool:
+    values = table.values(index, options.decimal)
+    return len(np.unique(values[np.isfinite(values)])) > 1
 
 
 def _title(table: Table, *columns: int) -> str:
@@ -151,6 +164,8 @@ def _is_product(a: Array, b: Array, c: Array) -> bool:
 
 def looks_like_a_curve(voltage_v: Array, current_a: Array) -> bool:
     """Whether the flat end is flatter than the steep end is steep, both on a scale of 1."""
+    kept = ~padding(voltage_v, current_a)
+    voltage_v, current_a = voltage_v[kept], current_a[kept]
     if len(voltage_v) < 5 or voltage_v.max() < -2 * voltage_v.min():
         return False
     order = np.argsort(voltage_v)

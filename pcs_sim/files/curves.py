@@ -2,21 +2,26 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import numpy as np
 
-from pcs_sim.analysis import FEWEST_POINTS, median
+from pcs_sim.analysis import FEWEST_POINTS, padding
+from pcs_sim.files.blocks import Claim
 from pcs_sim.files.columns import Pair, choose_pairs
 from pcs_sim.files.entry import Entry, LeftOut, Reading
 from pcs_sim.files.evening import LABELS, evening_entries
+from pcs_sim.files.grid import Grid
+from pcs_sim.files.headings import ELECTRICAL
 from pcs_sim.files.labels import Labels, groups, merge_spellings, read_labels, rows_of
 from pcs_sim.files.metadata import Metadata
 from pcs_sim.files.options import ReadOptions, Unreadable
+from pcs_sim.files.other_columns import read_pairs
 from pcs_sim.files.points import Points, read_points
 from pcs_sim.files.stamps import DATE, NO_ZONE, stamp_of
-from pcs_sim.files.statements import meaning
+from pcs_sim.files.statements import meaning, typical
 from pcs_sim.files.table import Table
+from pcs_sim.files.text import Lines
 from pcs_sim.values import Array, Mask, Recording, Sweep
 
 FEWEST_IN_A_RUN = 10
@@ -35,18 +40,42 @@ def table_entries(table: Table, options: ReadOptions, left_out: LeftOut) -> Iter
     numbers = [k for pair in pairs for k in (pair.voltage, pair.current)]
     texts = [k for role in LABELS for k in table.with_role(role)[:1]]
     table.read_ahead(numbers + table.with_role("time")[:1] * is_evening, texts * is_evening)
-    for pair in pairs:
-        points = read_points(table, pair, options, len(pairs) == 1)
-        if is_evening:
+    lines = table.lines
+    if is_evening:
+        for pair in pairs:
+            points = read_points(table, pair, options, len(pairs) == 1)
             yield from evening_entries(table, points, options, left_out)
-        else:
+    else:
+        read = read_pairs(table, pairs, options)
+        for pair, points in read:
+            numbers += [pair.voltage, pair.current]
             yield from _curves(table, pair, points, options, left_out)
+        if len(read) > 1:  # None of several curves answers for the rows below its own end.
+            lines = lines[: max(np.flatnonzero(p.whole).max(initial=0) for _, p in read) + 1]
+    left_out.claims += _claims(table, lines, set(numbers))
 
 
-def curve_entry(name: str, sweep: Sweep, points: Points, metadata: Metadata, place: str) -> Entry:
+def _claims(table: Table, lines: Lines, used: set[int]) -> list[Claim]:
+    """A column with a heading, in the same block as a curve, says something of that curve."""
+    if table.held is not None:
+        return [Claim(table.grid, np.array(table.rows, dtype=np.int32))]
+    columns = set(used)
+    for is_named, places in groupby(range(len(table.names)), lambda k: bool(table.names[k])):
+        if is_named and used & (block := set(places)):
+            columns |= block
+    # Voltages and currents that are left over have a note of their own.
+    columns.update(k for k, heading in enumerate(table.headings) if heading.role in ELECTRICAL)
+    unread = np.array(table.unread, dtype=np.int32)
+    return [Claim(table.grid, lines, columns), Claim(table.grid, unread, columns)]
+
+
+def curve_entry(
+    name: str, sweep: Sweep, points: Points, metadata: Metadata, grid: Grid, line: int
+) -> Entry:
     info, facts = metadata.info(name, sweep)
     recording = Recording(name, (sweep,), info, notes=(*points.notes, *points.left_out, *facts))
-    return Entry(recording, metadata.time(name), Reading(*points.columns, place, points.left_out))
+    reading = Reading(*points.columns, grid.where(line), points.left_out, sheet=grid.sheet)
+    return Entry(recording, metadata.time(name), reading)
 
 
 def _curves(
@@ -70,18 +99,17 @@ def _curves(
             left_out.add(TOO_FEW, len(lines), f"{table.grid.where(int(lines[0]))}{named}")
             continue
         readings = {heading: values[rows] for heading, values in conditions.items()}
-        for run in _runs(voltage_v):
+        for run in _runs(voltage_v, current_a):
             metadata = table.metadata.snapshot()
             metadata.warnings += tuple(spellings)
             for heading, values in readings.items():
-                if (known := np.isfinite(values[run])).any():
-                    metadata.state(heading, f"{median(values[run][known]):.6g}")
+                metadata.state(heading, typical(heading, values[run]))
             sweep = Sweep("curve", voltage_v[run], current_a[run])
             line, time = int(lines[run][0]), None
             if clock:
                 time = stamp_of(table.names, table.grid.row(line), metadata.zone)[1]
                 metadata.warnings += (NO_ZONE,) * (time is None)
-            entry = curve_entry(name, sweep, points, metadata, table.grid.where(line))
+            entry = curve_entry(name, sweep, points, metadata, table.grid, line)
             yield replace(entry, time=time or entry.time)
 
 
@@ -126,7 +154,16 @@ def _fill_blanks(labels: Labels) -> bool:
     return bool(np.median(sizes[sizes > 0]) >= FEWEST_POINTS and sizes[labels.codes[0]] > 1)
 
 
-def _runs(voltage_v: Array) -> list[slice]:
+def _runs(voltage_v: Array, current_a: Array) -> list[slice]:
+    """Padding stays with the sweep before it. The analysis drops it, and says so."""
+    if not (padded := padding(voltage_v, current_a)).any():
+        return _sweeps(voltage_v)
+    kept = np.flatnonzero(~padded)
+    starts = [int(kept[run.start]) for run in _sweeps(voltage_v[kept])[1:]]
+    return [slice(a, b) for a, b in pairwise([0, *starts, len(voltage_v)])]
+
+
+def _sweeps(voltage_v: Array) -> list[slice]:
     """Split where the voltage starts over. Shuffled rows jump too, but leave no orderly runs."""
     if len(voltage_v) < 2 * FEWEST_IN_A_RUN:
         return [slice(None)]

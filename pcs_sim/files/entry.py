@@ -1,8 +1,13 @@
 """What reading a file gives: its recordings, and an account of how each was read."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
 
+from pcs_sim.files.blocks import Claim
+from pcs_sim.files.grid import Grid
+from pcs_sim.files.options import Unreadable
 from pcs_sim.values import Recording
 
 
@@ -13,6 +18,7 @@ class Reading:
     place: str  # Where in the file the first point is.
     left_out: tuple[str, ...] = ()  # These are among the recording's notes too.
     layout: str = ""
+    sheet: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,9 +34,23 @@ class Entry:
 
 @dataclass
 class LeftOut:
-    """Counts the rows that take no part, by their reason."""
+    """Counts the rows that take no part, by their reason, and keeps track of those that do."""
 
     counts: dict[tuple[str, str], tuple[int, str]] = field(default_factory=dict)
+    claims: list[Claim] = field(default_factory=list)
+    refusals: list[Unreadable] = field(default_factory=list)
+
+    @contextmanager
+    def sheet_may_fail(self, grid: Grid) -> Iterator[None]:
+        """One sheet that cannot be read is counted, and does not stop a workbook's others."""
+        try:
+            yield
+        except Unreadable as error:
+            if not grid.sheet:
+                raise
+            self.refusals.append(error)
+            self.claims.append(Claim(grid, grid.lines()))
+            self.add(f'called "{grid.sheet}" could not be read', 1, str(error), "sheet")
 
     def add(self, reason: str, count: int, where: str, noun: str = "row") -> None:
         so_far, first = self.counts.get((reason, noun), (0, where))

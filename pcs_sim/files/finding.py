@@ -1,7 +1,7 @@
 """Finding the tables in a grid: under headings, beside them, or with none at all."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from itertools import zip_longest
 
@@ -19,6 +19,7 @@ from pcs_sim.files.units import unit_of
 FEWEST_ROWS = 3
 FEWEST_IN_A_ROW = 5
 SAMPLED_ROWS = 500
+MOST_MIXED = 2000  # Rows with numbers that are tried as headings.
 _SWITCHED_OFF = re.compile(
     r'["\s]*#[^:=]*\d[^:=]*[,;\s|\x1f][-+"\s]*[\d.,]+\S*\s*'
 )  # A row made a comment.
@@ -28,13 +29,12 @@ _TOTAL = re.compile(r"(grand )?(total|sum|summe|average|avg|mean|合計|平均)s
 def below(grid: Grid, start: int, end: int, names: list[str], metadata: Metadata) -> Table:
     """The table in that span of rows, whose columns have those names."""
     lines = grid.lines(start, end)
-    wanted = [k for k, name in enumerate(names) if classify(name).role in ELECTRICAL]
+    wanted = _wanted(names)
     first, last, unread = 0, len(lines), []
     while first < last and not _starts_data(row := grid.row(lines[first]), wanted):
-        units = [unit_of(cell) is not None for cell in row if cell.strip()]
-        if sum(units) >= 2 or all(units):  # Units on a row of their own.
+        if _is_units(row, wanted):
             names = [
-                f"{name} [{unit.strip(' ()[]')}]" if unit.strip() else name
+                f"{name} [{unit.strip(' ()[]')}]" if unit.strip() and not is_number(unit) else name
                 for name, unit in zip_longest(names, row, fillvalue="")
             ]
         else:
@@ -49,6 +49,8 @@ def below(grid: Grid, start: int, end: int, names: list[str], metadata: Metadata
         if end < len(grid) and (line > before + 1 or not _has_number(grid.row(line), wanted)):
             break
         unread.append(line)
+    # A row that is empty under these headings belongs to whatever stands beside them.
+    unread = [line for line in unread if not wanted or _under(grid.row(line), wanted)]
     comments = (np.flatnonzero(grid.kinds[start:end] == COMMENT) + start).tolist()
     unread += [line for line in comments if _SWITCHED_OFF.fullmatch(grid.text.line(line))]
     return Table(grid, names, lines[first:last], metadata, unread=sorted(unread))
@@ -78,8 +80,21 @@ def _has_number(row: list[str], wanted: list[int]) -> bool:
     return any(is_number(row[k]) for k in wanted if k < len(row))
 
 
+def _under(row: list[str], wanted: list[int]) -> list[str]:
+    return [row[k] for k in wanted if k < len(row) and row[k].strip()]
+
+
+def _is_units(row: list[str], wanted: list[int]) -> bool:
+    """Whether the units have a row of their own, whatever stands beside it."""
+    cells = _under(row, wanted) or [cell for cell in row if cell.strip()]
+    units = [unit_of(cell) is not None for cell in cells]
+    return sum(units) >= 2 or all(units)
+
+
 def _starts_data(row: list[str], wanted: list[int]) -> bool:
-    return _numbers_in(row) >= 2 or _has_number(row, wanted[:1])
+    if not wanted:
+        return _numbers_in(row) >= 2
+    return _has_number(row, wanted[:1]) or sum(map(is_number, _under(row, wanted))) >= 2
 
 
 def _is_data(grid: Grid, lines: Lines, at: int, wanted: list[int]) -> bool:
@@ -99,15 +114,57 @@ def _is_heading(row: list[str], options: ReadOptions) -> bool:
         return False
     if options.columns and {c.casefold() for c in options.columns} <= {t.casefold() for t in texts}:
         return True
-    return set(ELECTRICAL) <= {classify(text).role for text in texts} and _numbers_in(row) < 2
+    return set(ELECTRICAL) <= {classify(text).role for text in texts}
+
+
+def _heads_numbers(grid: Grid, line: int) -> bool:
+    """For a heading that has numbers beside it, such as a summary's or another curve's."""
+    row = grid.row(line)
+    wanted = _wanted(row)
+    # In "Voltage, 30, Current, 8" they are labels.
+    if all(_has_number(row, [k + 1]) for k in wanted):
+        return False
+    # A string may well be called "V", and a segment is called "current".
+    rows = map(grid.row, grid.lines(line + 1, line + 6).tolist())
+    return any(sum(map(is_number, _under(below, wanted))) >= 2 for below in rows)
+
+
+def _wanted(names: list[str]) -> list[int]:
+    return [k for k, name in enumerate(names) if classify(name).role in ELECTRICAL]
+
+
+def _end(grid: Grid, names: list[str], later: Iterable[int]) -> int:
+    """A table ends at the next heading over its own columns, and runs past one beside them."""
+    wanted = _wanted(names)
+    for line in later:
+        if not wanted or grid.delimiter == " ":
+            return line
+        if not all(map(is_number, _under(grid.row(line), wanted))):
+            return line
+    return len(grid)
+
+
+def _heading_lines(grid: Grid, options: ReadOptions) -> list[int]:
+    found = {k for k in grid.wordy() if _is_heading(_names(grid, k), options)}
+    mixed = np.flatnonzero(grid.names_both & (grid.kinds == NUMBERS))[:MOST_MIXED].tolist()
+    found.update(k for k in mixed if _heads_numbers(grid, k))
+
+    def gives_units(line: int) -> bool:
+        """A row such as "V, A" would do for a heading, but here it belongs to the one above."""
+        row, above = _names(grid, line), _wanted(_names(grid, line - 1))
+        own = _wanted(row)
+        return bool(own) and all(k in above and unit_of(row[k]) for k in own)
+
+    return [k for k in sorted(found) if k - 1 not in found or not gives_units(k)]
 
 
 def _under_headings(grid: Grid, options: ReadOptions) -> Iterator[Table]:
-    # A string may well be called "V", and a segment is called "current"; a heading has no numbers.
-    starts = [k for k in grid.wordy() if _is_heading(_names(grid, k), options)]
+    starts = _heading_lines(grid, options)
     metadata, read_to, pages = Metadata(), 0, list[Table]()
-    for start, end in zip(starts, [*starts[1:], len(grid)], strict=False):
-        table = below(grid, start + 1, end, _names(grid, start), metadata)
+    for place, start in enumerate(starts):
+        names = _without_facts(grid, start)
+        end = _end(grid, names, (starts[k] for k in range(place + 1, len(starts))))
+        table = below(grid, start + 1, end, names, metadata)
         first = int(table.lines[0]) if len(table.lines) else start
         between = [k for k in grid.lines(read_to, first, COMMENT).tolist() if k != start]
         is_page = (  # A heading repeated at the top of each page.
@@ -119,7 +176,9 @@ def _under_headings(grid: Grid, options: ReadOptions) -> Iterator[Table]:
             continue  # A summary above the curve.
         for k in between:
             metadata.read_line(grid, k)
-        read_to = int(table.lines[-1]) + 1 if len(table.lines) else end
+        if _numbers_in(grid.row(start)):  # A fact may stand beside the headings.
+            metadata.read_line(grid, start)
+        read_to = max(read_to, int(table.lines[-1]) + 1 if len(table.lines) else end)
         if not is_page:
             yield from _joined(pages)
             pages, table.metadata = [], metadata.snapshot()
@@ -139,6 +198,19 @@ def _names(grid: Grid, line: int) -> list[str]:
     return spaced_names(grid.text.line(line), int(width)) or []
 
 
+def _without_facts(grid: Grid, line: int) -> list[str]:
+    """A number among the headings names no column, and nor does its label or its unit."""
+    names = _names(grid, line)
+    rows = (
+        [grid.row(k) for k in grid.lines(line + 1, line + 6).tolist()] if _numbers_in(names) else []
+    )
+    blanked = set()
+    for k in (k for k, name in enumerate(names) if rows and is_number(name)):
+        blanked.add(k)
+        blanked.update(n for n in (k - 1, k + 1) if not any(_has_number(row, [n]) for row in rows))
+    return ["" if k in blanked else name for k, name in enumerate(names)]
+
+
 def _joined(pages: list[Table]) -> Iterator[Table]:
     if len(pages) > 1:
         pages[0].lines = np.concatenate([page.lines for page in pages])
@@ -149,31 +221,34 @@ def _joined(pages: list[Table]) -> Iterator[Table]:
 def _beside_headings(grid: Grid) -> Iterator[Table]:
     """Each curve is a row of voltages and a row of currents."""
     metadata = Metadata()
-    for line, group in _row_groups(grid, metadata):
+    for group in _row_groups(grid, metadata):
         if set(ELECTRICAL) <= {classify(label).role for label in group}:
-            columns = dict(enumerate(group.values()))
-            yield across(grid, line, list(group), columns, metadata.snapshot())
+            lines, cells = zip(*group.values(), strict=True)
+            table = across(grid, lines[0], list(group), dict(enumerate(cells)), metadata.snapshot())
+            table.rows = list(lines)
+            yield table
 
 
-def _row_groups(grid: Grid, metadata: Metadata) -> Iterator[tuple[int, dict[str, list[str]]]]:
+def _row_groups(grid: Grid, metadata: Metadata) -> Iterator[dict[str, tuple[int, list[str]]]]:
+    """Yield rows that belong together: by its label, each one's line and values."""
     wide = np.flatnonzero(grid.widths > FEWEST_IN_A_ROW)[:SAMPLED_ROWS].tolist()
     if not any(classify(_label(grid.row(line))[0]).role in ELECTRICAL for line in wide):
         return
-    first, group = 0, dict[str, list[str]]()
+    group: dict[str, tuple[int, list[str]]] = {}
     for index in range(len(grid)):
         row = grid.row(index)
         is_long = grid.kinds[index] == NUMBERS and _numbers_in(row) >= FEWEST_IN_A_ROW
         label, start = _label(row)
         role = classify(label).role if label and is_long else None
         if label in group or (not is_long and len(group) > 1):
-            yield first, group
+            yield group
             group = {}
         if role in ELECTRICAL:
-            first, group[label] = first if group else index, row[start:]
+            group[label] = index, row[start:]
         elif not is_long and (grid.kinds[index] != NUMBERS or label):
             metadata.read_line(grid, index)
     if group:
-        yield first, group
+        yield group
 
 
 def _label(row: list[str]) -> tuple[str, int]:
@@ -190,9 +265,13 @@ def _without_headings(grid: Grid) -> Iterator[Table]:
     widths = grid.widths[numeric]
     if len(numeric) <= 3 and widths.min() >= FEWEST_IN_A_ROW:
         columns = {k: grid.row(line) for k, line in enumerate(numeric.tolist())}
-        yield across(grid, int(numeric[0]), [], columns, facts_above(grid, int(numeric[0])))
+        table = across(grid, int(numeric[0]), [], columns, facts_above(grid, int(numeric[0])))
+        table.rows = numeric.tolist()
+        yield table
         return
     start, names = int(numeric[0]), []
+    if not _is_title(grid.row(numeric[-1])):  # Then a row of facts with two numbers is no point.
+        start = next(line for line in map(int, numeric) if not _is_title(grid.row(line)))
     above = grid.lines(0, start).tolist()
     while above and _numbers_in(row := grid.row(above[-1])) and not _is_title(row):
         start = above.pop()  # A first row with a slip in it.

@@ -1,6 +1,7 @@
 """A text file or workbook as rows of cells, with no idea yet of what they mean."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -11,16 +12,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pcs_sim.files.delimiter import choose_delimiter
+from pcs_sim.files.headings import ELECTRICAL, classify
 from pcs_sim.files.numbers import is_missing, is_number
 from pcs_sim.files.options import Unreadable
 from pcs_sim.files.text import BLOCK_BYTES, Lines, Text, blocks, column, split
+from pcs_sim.values import Mask
 
 MOST_BYTES = 64_000_000
 MOST_ROWS = 1_500_000
 MOST_CELLS = 10_000_000
 MOST_UNPACKED_BYTES = 256_000_000
 BLANK, COMMENT, WORDS, NUMBERS = range(4)  # A row of NUMBERS holds at least two.
-_ALL_DIGITS_ALIKE = str.maketrans("123456789", "000000000")
+ALL_DIGITS_ALIKE = str.maketrans("123456789", "000000000")
+_LETTER = re.compile(r"[^\W\d_eE]")  # The "V" of "0.5,V", but not the "e" of "1e-3".
 _CELL_END = "\x1f"  # Between a sheet's cells, which are kept as lines of text too.
 _NOT_IN_A_CELL = str.maketrans({_CELL_END: " ", "\n": " ", "\r": " ", "\0": " ", '"': "'"})
 
@@ -33,6 +37,7 @@ class Grid:
     delimiter: str
     kinds: NDArray[np.uint8]
     widths: NDArray[np.int32]  # Up to each row's last cell that is not empty.
+    names_both: Mask  # The rows with one cell that names a voltage and one that names a current.
     sheet: str = ""
 
     def __len__(self) -> int:
@@ -77,15 +82,24 @@ def read_grids(data: bytes) -> list[Grid]:
 def _scanned(text: Text, delimiter: str, sheet: str = "") -> Grid:
     """Lines that differ only in their digits are of one kind, so each shape is looked at once."""
     kinds, widths = np.zeros(len(text), np.uint8), np.zeros(len(text), np.int32)
-    at = 0
+    names_both, at = np.zeros(len(text), bool), 0
     for run in text.runs(np.arange(len(text), dtype=np.int32)):
-        shapes = run.translate(_ALL_DIGITS_ALIKE).split("\n")
+        shapes = run.translate(ALL_DIGITS_ALIKE).split("\n")
         places = {shape: k for k, shape in enumerate(set(shapes))}
-        found = np.array([_kind_and_width(split(shape, delimiter)) for shape in places])
+        found = np.array([_described(shape, delimiter) for shape in places])
         rows = found[np.fromiter(map(places.__getitem__, shapes), np.intp, len(shapes))]
-        kinds[at : at + len(rows)], widths[at : at + len(rows)] = rows.T
+        here = slice(at, at + len(rows))
+        kinds[here], widths[here], names_both[here] = rows.T
         at += len(rows)
-    return Grid(text, delimiter, kinds, widths, sheet)
+    return Grid(text, delimiter, kinds, widths, names_both, sheet)
+
+
+def _described(line: str, delimiter: str) -> tuple[int, int, bool]:
+    row = split(line, delimiter)
+    kind, width = _kind_and_width(row)
+    words = [cell for cell in row if cell[:1] not in "0-+"] if _LETTER.search(line) else []
+    roles = {classify(cell).role for cell in words if len(cell) < 100}
+    return kind, width, roles.issuperset(ELECTRICAL)
 
 
 def _kind_and_width(row: list[str]) -> tuple[int, int]:

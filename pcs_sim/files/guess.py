@@ -1,6 +1,5 @@
 """The general reader, for a file that is in no format that we know by its signature."""
 
-from collections.abc import Iterator
 from itertools import chain
 
 from pcs_sim.analysis import FEWEST_POINTS
@@ -17,29 +16,32 @@ from pcs_sim.files.table import Table
 MOST_FACT_ROWS = 500
 
 
-def guess(grids: list[Grid], options: ReadOptions, left_out: LeftOut) -> Iterator[Entry]:
+def guess(
+    grids: list[Grid], options: ReadOptions, left_out: LeftOut, only_named: bool = False
+) -> list[Entry]:
+    """only_named is for the sheets that are left beside those in a known format."""
     sheets = [(grid, find_tables(grid, options)) for grid in grids]
     firsts = [(first, rest) for _, rest in sheets if (first := next(rest, None))]
-    if not firsts:
+    if not firsts and not only_named:
         raise Unreadable("no table of voltage and current was found")
     # Beside a table with headings, a sheet of other numbers is a summary and not a curve.
     named = [(t, rest) for t, rest in firsts if t.is_labelled or _is_asked_for(t, options)]
+    if only_named and not named:
+        return []
     wanted = named or [(t, rest) for t, rest in firsts if _is_mostly_numbers(t.grid)] or firsts
     others = [grid for grid in grids if not any(grid is table.grid for table, _ in wanted)]
-    for grid in others:
-        if _is_mostly_numbers(grid):
-            lines = grid.lines(least=NUMBERS)
-            left_out.add("stood on a sheet with no curve", len(lines), grid.where(int(lines[0])))
-    count = 0
+    entries = []
     for first, rest in wanted:
         elsewhere = _facts_on(others, first.grid.sheet)
-        for table in chain([first], rest):
-            table.metadata = table.metadata.over(elsewhere)
-            for entry in table_entries(table, options, left_out):
-                count += 1
-                yield entry
-    if not count:
+        with left_out.sheet_may_fail(first.grid):
+            found: list[Entry] = []
+            for table in chain([first], rest):
+                table.metadata = table.metadata.over(elsewhere)
+                found += table_entries(table, options, left_out)
+            entries += found
+    if not (entries or only_named or left_out.refusals):
         raise Unreadable(_why_nothing(table))
+    return entries
 
 
 def _is_asked_for(table: Table, options: ReadOptions) -> bool:
@@ -60,7 +62,7 @@ def _facts_on(grids: list[Grid], sheet: str) -> Metadata:
     for grid in grids:
         labels: list[str] = []
         lines = grid.lines(least=COMMENT)[:MOST_FACT_ROWS].tolist()
-        for line, after in zip(lines, [*lines[1:], None], strict=True):
+        for line, after in zip(lines, [*lines[1:], None], strict=False):
             row = [cell.strip() for cell in grid.row(line)]
             if grid.kinds[line] == WORDS and not any(map(is_number, row)):
                 labels = row if any(map(meaning, row)) and after == line + 1 else []

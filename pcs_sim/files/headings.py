@@ -33,7 +33,9 @@ NOT_A_TRACE = FIGURES | _set(
     "nominal coefficient ref reference monitor sensor leerlaufspannung kurzschlussstrom leerlauf "
     "abierto cortocircuito sd std error 開放 短絡 最大"
 )
-TRANSLATED = _set("stc corr corrected translated fit fitted model korr corregida 換算")
+TRANSLATED = _set(
+    "stc corr corrected translated fit fitted model pseudo sunsvoc korr corregida 換算"
+)
 _PER_AREA = re.compile(r"\bj(sc|ext|ph|meas)?\b|dens|dichte|密度")
 _SPELLED_OUT = _set("volt volts amp amps ampere amperes amperios")
 # Where a unit may stand, surest first: in brackets, with its prefix anywhere, or at the end.
@@ -51,7 +53,10 @@ _STRANGE = re.compile(
 )
 _JAPANESE = re.compile("電圧|電流|密度|開放|短絡|最大|換算|時間|ストリング|曲線")
 _QUANTITY = re.compile(r"temp|irr|power|leistung|potencia|area|rate|speed|effic")
-_JOINED = re.compile(r"\b([vuij])(dark|light|fwd|rev|forward|reverse|raw)\b")
+# A letter for the quantity, joined to where or how it was measured: "Vload", "Idark".
+_JOINED = re.compile(
+    r"\b([vuij])(dark|light|fwd|rev|forward|reverse|raw|load|out|cell|mod|module|panel|dut|dc)\b"
+)
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+")
 
 
@@ -131,7 +136,8 @@ def classify(cell: str) -> Heading:
         words += words_of(written)
         unit = Unit(role) if _SPELLED_OUT.intersection(words) and not is_density else None
     elif unit and not electrical and (unit.role != "time" or not roles):
-        return Heading(unit.role, unit, tuple(words), by_unit_alone=True, is_density=is_density)
+        rest = () if written == text else tuple(words)
+        return Heading(unit.role, unit, rest, by_unit_alone=True, is_density=is_density)
     elif roles and not electrical and len(words) <= 3:
         role = min(roles, key=list(WORDS).index)
         if role != "time" and _QUANTITY.search(" ".join(words)):  # "Module temperature".

@@ -9,7 +9,7 @@ from statistics import fmean
 from zoneinfo import ZoneInfo
 
 from pcs_sim.files.grid import Grid
-from pcs_sim.files.numbers import parse_one
+from pcs_sim.files.numbers import is_number, parse_one
 from pcs_sim.files.options import Unreadable
 from pcs_sim.files.statements import HELPERS, RANGES, RATINGS, VALUE, Statement, checked, stated
 from pcs_sim.files.units import Unit, unit_of
@@ -53,8 +53,11 @@ class Metadata:
         for place, cell in enumerate(cells[:40]):
             pair = _PAIR.fullmatch(cell)
             label, value = (pair["key"], pair["value"].strip()) if pair else (cell, "")
-            following = [*cells[place + 1 : place + 3], "", ""]
-            label, value, unit = label.lstrip("# "), value or following[0], following[not value]
+            following = [*filter(None, [value, *cells[place + 1 : place + 4]]), "", "", ""]
+            value, unit, beyond = following[:3]
+            label = label.lstrip("# ")
+            if len(unit) == 1 and is_number(beyond):  # A letter with a value of its own is a label.
+                unit = ""
             is_own = place == 0 and label.strip().lower() in RANGES
             if not (is_own and self._read_own(label, value, where)):
                 self.state(label, value, unit)
@@ -116,11 +119,11 @@ class Metadata:
 
     def value(self, key: str) -> tuple[float | None, str]:
         """Return what the plain statements of a key agree on, and a note that says so."""
-        said = self.statements.get(key, ())
+        said = tuple(s for s in self.statements.get(key, ()) if s.value is not None)
         said = tuple(s for s in said if s.is_specific) or said
         if not said:
             return None, ""
-        values = [s.value for s in said]
+        values = [s.value for s in said if s.value is not None]
         room = {"module_temperature_c": AGREE_K, "irradiance_w_m2": AGREE_RATIO * max(values)}
         if max(values) - min(values) > room.get(key, 0.0):
             return None, f"The file gives more than one value for {key}, so none was used."
@@ -133,7 +136,10 @@ class Metadata:
         own = {**self.own, **self.by_string.get(string, {})}
         found = {k: self.value(k) for k in self.statements if k not in own and k not in HELPERS}
         values = {key: value for key, (value, _) in found.items() if value is not None}
-        notes = [note for key, (_, note) in found.items() if key not in RATINGS]
+        # Ratings that can be used get one note for them all.
+        notes = [n for k, (value, n) in found.items() if n and (k not in RATINGS or value is None)]
+        for key in sorted(self.statements.keys() - own.keys()):
+            notes += [s.why_dropped for s in self.statements[key] if s.value is None][:1]
         if rated := {key: values.pop(key) for key in RATINGS if key in values}:
             rated, note = self._for_the_string(rated, curve)
             values |= rated

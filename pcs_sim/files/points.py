@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pcs_sim.analysis import padding
 from pcs_sim.files.columns import Pair
 from pcs_sim.files.entry import LeftOut
 from pcs_sim.files.headings import Heading
@@ -65,7 +66,10 @@ def read_points(table: Table, pair: Pair, options: ReadOptions, is_alone: bool =
     for values, most, unit in ((voltage_v, MOST_VOLTS, "V"), (current_a, MOST_AMPS, "A")):
         wild = whole & ((values > most) | (values < -most))
         # A few wild values are an instrument's code for overflow. Many are in another unit.
-        coded = wild & ((values >= OVERFLOW) | (values <= -OVERFLOW) | (values == -9999))
+        coded = wild
+        if wild.any():
+            coded = (np.abs(values) >= OVERFLOW) | (np.abs(values) == 9999)
+            coded |= padding(voltage_v, current_a)
         if (wild & ~coded).sum() > max(1, 0.02 * whole.sum()):
             raise Unreadable(
                 f"values up to {np.abs(values[wild]).max():.3g} cannot be in {unit}; "
@@ -141,6 +145,7 @@ def _assumed_unit(
 ) -> tuple[Unit, str]:
     """Choose a unit for a current that has none, and say so unless only amps make sense."""
     usable = whole & (np.abs(current) < OVERFLOW) & (np.abs(voltage_v) < OVERFLOW)
+    usable &= ~padding(voltage_v, current)
     every = len(usable) // MOST_SAMPLED + 1
     volts, sizes = (
         np.abs(v[usable if usable.any() else whole][::every]) for v in (voltage_v, current)
@@ -196,7 +201,11 @@ def _check_width(table: Table) -> None:
     if grid.delimiter != "," or not width or table.held is not None:
         return
     for line in table.lines[grid.widths[table.lines] > width][:1000].tolist():
-        if any(cell.strip().isdecimal() for cell in grid.row(line)[width:]):
+        row = [cell.strip() for cell in grid.row(line)]
+        start = next(k for k, cell in enumerate(row) if cell)
+        # What follows an empty cell is a remark beside the table.
+        end = row.index("", start) if "" in row[start:] else len(row)
+        if any(cell.isdecimal() for cell in row[width:end]):
             raise Unreadable(
                 f"{grid.where(line)} has more values than there are headings. If the commas "
                 "are also decimal marks, save the file with semicolons between the columns"

@@ -4,8 +4,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from pcs_sim.errors import InputError
+from pcs_sim.files.blocks import unused_blocks
 from pcs_sim.files.entry import Entry, LeftOut
-from pcs_sim.files.formats import FORMATS
+from pcs_sim.files.formats import FORMATS, HT_WORKBOOK, ht
 from pcs_sim.files.grid import MOST_BYTES, Grid, read_grids
 from pcs_sim.files.guess import guess
 from pcs_sim.files.options import ReadOptions, Unreadable
@@ -29,26 +30,64 @@ def read_data(data: bytes, options: ReadOptions) -> list[Entry]:
     if is_pan(data):
         raise Unreadable("this describes a module and holds no curve; name it with --module")
     grids, left_out = read_grids(data), LeftOut()
-    known = ((name, read(grids, options, left_out)) for name, read in FORMATS.items() if grids)
-    layout, entries = next(((name, found) for name, found in known if found), ("", None))
-    if not entries:
-        entries = list(guess(grids, options, left_out))
-        is_evening = not entries[0].recording.of("curve")
-        layout = "Evening file" if is_evening else f"General table{_separator(grids[0])}"
-    layout += f", {'xlsx' if grids[0].sheet else grids[0].text.encoding.removesuffix('-sig')}"
-    names, lost = [entry.recording.name for entry in entries], left_out.notes()
-    guessed = grids[0].text.encoding == "cp1252" and not "".join(names).isascii()
-    shared = (*lost, *[GUESSED_LETTERS] * guessed)
-    are_distinct = all(names) and len(set(names)) == len(names)
-    for k, entry in enumerate(entries):
-        assert entry.reading is not None
-        name = names[k] if are_distinct else f"{names[k]} ({k + 1})" if names[k] else str(k + 1)
+    if grids and (broken := grids[0].text.broken_lines):
+        left_out.add("had been cut off, as by a power cut,", len(broken), grids[0].where(broken[0]))
+    entries = _entries(grids, options, left_out)
+    for grid in grids:
+        for block in unused_blocks(grid, left_out.claims):
+            left_out.add("lay outside every curve", block.numbers, block.place, "number")
+    encoding, lost = grids[0].text.encoding, left_out.notes()
+    names = _distinct_names(entries)
+    guessed = [GUESSED_LETTERS] if encoding == "cp1252" and not "".join(names).isascii() else []
+    container = "xlsx" if grids[0].sheet else encoding.removesuffix("-sig")
+    for k, (name, entry) in enumerate(zip(names, entries, strict=True)):
+        reading = entry.reading
+        assert reading is not None
         entries[k] = Entry(
-            replace(entry.recording, name=name, notes=(*shared, *entry.recording.notes)),
+            replace(entry.recording, name=name, notes=(*lost, *guessed, *entry.recording.notes)),
             entry.time,
-            replace(entry.reading, layout=layout, left_out=(*lost, *entry.reading.left_out)),
+            replace(
+                reading,
+                layout=f"{reading.layout}, {container}",
+                left_out=(*lost, *reading.left_out),
+            ),
         )
     return entries
+
+
+def _entries(grids: list[Grid], options: ReadOptions, left_out: LeftOut) -> list[Entry]:
+    """Each sheet may be in a format of its own. The general reader takes those that are left."""
+    if entries := ht.read(grids, options, left_out) or []:
+        return _laid_out(entries, HT_WORKBOOK)
+    left = []
+    for grid in grids:
+        with left_out.sheet_may_fail(grid):
+            known = ((layout, read(grid, options, left_out)) for layout, read in FORMATS.items())
+            if in_format := next((_laid_out(found, name) for name, found in known if found), None):
+                entries += in_format
+            else:
+                left.append(grid)
+    if found := guess(left, options, left_out, only_named=bool(entries or left_out.refusals)):
+        is_evening = not found[0].recording.of("curve")
+        layout = "Evening file" if is_evening else f"General table{_separator(grids[0])}"
+        entries += _laid_out(found, layout)
+    if not entries:
+        raise left_out.refusals[0]
+    return entries
+
+
+def _laid_out(entries: list[Entry], layout: str) -> list[Entry]:
+    return [replace(e, reading=e.reading and replace(e.reading, layout=layout)) for e in entries]
+
+
+def _distinct_names(entries: list[Entry]) -> list[str]:
+    names = [entry.recording.name for entry in entries]
+    sheets = [entry.reading.sheet if entry.reading else "" for entry in entries]
+    with_sheets = [f"{sheet} {name}".strip() for sheet, name in zip(sheets, names, strict=True)]
+    for tried in (names, with_sheets):
+        if all(names) and len(set(tried)) == len(tried):
+            return tried
+    return [f"{name} ({k})" if name else str(k) for k, name in enumerate(names, 1)]
 
 
 def _separator(grid: Grid) -> str:

@@ -5,10 +5,14 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
+import numpy as np
+
+from pcs_sim.analysis import median
+from pcs_sim.files.fact_units import conversion
 from pcs_sim.files.headings import words_of
 from pcs_sim.files.numbers import parse_one
 from pcs_sim.files.options import AREA_CM2
-from pcs_sim.files.units import SQUARES_CM2
+from pcs_sim.values import Array, Mask
 
 RANGES: dict[str, tuple[float, float]] = {
     "cells": (1, 20000),
@@ -22,6 +26,9 @@ RANGES: dict[str, tuple[float, float]] = {
     "capacitance_f": (1e-7, 10),
 }
 HELPERS = {"area_cm2": AREA_CM2, "modules": (1, 100)}  # These only help to read the others.
+# An input with no sensor on it reads exactly 0, and a DS18B20 that has not measured reads 85.
+# The other usual codes, such as −127 and 9999, are out of range.
+FILLERS = {"module_temperature_c": (0.0, 85.0), "irradiance_w_m2": (0.0,)}
 COUNTS = ("cells", "bypass_diodes", "modules")
 RATINGS = {
     "isc_stc_a": r"\bi ?sc\b|short circuit",
@@ -32,6 +39,8 @@ RATINGS = {
 VALUE = re.compile(
     r"\s*([-+−]?\d+(?:[.,\u00a0\u202f]\d+)*(?:[eE][-+]?\d+)?)\s*([^\d\W_].{0,9}|[°℃(\[].{0,9})?"
 )
+_STARTS_AS_A_NUMBER = re.compile(r"[-+−]?\d[^_]*$")  # "25 ± 2", but not "auto" or "2_temp".
+_THOUSANDS_OR_NOT = re.compile(r"1[.,]\d{3}")  # "1,012" is full sun, or almost none.
 _COUNT = r"(number|no|num|numero|anzahl) (of |de |der )?"
 _MEANINGS = {
     "cells": rf"^({_COUNT})?(cells|celdas|celulas|zellen)( (in|en) (series?|reihe))?$"
@@ -57,9 +66,10 @@ _OF_THE_MODULE = re.compile(r"mod|cell|zell|panel|sample|\bg?poa\b|plane|モジ�
 @dataclass(frozen=True)
 class Statement:
     key: str
-    value: float
+    value: float | None
     label: str
     is_specific: bool  # "Module temperature" counts for more than "Temperature".
+    why_dropped: str = ""  # A note, where there is no value.
 
 
 def checked(key: str, value: float) -> float:
@@ -88,29 +98,41 @@ def meaning(label: str) -> tuple[str, bool] | None:
     return None
 
 
-def stated(label: str, text: str, unit: str = "") -> Statement | None:
-    match = VALUE.fullmatch(text.strip()) or VALUE.fullmatch(unicodedata.normalize("NFKC", text))
-    if match is None or (found := meaning(label)) is None or (value := parse_one(match[1])) is None:
+def stated(label: str, text: str, next_cell: str = "") -> Statement | None:
+    """Return None where nothing is stated, and no value where what is stated cannot be used."""
+    text = text.strip()
+    if (found := meaning(label)) is None or not _STARTS_AS_A_NUMBER.match(text):
         return None
     key, is_specific = found
-    # The next cell is a unit only if it is short: it may as well be the next label.
-    units = f"{label} {match[2] or ''} {unit if len(unit) <= 12 else ''}"
-    units = unicodedata.normalize("NFKC", units).lower()
-    if key == "irradiance_w_m2":
-        scale = 1000 if re.search(r"kw|\bsuns?\b", units) else 10 if "mw/cm" in units else 1
-        if scale == 1 and re.fullmatch(r"1[.,]\d{3}", match[1]):  # Full sun, or almost none.
-            return None
-        value *= scale
-    elif key == "area_cm2":
-        square = re.search(r"(?<![a-z])(cm|mm|m)[^a-z0-9]{0,2}2|sq\.? ?(cm|mm|m)\b", units)
-        value *= SQUARES_CM2[square[1] or square[2]] if square else 1.0
-    elif key in RATINGS:
-        value *= 1e-3 if re.search(r"\bm[va]\b", units) else 1
-    elif key == "module_temperature_c" and re.search(r"(°|deg) ?f|\bf\b|fahrenheit", units):
-        value = (value - 32) / 1.8
-    elif key == "module_temperature_c" and re.search(r"\bk\b|_k\b|kelvin", units):
-        value -= 273.15
+    match = VALUE.fullmatch(text) or VALUE.fullmatch(unicodedata.normalize("NFKC", text))
     try:
-        return Statement(key, checked(key, value), label.strip(), is_specific)
-    except ValueError:
-        return None
+        if match is None or (number := parse_one(match[1])) is None:
+            raise ValueError("it is not one number")
+        scale, offset = conversion(key, label, match[2] or "", next_cell)
+        if key == "irradiance_w_m2" and scale == 1 and _THOUSANDS_OR_NOT.fullmatch(match[1]):
+            raise ValueError("its mark could be a decimal or a thousands mark")
+        if _is_filler(key, np.array(number), np.array(number * scale + offset)):
+            raise ValueError("that is what an absent or failed sensor reads")
+        return Statement(key, checked(key, number * scale + offset), label.strip(), is_specific)
+    except ValueError as error:
+        why = f'"{text[:30]}" for "{label.strip()}" was not used, since {error}.'
+        return Statement(key, None, label.strip(), is_specific, why)
+
+
+def typical(label: str, readings: Array) -> str:
+    """Return a column's median as a file would state it, without a sensor's fillers if it can."""
+    found, readings = meaning(label), readings[np.isfinite(readings)]
+    if found is None or not len(readings):
+        return ""
+    scale, offset = conversion(found[0], label)
+    real = readings[~_is_filler(found[0], readings, readings * scale + offset)]
+    # With its exponent, 1.012 cannot be taken for thousands.
+    return f"{median(real):.5e}" if len(real) else f"{median(readings):g}"
+
+
+def _is_filler(key: str, written: Array, converted: Array) -> Mask:
+    if key not in FILLERS:
+        return np.zeros(written.shape, dtype=bool)
+    low, high = RANGES[key]
+    is_exact = np.isin(written, FILLERS[key]) | np.isin(converted.round(6), FILLERS[key])
+    return np.asarray(is_exact | (converted < low) | (converted > high))

@@ -42,6 +42,7 @@ class Table:
     place: str = ""  # Where those start.
     titles: list[str] = field(default_factory=list)  # The row above the headings.
     unread: list[int] = field(default_factory=list)  # Rows that belong to it and hold no point.
+    rows: list[int] = field(default_factory=list)  # Those that hold the columns, if rows do.
     _values: dict[int, Array] = field(default_factory=dict)  # Read ahead.
     _coders: dict[int, Coder] = field(default_factory=dict)
 
@@ -133,4 +134,4 @@ def across(
             cells.pop()
     count = max(map(len, columns.values()))
     lines = np.full(count, line, dtype=np.int32)
-    return Table(grid, names, lines, metadata, columns, grid.where(line))
+    return Table(grid, names, lines, metadata, columns, grid.where(line), rows=[line])

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pcs_sim.files.options import Unreadable
+from pcs_sim.files.power_cut import erased_as_nuls, mended
 from pcs_sim.system import encoding_of
 
 BLOCK_BYTES = 65_536
@@ -17,25 +18,25 @@ Lines = NDArray[np.int32]  # Rising numbers of lines, from 0.
 _JAPANESE = re.compile("電圧|電流|日射|温度|測定|[ぁ-ヶ]{2}")
 _BRACKETED = re.compile(r"\s+(?=[(\[/])")
 _NOT_PLAIN = '"#([/'  # Between spaces these may join cells.
+_NUL_RUN = re.compile(rb"\0{3,}")  # As in "8.5\0\0\0".
 _LONE_RETURN = re.compile(rb"\r(?!\n)")
 
 
 class Text:
     def __init__(self, data: bytes, most_lines: int) -> None:
+        data = erased_as_nuls(data)
         self.encoding = _encoding(data)
         if self.encoding not in ("utf-8", "utf-8-sig"):
             data = b"".join(part.encode() for part in _decoded(data, self.encoding, "replace"))
         if b"\r" in data and _LONE_RETURN.search(data):
             data = re.sub(rb"\r+\n?", b"\n", data)
-        self.data = data = data.rstrip(b"\0\x1a")
+        if data.count(b"\n") > most_lines:
+            raise Unreadable(f"more than the limit of {most_lines:,} rows")
+        data, self.broken_lines = mended(data)
+        self.data = data
         start = len(codecs.BOM_UTF8) * data.startswith(codecs.BOM_UTF8)
         if not re.compile(rb"\S").search(data, start):
             raise Unreadable("the file is empty")
-        if b"\0" in data:
-            line = data.count(b"\n", 0, data.index(b"\0")) + 1
-            raise Unreadable(f"this is not a text file or an xlsx workbook: line {line} has a NUL")
-        if data.count(b"\n") > most_lines:
-            raise Unreadable(f"more than the limit of {most_lines:,} rows")
         starts = [np.array([start], dtype=np.int32)]
         for at, block in zip(range(0, len(data), BLOCK_BYTES), blocks(data), strict=True):
             ends = np.flatnonzero(np.frombuffer(block, np.uint8) == ord("\n"))
@@ -78,7 +79,8 @@ def _decoded(data: bytes, encoding: str, errors: str) -> Iterator[str]:
 
 
 def _encoding(data: bytes) -> str:
-    encoding = encoding_of(data)
+    # Three NULs in a row are padding or a hole, and no sign of UTF-16.
+    encoding = encoding_of(_NUL_RUN.sub(b"", data[:BLOCK_BYTES]))
     if encoding not in ("utf-8", "utf-8-sig"):
         return encoding
     try:

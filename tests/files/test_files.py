@@ -85,6 +85,10 @@ HALF = "".join(f"{v},{i / 2}\n" for v, i in zip(V, I, strict=True))
 TWO_CURVES = {
     "side by side": "V1,I1,V2,I2\n"
     + "".join(f"{v},{i},{v},{i / 2}\n" for v, i in zip(V, I, strict=True)),
+    "side by side, over a row of units": "Voltage,Current,Voltage,Current\nV,mA,V,mA\n"
+    + "".join(f"{v},{1000 * i},{v},{500 * i}\n" for v, i in zip(V, I, strict=True)),
+    "side by side, under units alone": "V,A,V,A\n"
+    + "".join(f"{v},{i},{v},{i / 2}\n" for v, i in zip(V, I, strict=True)),
     "one voltage": "Voltage,Current sunny,Current dull\n"
     + "".join(f"{v},{i},{i / 2}\n" for v, i in zip(V, I, strict=True)),
     "named": "curve,V,I\n"

@@ -289,10 +289,10 @@ def test_explain_says_how_a_file_was_read(cli, tmp_path):
 
 
 def test_every_format_is_in_the_manual():
-    from pcs_sim.files.formats import FORMATS
+    from pcs_sim.files.formats import FORMATS, HT_WORKBOOK
 
     manual = (ROOT / "docs" / "files.md").read_text(encoding="utf-8")
-    assert [name for name in FORMATS if name not in manual] == []
+    assert [name for name in (*FORMATS, HT_WORKBOOK) if name not in manual] == []
 
 
 ALL = [*LOGGERS.values(), *(text for text, _ in INSTRUMENTS.values())]

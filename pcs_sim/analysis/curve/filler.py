@@ -17,7 +17,7 @@ def padding(voltage_v: Array, current_a: Array) -> Mask:
     """
     repeats = np.zeros(len(voltage_v), dtype=bool)
     repeats[1:] = (voltage_v[1:] == voltage_v[:-1]) & (current_a[1:] == current_a[:-1])
-    if repeats[1:].all():  # A dead string's sweep is not padded; it is all like that.
+    if repeats[1:].all() or not repeats.any():  # A dead string's sweep is one point throughout.
         return np.zeros_like(repeats)
     is_code = voltage_v == current_a
     filler = is_code & np.isin(voltage_v, voltage_v[is_code & repeats])

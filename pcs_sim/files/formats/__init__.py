@@ -1,6 +1,6 @@
 """One small reader for each format that has a signature. They are tried before any guessing.
 
-A reader returns None for a file that is not its own. To add one, list it here and in docs/files.md.
+A reader returns None for a sheet that is not its own. List a new one here and in docs/files.md.
 """
 
 from collections.abc import Callable
@@ -20,9 +20,9 @@ from pcs_sim.files.formats import (
 from pcs_sim.files.grid import Grid
 from pcs_sim.files.options import ReadOptions
 
-Reader = Callable[[list[Grid], ReadOptions, LeftOut], list[Entry] | None]
+Reader = Callable[[Grid, ReadOptions, LeftOut], list[Entry] | None]
+HT_WORKBOOK = "HT Instruments workbook"  # The one format that is spread over several sheets.
 FORMATS: dict[str, Reader] = {
-    "HT Instruments workbook": ht.read,
     "Solmetric PVA export": solmetric.read,
     "Columns named by label lines (LOANA)": label_lines.read,
     "Columns named by unit columns (Keithley buffer)": unit_columns.read,
@@ -33,4 +33,4 @@ FORMATS: dict[str, Reader] = {
     "Rows of voltages and currents in turn": bare_rows.read,
 }
 
-__all__ = ["FORMATS"]
+__all__ = ["FORMATS", "HT_WORKBOOK", "ht"]

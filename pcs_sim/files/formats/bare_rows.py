@@ -23,8 +23,7 @@ FEWEST_IN_A_ROW = 10
 PATTERNS = ((2, 0, 1), (2, 1, 0), (3, 0, 1), (3, 1, 0))
 
 
-def read(grids: list[Grid], options: ReadOptions, left_out: LeftOut) -> list[Entry] | None:
-    grid = grids[0]
+def read(grid: Grid, options: ReadOptions, left_out: LeftOut) -> list[Entry] | None:
     numeric = grid.lines(least=NUMBERS)
     if len(numeric) < 4 or grid.widths[numeric].min() < FEWEST_IN_A_ROW:
         return None

@@ -25,8 +25,7 @@ FEWEST_COUNTED = 10
 ORDERS = ((False, False), (False, True), (True, False), (True, True))
 
 
-def read(grids: list[Grid], options: ReadOptions, left_out: LeftOut) -> list[Entry] | None:
-    grid = grids[0]
+def read(grid: Grid, options: ReadOptions, left_out: LeftOut) -> list[Entry] | None:
     long = ((grid.kinds == NUMBERS) & (grid.widths > 2 * FEWEST_COUNTED)).nonzero()[0]
     samples = [_filled(grid.row(line)) for line in spread(long.tolist())]
     widest = max(samples, key=len, default=[])

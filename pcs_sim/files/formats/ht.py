@@ -10,6 +10,7 @@ from unicodedata import normalize
 
 import numpy as np
 
+from pcs_sim.files.blocks import Claim
 from pcs_sim.files.columns import choose_pairs
 from pcs_sim.files.curves import table_entries
 from pcs_sim.files.entry import Entry, LeftOut
@@ -35,6 +36,7 @@ def read(grids: list[Grid], options: ReadOptions, left_out: LeftOut) -> list[Ent
         return None
     fullest = max(sheets, key=lambda grid: len(grid.lines()))
     blocks, entries = list(_blocks(fullest)), list[Entry]()
+    left_out.claims += [Claim(grid, grid.lines()) for grid in sheets]
     tables = [table for grid in samples for table in find_tables(grid, options)]
     for k, table in enumerate(tables):
         lines, facts = blocks[k] if len(blocks) == len(tables) else ([], {})

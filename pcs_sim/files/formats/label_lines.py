@@ -17,8 +17,8 @@ _LABEL = re.compile(
 )
 
 
-def read(grids: list[Grid], options: ReadOptions, left_out: LeftOut) -> list[Entry] | None:
-    grid, labels, units, last = grids[0], dict[int, str](), dict[int, str](), 0
+def read(grid: Grid, options: ReadOptions, left_out: LeftOut) -> list[Entry] | None:
+    labels, units, last = dict[int, str](), dict[int, str](), 0
     for line in grid.wordy(HEAD_LINES):
         if (match := _LABEL.fullmatch(grid.text.line(line))) and int(match[2]) < MOST_COLUMNS:
             parts = [part.strip(' "') for part in re.split(r"[\t,;\x1f]", match[3])]

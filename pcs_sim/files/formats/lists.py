@@ -27,19 +27,16 @@ _PAIR = re.compile(r"([-+.\d][\w.+-]*)\s*[*,]\s*([-+.\d][\w.+-]*)")
 _SEVERAL = re.compile(r"\d\W+[-+.\d]*\d\W+[-+.\d]")
 
 
-def read(grids: list[Grid], options: ReadOptions, left_out: LeftOut) -> list[Entry] | None:
-    entries = []
-    for grid in grids:
-        # A list of five numbers is long, and the guess at the delimiter may be the list's own.
-        longest = grid.text.line(grid.text.longest())
-        if len(longest) < 8 * FEWEST_POINTS:
-            continue
-        head = list(islice(_records(grid, 0), HEAD_RECORDS))
-        for delimiter in (grid.delimiter,) if grid.sheet else ",;\t|":
-            if found := _heading(head, longest, delimiter):
-                entries += _read(grid, delimiter, *found, options, left_out)
-                break
-    return entries or None
+def read(grid: Grid, options: ReadOptions, left_out: LeftOut) -> list[Entry] | None:
+    # A list of five numbers is long, and the guess at the delimiter may be the list's own.
+    longest = grid.text.line(grid.text.longest())
+    if len(longest) < 8 * FEWEST_POINTS:
+        return None
+    head = list(islice(_records(grid, 0), HEAD_RECORDS))
+    for delimiter in (grid.delimiter,) if grid.sheet else ",;\t|":
+        if found := _heading(head, longest, delimiter):
+            return _read(grid, delimiter, *found, options, left_out)
+    return None
 
 
 def _records(grid: Grid, line: int) -> Iterator[tuple[int, str]]:

@@ -7,6 +7,7 @@ from datetime import tzinfo
 import numpy as np
 
 from pcs_sim.analysis import FEWEST_POINTS
+from pcs_sim.files.blocks import Claim
 from pcs_sim.files.columns import Pair, looks_like_a_curve
 from pcs_sim.files.curves import TOO_FEW, curve_entry
 from pcs_sim.files.entry import Entry, LeftOut
@@ -39,8 +40,10 @@ def row_entries(
 ) -> list[Entry]:
     """A row that cannot be read is counted, and does not stop the rest."""
     entries, owners, refusal = [], [], None
-    for row in rows:
+    for count, row in enumerate(rows):
         table, metadata = row.table, row.table.metadata
+        if count == 0:  # From here on, each reader counts the rows that it cannot use.
+            left_out.claims.append(Claim(table.grid, table.grid.lines(table.rows[0])))
         facts = [(name, cell.strip()) for name, cell in zip(row.names, row.cells, strict=False)]
         for name, cell in facts:
             if meaning(name) and not is_missing(cell) and not metadata.state(name, cell):
@@ -59,7 +62,7 @@ def row_entries(
                 continue
             sweep = Sweep("curve", points.voltage_v[points.whole], points.current_a[points.whole])
             name = " ".join(filter(None, (stamp, pair.name)))
-            entry = curve_entry(name, sweep, points, metadata, table.place)
+            entry = curve_entry(name, sweep, points, metadata, table.grid, int(table.lines[0]))
             entries.append(replace(entry, time=time or entry.time))
             owners.append(tuple(c for n, c in facts if classify(n).role in ("string", "curve")))
     if not entries:

@@ -16,8 +16,7 @@ FEWEST_NUMBERED = 10
 HEAD_LINES = 200
 
 
-def read(grids: list[Grid], options: ReadOptions, left_out: LeftOut) -> list[Entry] | None:
-    grid = grids[0]
+def read(grid: Grid, options: ReadOptions, left_out: LeftOut) -> list[Entry] | None:
     start = next((k for k in grid.wordy(HEAD_LINES) if grid.widths[k] >= 2 * FEWEST_NUMBERED), None)
     if start is None:
         return None

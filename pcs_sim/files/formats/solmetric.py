@@ -4,12 +4,13 @@ import re
 from dataclasses import replace
 from datetime import datetime, timedelta, timezone
 
+from pcs_sim.files.blocks import Claim
 from pcs_sim.files.curves import table_entries
 from pcs_sim.files.entry import Entry, LeftOut
 from pcs_sim.files.finding import find_tables
 from pcs_sim.files.grid import Grid
 from pcs_sim.files.options import ReadOptions
-from pcs_sim.files.statements import Statement, stated
+from pcs_sim.files.statements import stated
 
 HEAD_LINES = 120
 _CLOCK = re.compile(
@@ -19,8 +20,8 @@ _CLOCK = re.compile(
 )
 
 
-def read(grids: list[Grid], options: ReadOptions, left_out: LeftOut) -> list[Entry] | None:
-    grid, said = grids[0], dict[str, tuple[str, str]]()
+def read(grid: Grid, options: ReadOptions, left_out: LeftOut) -> list[Entry] | None:
+    said = dict[str, tuple[str, str]]()
     for line in grid.wordy(HEAD_LINES):
         label, value, *_ = [*(cell.strip() for cell in grid.row(line)), ""]
         said.setdefault(" ".join(label.lower().split()).rstrip(":"), (label, value))
@@ -36,10 +37,12 @@ def read(grids: list[Grid], options: ReadOptions, left_out: LeftOut) -> list[Ent
         # Its thermocouples sit on the back sheet. The model's value is that of the cells.
         label, value = find("^cell temperature used")
         if cells := stated(label.replace("model", ""), value):
-            table.metadata.add(Statement(cells.key, cells.value, label, is_specific=True))
+            table.metadata.add(replace(cells, label=label, is_specific=True))
         if date and not time:
             table.metadata.warnings += (f'"{date} {clock}" does not say surely when that was.',)
         entries += table_entries(table, options, left_out)
+    # The tracer's own figures and its model's stand among the settings, and are no points.
+    left_out.claims.append(Claim(grid, grid.lines(0, max(grid.wordy(HEAD_LINES)))))
     name = said["array location"][1]
     return [replace(e, recording=replace(e.recording, name=name), time=time) for e in entries]
 

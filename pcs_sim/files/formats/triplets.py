@@ -28,8 +28,7 @@ FEWEST_IN_A_ROW = 10
 SANDIA_SUMMARY = ["Isc", "Imp", "Vmp", "Voc", "irradiance", "cell temperature", "effective"]
 
 
-def read(grids: list[Grid], options: ReadOptions, left_out: LeftOut) -> list[Entry] | None:
-    grid = grids[0]
+def read(grid: Grid, options: ReadOptions, left_out: LeftOut) -> list[Entry] | None:
     lines = grid.lines()
     if len(lines) < 3 or grid.widths.max() < FEWEST_IN_A_ROW:
         return None

@@ -11,8 +11,7 @@ from pcs_sim.files.units import Unit, unit_of
 HEAD_LINES = 200
 
 
-def read(grids: list[Grid], options: ReadOptions, left_out: LeftOut) -> list[Entry] | None:
-    grid = grids[0]
+def read(grid: Grid, options: ReadOptions, left_out: LeftOut) -> list[Entry] | None:
     for start in grid.wordy(HEAD_LINES):
         names = [name.strip() for name in grid.row(start)]
         places = [k for k, name in enumerate(names) if k and _is_unit_heading(name)]
