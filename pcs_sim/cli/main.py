@@ -1,6 +1,5 @@
 """The pcs-sim command: its subcommands, and every failure as a line or two with its status."""
 
-import io
 import logging
 import os
 import sys
@@ -26,6 +25,7 @@ from pcs_sim.cli import (
 )
 from pcs_sim.cli.messages import say
 from pcs_sim.cli.options import EXIT_HARDWARE, EXIT_INPUT
+from pcs_sim.cli.streams import outlive_readers
 from pcs_sim.cli.sweep import sweep
 from pcs_sim.errors import InputError
 
@@ -69,12 +69,12 @@ def run(arguments: list[str]) -> int:
         return EXIT_HARDWARE
     except (KeyboardInterrupt, typer.Abort):
         return EXIT_INTERRUPTED
-    except (BrokenPipeError, SystemExit) as error:
-        # The reader, such as head, has what it wanted. Typer turns that into an exit with 1.
-        if not any(isinstance(e, BrokenPipeError) for e in (error, error.__context__)):
+    except SystemExit as error:
+        # Typer turns any broken pipe into a silent exit with 1, which here means a faulty string.
+        if not isinstance(error.__context__, BrokenPipeError):
             raise
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
+        say(f"pcs-sim: {error.__context__}")
+        return EXIT_INPUT
     except OSError as error:
         say(f"pcs-sim: {error}")
         return EXIT_INPUT
@@ -93,8 +93,6 @@ def run(arguments: list[str]) -> int:
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # Not every terminal has Ω.
+    outlive_readers()
     logging.basicConfig(format="pcs-sim: %(message)s")
     sys.exit(run(sys.argv[1:]))

@@ -1,7 +1,6 @@
 """Results on stdout; errors and progress on stderr."""
 
 import json
-import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -19,15 +18,9 @@ TONES = {"fault": "bold red", "intermittent": "bold red", "suspect": "yellow", "
 MOST_NOTED = 12  # Beyond this many results, notes are left to --json and the report.
 
 
-def write(text: str) -> bool:
-    """False if the reader, such as head, has gone. That must not change the exit status."""
-    try:
-        sys.stdout.write(text)
-        sys.stdout.flush()
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return False
-    return True
+def write(text: str) -> None:
+    sys.stdout.write(text)
+    sys.stdout.flush()
 
 
 def print_lines(*lines: str) -> None:
@@ -39,8 +32,7 @@ def print_json(results: Iterable[dict[str, Any]], **more: object) -> None:
     write('{"results": [')
     try:
         for index, result in enumerate(results):
-            if not write(("," if index else "") + "\n" + json.dumps(result, allow_nan=False)):
-                break
+            write(("," if index else "") + "\n" + json.dumps(result, allow_nan=False))
     finally:
         rest = "".join(f", {json.dumps(key)}: {json.dumps(value)}" for key, value in more.items())
         write(f"\n]{rest}}}\n")

@@ -1,7 +1,6 @@
 """The commands that read the store, beside a running daemon."""
 
 import sys
-from contextlib import suppress
 from datetime import datetime
 from io import StringIO
 from pathlib import Path
@@ -146,8 +145,7 @@ def export(
         if output:
             write_text(output, text(turns))
         else:
-            with suppress(BrokenPipeError):
-                sys.stdout.buffer.write(text(turns).encode())
+            sys.stdout.buffer.write(text(turns).encode())
 
 
 def reanalyze(state: State = DEFAULT_STATE, jobs: Jobs = None, scheduler: Scheduler = None) -> None:
