@@ -1,12 +1,12 @@
 """A module's ratings by its name, from the California Energy Commission's table."""
 
 import csv
-import re
 from dataclasses import dataclass
-from difflib import get_close_matches
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
+
+from pcs_sim.files.module_names import named_by, nearest
 
 COLUMNS = {
     "isc_stc_a": "I_sc_ref",
@@ -15,6 +15,7 @@ COLUMNS = {
     "vmp_stc_v": "V_mp_ref",
     "cells": "N_s",
 }
+MOST_SUGGESTED = 5
 HALF_CUT_CELL_V = 0.42  # No silicon cell gives this little, so the count is of half cells.
 
 
@@ -24,10 +25,6 @@ class CecModule:
     values: dict[str, float]  # By the keys of COLUMNS. cells counts those in series.
     technology: str
     half_cut: bool
-
-
-def _key(name: str) -> str:
-    return re.sub("[^a-z0-9]", "", name.lower())
 
 
 @cache
@@ -51,17 +48,15 @@ def cec_rows() -> dict[str, dict[str, str]]:
 
 @cache
 def cec_module(name: str) -> CecModule:
-    """Raise ValueError, with near matches, unless the name or its end fits just one module."""
+    """Raise ValueError, with near matches, unless the name fits just one module."""
     rows = cec_rows()
-    wanted = _key(name)
-    # Some names differ only in punctuation, so try the name as it was typed first.
-    matches = [name] if name in rows else [full for full in rows if _key(full) == wanted]
-    matches = matches or [full for full in rows if wanted and _key(full).endswith(wanted)]
-    if len(matches) != 1:
-        keys = {_key(full): full for full in rows}
-        near = matches or [full for key, full in keys.items() if wanted and wanted in key]
-        near = near or [keys[key] for key in get_close_matches(wanted, keys, 5, 0.5)]
-        hint = "; near matches: " + "; ".join(near[:5]) if near else ""
+    matches = named_by(name, rows)
+    # One module may be listed under several spellings of its maker.
+    if not matches or any(rows[full] != rows[matches[0]] for full in matches):
+        near = matches or nearest(name, rows)
+        hint = f"; near matches: {'; '.join(near[:MOST_SUGGESTED])}" if near else ""
+        if len(near) > MOST_SUGGESTED:
+            hint += f"; and {len(near) - MOST_SUGGESTED} more"
         raise ValueError(f'"{name}" does not name one module in the CEC table{hint}')
     row = rows[matches[0]]
     values = {key: float(row[column]) for key, column in COLUMNS.items()}
