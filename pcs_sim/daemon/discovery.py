@@ -10,6 +10,8 @@ from pcs_sim.config import MqttTable
 from pcs_sim.health import Cause
 from pcs_sim.values import Verdict
 
+Message = dict[str, Any]
+BIRTH_TOPIC = "homeassistant/status"  # Home Assistant says "online" here each time that it starts.
 HARDWARE = [
     str(kind)
     for kind in (
@@ -20,19 +22,22 @@ HARDWARE = [
         Cause.UNMEASURABLE,
     )
 ]
-SENSORS: dict[str, dict[str, Any]] = {
+SENSORS: dict[str, Message] = {
     "rs_ohm": {
         "name": "series resistance",
+        "suggested_display_precision": 3,
         "unit_of_measurement": "Ω",
         "state_class": "measurement",
     },
     "rsh_ohm": {
         "name": "shunt resistance",
+        "suggested_display_precision": 0,
         "unit_of_measurement": "Ω",
         "state_class": "measurement",
     },
     "pmp_stc_w": {
         "name": "power at STC",
+        "suggested_display_precision": 0,
         "unit_of_measurement": "W",
         "device_class": "power",
         "state_class": "measurement",
@@ -50,19 +55,16 @@ def topic(settings: MqttTable, *levels: str) -> str:
     return "/".join((settings.prefix, settings.site_id, *levels))
 
 
-def discovery(
-    settings: MqttTable, name: str, strings: Sequence[str], gone: Sequence[str] = ()
-) -> tuple[str, dict[str, Any]]:
-    """Every verdict and problem is read from `status`. gone names strings to be removed."""
+def discovery(settings: MqttTable, name: str, strings: Sequence[str]) -> tuple[str, Message]:
+    """Every verdict and problem is read from `status`."""
     device, status = f"pcs-sim-{settings.site_id}", topic(settings, "status")
     hardware = f"value_json.troubles | selectattr('kind', 'in', {HARDWARE}) | list"
-    components: dict[str, dict[str, Any]] = {
+    components: dict[str, Message] = {}
+    for string in strings:
+        components |= _string_components(settings, string)
+    components |= {
         "fault": _problem("Hardware", status, hardware),
         "overdue": _problem("Diagnosis overdue", status, "value_json.overdue"),
-    }
-    for index, string in enumerate(strings):
-        components |= _string_components(settings, string, index)
-    components |= {
         "problem": _problem("Problem", status, "not value_json.ok"),
         "headline": {
             "platform": "sensor",
@@ -77,9 +79,6 @@ def discovery(
         },
     }
     components = {key: {**part, "unique_id": f"{device}-{key}"} for key, part in components.items()}
-    for string in gone:
-        for key, part in _string_components(settings, string, 0).items():
-            components.setdefault(key, {"platform": part["platform"]})
     return f"homeassistant/device/{device}/config", {
         "device": {"identifiers": [device], "name": name},
         "origin": {"name": "pcs-sim", "sw_version": version("pcs-sim")},
@@ -88,32 +87,67 @@ def discovery(
     }
 
 
-def _string_components(settings: MqttTable, name: str, index: int) -> dict[str, dict[str, Any]]:
-    # By its place and not its name, which keeps users' text out of the templates.
-    key, status, entry = slug(name), topic(settings, "status"), f"value_json.strings[{index}]"
-    components = {
-        f"{key}_problem": _problem(name, status, f"{entry}.problem"),
+def removal(
+    settings: MqttTable, name: str, strings: Sequence[str], gone: Sequence[str]
+) -> tuple[str, Message, Message]:
+    """Return the topic, and two messages that in turn remove the entities of former strings.
+
+    Home Assistant removes only what it has discovered since it started, so the first announces
+    them once more. They lead, since it drops the rest of a message at a part that is still busy.
+    """
+    where, again = discovery(settings, name, [*gone, *strings])
+    kept = discovery(settings, name, strings)[1]["components"]
+    parts = {
+        key: kept.get(key, {"platform": part["platform"]})
+        for key, part in again["components"].items()
+    }
+    return where, again, {**again, "components": parts}
+
+
+def _string_components(settings: MqttTable, name: str) -> dict[str, Message]:
+    key, status = slug(name), topic(settings, "status")
+    # By its name and not its place, which changes. None makes the state unknown.
+    entries = f"value_json.strings | selectattr('string', 'eq', {_quoted(name)}) | list"
+    found = f"{{% set found = {entries} %}}"
+    components: dict[str, Message] = {
+        f"{key}_problem": {
+            "platform": "binary_sensor",
+            "name": name,
+            "device_class": "problem",
+            "state_topic": status,
+            "value_template": found
+            + "{{ ('ON' if found[0].problem else 'OFF') if found else None }}",
+        },
         f"{key}_verdict": {
             "platform": "sensor",
             "name": f"{name} verdict",
             "device_class": "enum",
             "options": list(map(str, Verdict)),
             "state_topic": status,
-            "value_template": f"{{{{ {entry}.verdict }}}}",
+            "value_template": found + "{{ found[0].verdict if found else None }}",
         },
     }
     for field, sensor in SENSORS.items():
+        # A figure may be null, and a former string's topic is empty.
+        figure, decimals = f"value_json.{field}", sensor["suggested_display_precision"] + 1
+        is_known = f"value_json is defined and {figure} is number"
         components[f"{key}_{field}"] = {
             **sensor,
             "platform": "sensor",
             "name": f"{name} {sensor['name']}",
             "state_topic": topic(settings, "strings", key),
-            "value_template": f"{{{{ value_json.{field} }}}}",
+            "value_template": f"{{{{ {figure} | round({decimals}) if {is_known} else None }}}}",
         }
     return components
 
 
-def _problem(name: str, state_topic: str, condition: str) -> dict[str, Any]:
+def _quoted(text: str) -> str:
+    """A user's text as a template's string, with nothing in it that could end the string."""
+    escaped = (c if c.isascii() and c.isalnum() else f"\\U{ord(c):08x}" for c in text)
+    return f"'{''.join(escaped)}'"
+
+
+def _problem(name: str, state_topic: str, condition: str) -> Message:
     return {
         "platform": "binary_sensor",
         "name": name,

@@ -5,14 +5,14 @@ import logging
 import sys
 import threading
 import time
-from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from pcs_sim.config import MqttTable
-from pcs_sim.daemon.discovery import discovery, slug, topic
+from pcs_sim.daemon.discovery import BIRTH_TOPIC, discovery, removal, slug, topic
 from pcs_sim.diagnoser import public_result
 from pcs_sim.health import Cause, Health, Live, site_health, view
 from pcs_sim.messaging import KEEP_ALIVE_S, Reachability, address, encode_evening, make_client
@@ -25,6 +25,7 @@ LOOK_S = 1.0
 LOOK_ANYWAY_S = 30.0
 REFUSED_WAIT_S = 60.0
 LONGEST_RESEND_S = 3600.0
+DISCOVERY_S = 3.0  # What Home Assistant is given to make the entities of one message.
 BATCH = 50
 
 
@@ -42,6 +43,8 @@ class Publisher:
         self._retained: dict[str, str] = {}  # By topic, as sent on this connection.
         self._awaited: tuple[int, str] | None = None  # An evening, and its message's id.
         self._receipt = b""
+        self._home_assistant_started = False  # Since former strings were last removed from it.
+        self._removed: list[str] = []  # From Home Assistant, on this connection.
         self._resend_s, self._resend_at_s = settings.resend_s, 0.0
         self._client = client = make_client(settings, f"pcs-sim-{settings.site_id}")
         client.will_set(topic(settings, "availability"), "offline", qos=1, retain=True)
@@ -70,6 +73,8 @@ class Publisher:
         if self._reach.connected(reason):
             if self._settings.centre:
                 client.subscribe(topic(self._settings, "receipt"), qos=1)
+            if self._settings.home_assistant:
+                client.subscribe(BIRTH_TOPIC, qos=1)
             self._connections += 1
             self._wake.set()
 
@@ -77,8 +82,11 @@ class Publisher:
         self._acknowledged[mid] = reason
 
     def _on_message(self, client: Any, data: Any, message: Any) -> None:
-        """The only thing that comes in, and it is only ever compared with what we sent."""
-        self._receipt = message.payload[:64]
+        """What comes in is only ever compared with what we expect."""
+        if message.topic != BIRTH_TOPIC:
+            self._receipt = message.payload[:64]
+        elif message.payload == b"online" and not message.retain:  # A retained one may be old.
+            self._home_assistant_started = True
         self._wake.set()
 
     def _work(self) -> None:
@@ -113,11 +121,16 @@ class Publisher:
         )  # The journal moves it.
 
     def _catch_up(self, health: Health) -> None:
-        """The health goes first, and goes even if the store is of no use."""
+        """The health goes before the results, and goes even if the store is of no use."""
         settings, connections = self._settings, self._connections
         if self._announced != connections:  # A broker that has restarted may have forgotten all.
             self._retained.clear()
+            self._removed = []
             self._announced, self._resend_s, self._resend_at_s = connections, settings.resend_s, 0.0
+        # Home Assistant must know how to read the status before it comes. A broker that refuses
+        # this must not hold up the rest, so that is reported at the second try, below.
+        with suppress(_NotSent):
+            self._announce(health)
         self._retain(topic(settings, "availability"), "online")
         # That this is not reaching the broker is no news for the broker.
         told = replace(
@@ -131,26 +144,42 @@ class Publisher:
                 if settings.centre:
                     self._send_evening(store)
                 self._withdraw_former_strings(store, health)
-        if settings.home_assistant:
-            self._announce(health)
+        self._announce(health)
         if self._client.is_connected():
             self._reach.works()
 
-    def _announce(self, health: Health, gone: Sequence[str] = ()) -> None:
-        names = [string.name for string in health.strings]
-        where, content = discovery(self._settings, health.site.name, names, gone)
-        self._retain(where, json.dumps(content))
+    def _announce(self, health: Health) -> None:
+        if self._settings.home_assistant:
+            names = [string.name for string in health.strings]
+            where, content = discovery(self._settings, health.site.name, names)
+            self._retain(where, json.dumps(content))
 
     def _withdraw_former_strings(self, store: Store, health: Health) -> None:
         """Or a renamed string's last verdict would stay on the broker for good."""
         former = {e.detail for e in store.events() if e.kind is EventKind.RENAMED}
         gone = sorted(former.union(store.strings()).difference(s.name for s in health.strings))
-        if gone != (store.get(keys.WITHDRAWN) or []):
-            for name in gone:
-                self._retain(topic(self._settings, "strings", slug(name)), "")
-            if self._settings.home_assistant:
-                self._announce(health, gone)
+        withdrawn = store.get(keys.WITHDRAWN) or []
+        started, self._home_assistant_started = self._home_assistant_started, False
+        owed = [name for name in gone if name not in withdrawn]
+        for name in owed:
+            self._retain(topic(self._settings, "strings", slug(name)), "")
+        if self._settings.home_assistant and owed:
+            if started or owed != self._removed:
+                self._remove_entities(health, owed)
+            if not started:  # It may be down, so this is done again when it is known to listen.
+                gone = [name for name in gone if name in withdrawn]
+        if gone != withdrawn:
             store.put(keys.WITHDRAWN, gone)
+
+    def _remove_entities(self, health: Health, gone: list[str]) -> None:
+        """Not retained: the broker keeps the announcement of the present strings."""
+        names = [string.name for string in health.strings]
+        where, again, without = removal(self._settings, health.site.name, names, gone)
+        self._send(where, json.dumps(again), retain=False)
+        if self._closing.wait(DISCOVERY_S):
+            raise _NotSent
+        self._send(where, json.dumps(without), retain=False)
+        self._removed = gone
 
     def _send_results(self, store: Store, health: Health) -> None:
         """Every result goes out once. What the broker is left holding is the one that stands."""
