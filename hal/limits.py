@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 CAPACITANCE_TOLERANCE = 1.2  # Electrolytic capacitors are sold as ±20 %.
+USUAL_BYPASS_DIODE_V = 40.0  # The lowest reverse rating among the common Schottky parts.
 
 
 class SourceKind(StrEnum):

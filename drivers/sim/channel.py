@@ -10,13 +10,17 @@ from drivers.sim.cells import Array
 from drivers.sim.faults import HARDWARE_FAULTS, Fault, FaultKind
 from drivers.sim.modules import TECHNOLOGIES, StringModel
 from drivers.sim.spec import DAY_S, PlantSpec, Troubles
-from drivers.sim.strings import Curve, in_parallel, string_curve
+from drivers.sim.strings import OPEN_OHM, Curve, in_parallel, string_curve
 from drivers.sim.troubles import FLASH_TEST, Occasion, StringTroubles
 
 DEPLETION_F_PER_A = 1.5e-6  # A cell's junction capacitance goes with its area, as Isc does.
-OPEN_OHM = 1e9
+# Behind a larger joint too little current flows for the cells' stored charge to matter.
+MOST_JOINT_OHM = 10.0
 # One pair of curves serves while the light stays within this span of where it was made.
 DIMMER, BRIGHTER = 0.75, 1.08
+SECOND_LIGHT = 0.9
+# A joint puts a corner in the curve, which may be followed between the pair but not beyond.
+CORNERED_SECOND_LIGHT, CORNERED_HEADROOM = 0.96, 1.01
 STALE_K = 0.3
 
 Health = tuple[tuple[Fault, float], ...]
@@ -38,6 +42,13 @@ class Table:
     temperature_c: float
     health: Health
     day: int
+    curve: Curve
+
+    def serves(self, irradiance_w_m2: float) -> bool:
+        ratio = irradiance_w_m2 / self.irradiance_w_m2
+        if self.curve.diode_v is None:
+            return DIMMER <= ratio <= BRIGHTER
+        return CORNERED_SECOND_LIGHT <= ratio <= 1
 
 
 class Channel:
@@ -115,13 +126,14 @@ class Channel:
     def rs_ohm(
         self, temperature_c: float, health: Health, occasion: Occasion = FLASH_TEST
     ) -> float:
-        """The true series resistance: cells and cable."""
+        """The true series resistance: cells, cable and any joint that is small enough to count."""
         conductance_s = 0.0
         for k, string in enumerate(self.strings):
             circuit = string.circuit(0.0, temperature_c, health if k == 0 else (), occasion)
             clusters_ohm = 1 / (1 / circuit.cells.rs_ohm.sum(axis=2)).sum(axis=1)
             working = np.delete(clusters_ohm, list(circuit.shorted_diodes))
-            conductance_s += 1 / (float(working.sum()) + circuit.cable_ohm)
+            joint_ohm = circuit.joint_ohm if circuit.joint_ohm <= MOST_JOINT_OHM else 0.0
+            conductance_s += 1 / (float(working.sum()) + circuit.cable_ohm + joint_ohm)
         return 1 / conductance_s
 
     def table(self, time_s: float, irradiance_w_m2: float, temperature_c: float) -> Table:
@@ -131,7 +143,7 @@ class Channel:
             or table.health != health
             or (self._changes_daily and table.day != self._sky.day(time_s))
             or abs(table.temperature_c - temperature_c) > STALE_K
-            or not DIMMER <= light / table.irradiance_w_m2 <= BRIGHTER
+            or not table.serves(light)
         ):
             table = self._table = self._make_table(time_s, light, temperature_c, health)
         return table
@@ -139,25 +151,34 @@ class Channel:
     def _make_table(
         self, time_s: float, light_w_m2: float, temperature_c: float, health: Health
     ) -> Table:
-        occasion = self.occasion(time_s)
+        occasion, second_light = self.occasion(time_s), SECOND_LIGHT
+        if any(fault.kind is FaultKind.CLUSTER_JOINT for fault, _ in health):
+            light_w_m2, second_light = CORNERED_HEADROOM * light_w_m2, CORNERED_SECOND_LIGHT
         now = self.curve(light_w_m2, temperature_c, health, occasion)
-        later = self.curve(0.9 * light_w_m2, temperature_c, health, occasion)
+        later = self.curve(second_light * light_w_m2, temperature_c, health, occasion)
         voltage_v = _thinned(now.voltage_v, now.voc_v)
+        if now.diode_v is not None:
+            voltage_v = np.union1d(voltage_v, [now.voc_v])
         current_a = now.current_at(voltage_v)
         rs_ohm = self.rs_ohm(temperature_c, health, occasion)
         diode_a = np.maximum(float(now.current_at(np.zeros(1))[0]) - current_a, 0)
         junction_v = np.maximum.accumulate(voltage_v + rs_ohm * np.minimum(current_a, 0))
+        if now.diode_v is not None:  # What a joint takes from the other clusters charges no cell.
+            taken_v = np.interp(voltage_v, now.voltage_v, now.diode_v)
+            junction_v = np.maximum.accumulate(voltage_v - taken_v)
         depletion_f = DEPLETION_F_PER_A * self.rated_a / self.cells_in_series
+        fallen_a = current_a - later.current_at(voltage_v)
         return Table(
             voltage_v=voltage_v.tolist(),
             current_a=current_a.tolist(),
-            per_w_m2_a=((current_a - later.current_at(voltage_v)) / (0.1 * light_w_m2)).tolist(),
+            per_w_m2_a=(fallen_a / ((1 - second_light) * light_w_m2)).tolist(),
             charge_c=(self._lifetime_s * diode_a + depletion_f * junction_v).tolist(),
             rs_ohm=rs_ohm,
             irradiance_w_m2=light_w_m2,
             temperature_c=temperature_c,
             health=health,
             day=self._sky.day(time_s),
+            curve=now,
         )
 
 

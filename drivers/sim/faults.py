@@ -9,6 +9,7 @@ class FaultKind(StrEnum):
     """The comments say what Fault.size and Fault.count mean for each kind."""
 
     SERIES_RESISTANCE = "series_resistance"  # size: ohms added.
+    CLUSTER_JOINT = "cluster_joint"  # size: ohms inside one bypass diode; infinite if open.
     SHUNT = "shunt"  # size: every cell's Rsh is multiplied by this.
     PID = "pid"  # count: modules at the string's end; size: their cells' typical Rsh in ohms.
     BYPASS_SHORT = "bypass_short"  # count: diodes.

@@ -149,7 +149,13 @@ class StringModel:
             temperature_k=temperature_k,
         )
         cable_ohm = self._cable_ohm * (1 + COPPER_PER_K * (temperature_c - 20))
-        circuit = StringCircuit(cells, self._module.isc_a, cable_ohm, light_sd=exposure.cell_sd)
+        circuit = StringCircuit(
+            cells,
+            self._module.isc_a,
+            cable_ohm,
+            light_sd=exposure.cell_sd,
+            diode_rating_v=self._module.bypass_diode_v,
+        )
         for fault, progress in faults:
             circuit = self._damage(circuit, fault, progress)
         return circuit
@@ -163,6 +169,8 @@ class StringModel:
         match fault.kind:
             case FaultKind.SERIES_RESISTANCE:
                 return replace(circuit, cable_ohm=circuit.cable_ohm + fault.size * progress)
+            case FaultKind.CLUSTER_JOINT:
+                return replace(circuit, joint_ohm=circuit.joint_ohm + fault.size * progress)
             case FaultKind.BYPASS_SHORT:
                 shorted = circuit.shorted_diodes.union(range(middle, middle + fault.count))
                 return replace(circuit, shorted_diodes=shorted)

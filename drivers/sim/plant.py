@@ -13,7 +13,7 @@ from drivers.sim.cells import Array
 from drivers.sim.channel import Channel
 from drivers.sim.faults import Fault, FaultKind
 from drivers.sim.spec import PlantSpec
-from drivers.sim.transient import Loop, LoopState, integrate, open_circuit
+from drivers.sim.transient import Loop, LoopState, integrate, open_circuit, reverse_diode_v
 from drivers.sim.troubles import light_wander
 from drivers.sim.weather import Sky, Weather
 from hal import Position, Ramp, Sense, SourceKind
@@ -64,6 +64,7 @@ class Plant:
         self.inverter_v: float | None = None
         self.exported_j = 0.0
         self.abuses: list[Abuse] = []
+        self.highest_diode_v = 0.0  # Backwards, across any bypass diode that has a joint inside it.
         self.recording: Recording | None = None
         self._pulse: tuple[Ramp, float] | None = None
         self._pulse_ended_s = self._edge_end_s = -math.inf
@@ -296,8 +297,9 @@ class Plant:
             drive_v = np.full(count, BLOCKING_DIODE_V)
         reverse = position is Position.REVERSE
         self._loop_state.capacitor_v = 0.0 if reverse else self.capacitor_v
+        table = self.channels[channel].table(self.time_s, light_w_m2, temperature_c)
         trace = integrate(
-            self.channels[channel].table(self.time_s, light_w_m2, temperature_c),
+            table,
             self._loop(channel),
             self._loop_state,
             span_s / count,
@@ -318,6 +320,13 @@ class Plant:
             self.abuse("overcurrent", "the source drove a string past its fuse rating")
         if max(trace.terminal_v) > self.spec.circuit.max_voltage_v:
             self.abuse("overvoltage", f"{max(trace.terminal_v):.0f} V on the test bus")
+        if table.curve.diode_v is not None:
+            self._check_diode(channel, reverse_diode_v(table, trace, lights[-1]))
+
+    def _check_diode(self, channel: int, diode_v: float) -> None:
+        self.highest_diode_v = max(self.highest_diode_v, diode_v)
+        if diode_v > self.channels[channel].spec.module.bypass_diode_v:
+            self.abuse("bypass_diode", f"{diode_v:.0f} V backwards across a bypass diode")
 
     def _loop(self, channel: int) -> Loop:
         circuit, position = self.spec.circuit, self.sw3[channel]

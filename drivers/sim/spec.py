@@ -22,6 +22,7 @@ class ModuleSpec:
     pmp_w: float
     rs_ohm: float | None = None  # None: whatever gives pmp_w.
     shunt_rises_in_dim_light: bool = False
+    bypass_diode_v: float = 40.0
 
 
 class Facing(NamedTuple):

@@ -17,6 +17,11 @@ BYPASS_SATURATION_RATIO = 1e-6
 BYPASS_IDEALITY = 1.1
 BYPASS_OHMIC_V = 0.06
 SHORTED_DIODE_OHM = 0.01
+OPEN_OHM = 1e9
+# Backwards it leaks this share of Isc at its rating, and breaks down some way above that.
+BYPASS_LEAK_RATIO = 5e-6
+BYPASS_BREAKDOWN_RATIO = 1.3
+BYPASS_BREAKDOWN_A = 1e-3  # At that voltage. From there on the current grows as it does forwards.
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,7 @@ class Curve:
 
     voltage_v: Array
     current_a: Array
+    diode_v: Array | None = None  # Backwards across the bypass diode of a cluster with a joint.
 
     def current_at(self, voltage_v: Array) -> Array:
         return np.interp(voltage_v, self.voltage_v, self.current_a)
@@ -49,6 +55,17 @@ class StringCircuit:
     shorted_diodes: frozenset[int] = frozenset()
     leak_s: float = 0.0  # The conductance of a leaking bypass diode.
     light_sd: float = 0.0  # A spread of the cells' light that is smooth, unlike shade.
+    diode_rating_v: float = 40.0
+    joint_ohm: float = 0.0  # Between the cells of one cluster, and so inside its bypass diode.
+
+    @property
+    def jointed(self) -> int | None:
+        """The cluster that has the joint, if there is one."""
+        return len(self.cells.rs_ohm) // 4 if self.joint_ohm else None
+
+    @property
+    def diode_leak_s(self) -> float:
+        return BYPASS_LEAK_RATIO * self.rated_a / self.diode_rating_v
 
 
 def string_curve(string: StringCircuit) -> Curve:
@@ -62,9 +79,13 @@ def string_curve(string: StringCircuit) -> Curve:
         light_a = string.cells.photocurrent_a[index]
         if index in string.open_diodes or light_a.min() < even_share * light_a.max():
             volts, amps = _uneven_branches(string, index)
+        if index == string.jointed:
+            volts, amps = _behind_joint(volts, amps, string.joint_ohm)
         grid_v = volts[0] if len(volts) == 1 else np.sort(volts.ravel())
         if has_diode:
-            grid_v = np.concatenate([bypass_v, grid_v[grid_v > 0]])
+            # Only a joint can take a cluster as far as its diode's breakdown.
+            diode_v = bypass_v if index == string.jointed else bypass_v[bypass_v <= 0]
+            grid_v = np.union1d(diode_v, grid_v[(grid_v > 0) & (grid_v < bypass_v[-1])])
         total_a = sum(np.interp(grid_v, v, a) for v, a in zip(volts, amps, strict=True))
         if has_diode:
             total_a = total_a + np.interp(grid_v, bypass_v, bypass_a)
@@ -76,15 +97,28 @@ def string_curve(string: StringCircuit) -> Curve:
 
     # Every cluster bends somewhere else, so each lends the common grid some of its points.
     stride = max(1, len(clusters) // 6)
-    grid_a = np.unique(
-        np.concatenate([a[k % stride :: stride] for k, (_, a) in enumerate(clusters)])
-    )
+    lent_a = [a[k % stride :: stride] for k, (_, a) in enumerate(clusters)]
+    if string.jointed is not None:
+        lent_a.append(clusters[string.jointed][1])
+    grid_a = np.unique(np.concatenate(lent_a))
     grid_a = np.concatenate([[span_a], grid_a[np.abs(grid_a) < span_a][::-1], [-span_a]])
     voltage_v = -grid_a * string.cable_ohm
     for volts, amps in clusters:
         voltage_v += np.interp(-grid_a, -amps, volts)
     rising = np.concatenate([[True], np.diff(np.maximum.accumulate(voltage_v)) > 1e-9])
-    return Curve(voltage_v[rising], grid_a[rising])
+    if string.jointed is None or string.jointed in string.open_diodes:
+        return Curve(voltage_v[rising], grid_a[rising])
+    volts, amps = clusters[string.jointed]
+    return Curve(voltage_v[rising], grid_a[rising], np.interp(-grid_a[rising], -amps, volts))
+
+
+def _behind_joint(branch_v: Array, branch_a: Array, joint_ohm: float) -> tuple[Array, Array]:
+    """A cluster's branches and the joint in series with them, as one branch."""
+    cells_v = np.unique(branch_v)
+    cells_a = np.sum(
+        [np.interp(cells_v, v, a) for v, a in zip(branch_v, branch_a, strict=True)], axis=0
+    )
+    return (cells_v - min(joint_ohm, OPEN_OHM) * cells_a)[None], cells_a[None]
 
 
 def _branch_curves(string: StringCircuit) -> tuple[Array, Array]:
@@ -152,11 +186,21 @@ def _hermite(values: Array, slopes: Array) -> Array:
 
 
 def _bypass_curve(string: StringCircuit) -> tuple[Array, Array]:
-    """Return the cluster's voltage, rising to 0, and the current that its diode carries."""
+    """Return the cluster's voltage, rising, and the current that its diode carries."""
     ratio = np.concatenate([np.geomspace(4, 1e-2, 40), np.geomspace(8e-3, 1e-7, 30), [0.0]])
     thermal_v = BYPASS_IDEALITY * BOLTZMANN_V_K * string.cells.temperature_k
     drop_v = thermal_v * np.log1p(ratio / BYPASS_SATURATION_RATIO) + BYPASS_OHMIC_V * ratio
-    return -drop_v, ratio * string.rated_a
+    avalanche = ratio[-2::-1]
+    reverse_v = (
+        BYPASS_BREAKDOWN_RATIO * string.diode_rating_v
+        + thermal_v * np.log(avalanche * string.rated_a / BYPASS_BREAKDOWN_A)
+        + BYPASS_OHMIC_V * avalanche
+    )
+    reverse_a = avalanche * string.rated_a + string.diode_leak_s * reverse_v
+    return (
+        np.concatenate([-drop_v, reverse_v]),
+        np.concatenate([ratio * string.rated_a, -reverse_a]),
+    )
 
 
 def in_parallel(curves: list[Curve]) -> Curve:
@@ -164,4 +208,8 @@ def in_parallel(curves: list[Curve]) -> Curve:
     if len(curves) == 1:
         return curves[0]
     grid_v = np.unique(np.concatenate([c.voltage_v[:: len(curves)] for c in curves]))
-    return Curve(grid_v, np.sum([c.current_at(grid_v) for c in curves], axis=0))
+    first, diode_v = curves[0], None
+    if first.diode_v is not None:
+        grid_v = np.union1d(grid_v, first.voltage_v)
+        diode_v = np.interp(grid_v, first.voltage_v, first.diode_v)
+    return Curve(grid_v, np.sum([c.current_at(grid_v) for c in curves], axis=0), diode_v)

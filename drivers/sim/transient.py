@@ -14,6 +14,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from drivers.sim.channel import Table
 
 
@@ -135,3 +137,17 @@ def integrate(
         trace.capacitor_v.append(vc)
     state.capacitor_v, state.current_a, state.charge_c, state.index = vc, i, q, k
     return trace
+
+
+def reverse_diode_v(table: Table, trace: Trace, irradiance_w_m2: float) -> float:
+    """The most that stood across the bypass diode of the cluster with a joint.
+
+    It follows from the current, which in a fast pulse runs ahead of the cells' voltage. Behind an
+    open joint next to none flows, and the diode has all that the terminals have gained.
+    """
+    curve = table.curve
+    assert curve.diode_v is not None
+    by_current_v = np.interp(-np.array(trace.current_a), -curve.current_a, curve.diode_v)
+    gained_v = np.maximum(np.array(trace.terminal_v) - open_circuit(table, irradiance_w_m2)[1], 0)
+    by_voltage_v = np.interp(0.0, -curve.current_a, curve.diode_v) + gained_v
+    return float(np.minimum(by_current_v, by_voltage_v).max())

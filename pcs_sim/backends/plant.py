@@ -70,6 +70,7 @@ def _channel(config: Config, string: StringTable) -> ChannelSpec:
             pmp_w=module.imp_a * module.vmp_v,
             rs_ohm=sim.module_rs_ohm,
             shunt_rises_in_dim_light=sim.shunt_law == "rises-in-dim-light",
+            bypass_diode_v=module.bypass_diode_v,
         ),
         modules=string.modules,
         parallel=string.parallel,

@@ -4,6 +4,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from hal.limits import USUAL_BYPASS_DIODE_V
 from pcs_sim.config.base import Name, Table
 from pcs_sim.values import StringInfo
 
@@ -60,6 +61,12 @@ class ModuleTable(Table):
     cells: int = Field(ge=1, le=200, description="In series: 60 for a 120-half-cell module.")
     half_cut: bool = Field(False, description="Two branches of half cells in parallel.")
     bypass_diodes: int = Field(3, ge=1, le=20, description="In one module.")
+    bypass_diode_v: float = Field(
+        USUAL_BYPASS_DIODE_V,
+        ge=10,
+        le=1000,
+        description="Their reverse rating. No pulse puts more than this across one.",
+    )
     isc_a: float = Field(ge=0.1, le=30, description="From the data sheet, at STC.")
     voc_v: float = Field(ge=0.4, le=150, description="From the data sheet, at STC.")
     imp_a: float = Field(ge=0.05, le=30, description="From the data sheet, at STC.")

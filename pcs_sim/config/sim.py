@@ -1,5 +1,6 @@
 """The [sim] tables: what only the simulated plant reads."""
 
+import math
 from datetime import date
 from enum import StrEnum
 from typing import Literal, Self
@@ -13,6 +14,7 @@ class FaultKind(StrEnum):
     """The names that users write. The simulated plant has a fault of each name."""
 
     SERIES_RESISTANCE = "series_resistance"
+    CLUSTER_JOINT = "cluster_joint"
     SHUNT = "shunt"
     PID = "pid"
     BYPASS_SHORT = "bypass_short"
@@ -34,6 +36,7 @@ class FaultKind(StrEnum):
 # For each kind: the key that gives its size and the key that gives its count, with defaults.
 FAULT_KEYS: dict[FaultKind, dict[str, float]] = {
     FaultKind.SERIES_RESISTANCE: {"added_ohm": 1.5},
+    FaultKind.CLUSTER_JOINT: {"joint_ohm": math.inf},
     FaultKind.SHUNT: {"rsh_ratio": 0.25},
     FaultKind.PID: {"cell_rsh_ohm": 1.0, "modules": 1},
     FaultKind.BYPASS_SHORT: {"diodes": 1},
@@ -47,6 +50,7 @@ FAULT_KEYS: dict[FaultKind, dict[str, float]] = {
 COUNT_KEYS = ("modules", "diodes", "clusters", "cell")
 SIZE_KEYS = (
     "added_ohm",
+    "joint_ohm",
     "leak_ohm",
     "rsh_ratio",
     "cell_rsh_ohm",
@@ -69,6 +73,9 @@ class FaultTable(Table):
     ramp_days: float = Field(0, ge=0, le=36525, description="How long it takes to grow; 0: sudden.")
     end_day: float | None = Field(None, gt=0, le=36525, description="When it goes away.")
     added_ohm: float | None = Field(None, gt=0, le=1000, description="series_resistance.")
+    joint_ohm: float | None = Field(
+        None, gt=0, le=1e9, description="cluster_joint: inside a module; without it, open."
+    )
     leak_ohm: float | None = Field(
         None, ge=0.1, le=1e4, description="bypass_leak: across one cluster; typically 2 to 30."
     )

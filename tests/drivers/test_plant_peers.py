@@ -78,6 +78,48 @@ def test_the_patents_transients_agree_with_ngspice(tmp_path, case):
     assert max(transients(tmp_path, **case)) < 0.01
 
 
+def jointed_pulse(folder, joint_ohm, technology, start_v):
+    """Return our peaks and ngspice's, of the diode's reverse voltage and of the current."""
+    joint = {"joint_ohm": joint_ohm} if joint_ohm else {}
+    bench = Bench(
+        [{"kind": "cluster_joint", "string": "1", **joint}],
+        strings=sites.strings(1, modules=2),
+        module={"technology": technology},
+        source={"kind": "bipolar", "max_voltage_v": 80, "max_current_a": 50},
+        circuit={"max_voltage_v": 120, "breaking_current_a": 4, "discharge_pulse_j": 100},
+        inverter={"max_voltage_v": 60},
+    )
+    plant, channel = bench.plant, bench.plant.channels[0]
+    health = channel.health(plant.time_s)
+    circuit = channel.strings[0].circuit(25.0, 20.0, health)
+    plant.sw1, plant.capacitor_v = Sense.STRING, channel.curve(25.0, 20.0, health).voc_v
+    ramp = Ramp(start_v, 0.0, 0.02, 50.0)
+    lines = spice.string_netlist(circuit, TECHNOLOGIES[technology].lifetime_s, channel.spec.cable_h)
+    lines += spice.drive_netlist(plant.spec.circuit, plant.capacitor_v, ramp)
+    plant.move_sw3(0, Position.DRIVE)
+    plant.fire(ramp)
+    plant.recording = Recording(plant.time_s + ramp.duration_s, [], [], [])
+    plant.advance(plant.time_s + ramp.duration_s)
+    across = f"k{circuit.jointed + 1},k{circuit.jointed}"
+    _, diode_v, current_a = spice.run(
+        program("ngspice"), folder, lines, ramp.duration_s, 4000, across
+    )
+    ours = (plant.highest_diode_v, -min(plant.recording.current_a))
+    return ours, (diode_v.max(), -current_a.min())
+
+
+JOINTS = [(3, "multi", 20), (3, "hjt", 20), (30, "multi", 25), (30, "multi", 52)]
+JOINTS += [(None, "multi", 25), (None, "multi", 62)]
+
+
+@pytest.mark.parametrize("case", JOINTS, ids=str)
+@pytest.mark.slow
+def test_a_joints_bypass_diode_agrees_with_ngspice_up_to_its_breakdown(tmp_path, case):
+    ours, theirs = jointed_pulse(tmp_path, *case)
+    assert ours[0] == pytest.approx(theirs[0], rel=0.04)
+    assert ours[1] == pytest.approx(theirs[1], rel=0.04, abs=1e-5)
+
+
 def uniform(shape, **values):
     arrays = ("photocurrent_a", "i01_a", "i02_a", "rs_ohm", "rsh_ohm", "breakdown_v")
     return Cells(**{k: np.full(shape, v, float) if k in arrays else v for k, v in values.items()})

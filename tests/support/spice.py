@@ -5,7 +5,14 @@ import subprocess
 import numpy as np
 
 from drivers.sim.channel import DEPLETION_F_PER_A
-from drivers.sim.strings import BYPASS_IDEALITY, BYPASS_OHMIC_V, BYPASS_SATURATION_RATIO
+from drivers.sim.strings import (
+    BYPASS_BREAKDOWN_A,
+    BYPASS_BREAKDOWN_RATIO,
+    BYPASS_IDEALITY,
+    BYPASS_OHMIC_V,
+    BYPASS_SATURATION_RATIO,
+    OPEN_OHM,
+)
 
 
 def string_netlist(circuit, lifetime_s, inductance_h):
@@ -16,11 +23,16 @@ def string_netlist(circuit, lifetime_s, inductance_h):
     lines.append(f".options temp={celsius} tnom={celsius} gmin=1e-15")
     lines.append(
         f".model bypass D(is={BYPASS_SATURATION_RATIO * circuit.rated_a} n={BYPASS_IDEALITY} "
-        f"rs={BYPASS_OHMIC_V / circuit.rated_a})"
+        f"rs={BYPASS_OHMIC_V / circuit.rated_a} "
+        f"bv={BYPASS_BREAKDOWN_RATIO * circuit.diode_rating_v} ibv={BYPASS_BREAKDOWN_A})"
     )
     for k in range(clusters):
         bottom, top = f"k{k}" if k else "0", f"k{k + 1}"
         lines.append(f"Db{k} {bottom} {top} bypass")
+        lines.append(f"Rb{k} {bottom} {top} {1 / circuit.diode_leak_s}")
+        if k == circuit.jointed:
+            lines.append(f"Rjoint joint {top} {min(circuit.joint_ohm, OPEN_OHM)}")
+            top = "joint"
         for b, c in np.ndindex(branches, in_series):
             at, name = (k, b, c), f"{k}_{b}_{c}"
             low = f"n{k}_{b}_{c - 1}" if c else bottom
@@ -69,11 +81,11 @@ def drive_netlist(spec, capacitor_v, ramp):
     ]
 
 
-def run(ngspice, folder, lines, duration_s, steps):
-    """Return time, the voltage at the terminals and the string's current."""
+def run(ngspice, folder, lines, duration_s, steps, across="plus"):
+    """Return time, the voltage at the terminals or across these nodes, and the string's current."""
     control = [
         f"tran {duration_s / steps} {duration_s}",
-        "wrdata out.txt v(plus) i(Vsense)",
+        f"wrdata out.txt v({across}) i(Vsense)",
         "quit",
     ]
     (folder / "circuit.cir").write_text(

@@ -47,6 +47,7 @@ class BenchModule:
         clusters = replace(spec, bypass_diodes=max(spec.bypass_diodes, 1))
         self._cells = StringModel(clusters, 1, 0.0, None, np.random.default_rng(seed))
         self.heat_paths: tuple[tuple[float, float], ...] = LAMINATE if spec.cells > 1 else BARE_CELL
+        self.highest_diode_v = 0.0  # Backwards, across a bypass diode that has a joint inside it.
         self._rises_k: dict[int, float] = {}
         self._state: tuple[object, ...] = ()
         self._curve = Curve(np.zeros(0), np.zeros(0))
@@ -75,9 +76,12 @@ class BenchModule:
             self._state, self._curve = state, self._wired(warming_k)
         lead_ohm = 0.0 if four_wire else self.lead_ohm
         curve = self._curve
-        return Curve(curve.voltage_v - lead_ohm * curve.current_a, curve.current_a)
+        return Curve(curve.voltage_v - lead_ohm * curve.current_a, curve.current_a, curve.diode_v)
 
     def warm(self, voltage_v: float, current_a: float, duration_s: float) -> None:
+        if self.faults and (diode_v := self.curve().diode_v) is not None:
+            across_v = np.interp(-current_a, -self._curve.current_a, diode_v)
+            self.highest_diode_v = max(self.highest_diode_v, float(across_v))
         power_w = max(-voltage_v * current_a, 0.0) * (self.wiring is Wiring.NORMAL)
         density_w_m2 = RATED_W_M2 * power_w / self.spec.pmp_w
         for path, (k_per_w_m2, time_s) in enumerate(self.heat_paths):
