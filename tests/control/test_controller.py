@@ -143,8 +143,9 @@ def test_the_evening_ends_when_the_light_does():
     start_s = bench.plant.time_s + 20
     bench.plant.weather.at = lambda t: (25 * 0.6 ** (max(t - start_s, 0) / 30), 20.0)
     walk(bench, 400)
-    last_w_m2 = bench.plant.weather.at(bench.diagnoser.turns[-1].monotonic_s)[0]
-    assert 7 < last_w_m2 < 11  # The least is 8 W/m².
+    *_, before, last = (bench.plant.weather.at(t.monotonic_s)[0] for t in bench.diagnoser.turns)
+    assert before > 8  # The least, in W/m². One string's dim light may be shade, so one more goes.
+    assert last < 11
     assert len(bench.diagnoser.turns) < 12
     assert set(bench.plant.sw3) == {Position.GENERATE}
 
