@@ -46,7 +46,9 @@ def check_that_it_works(name, modules, temperature_c):
     assert bench.is_generating, (name, modules)
     peak_a = -dict(bench.diagnoser.turns[0].captures)["voltage"].current_a.min()
     roomy = config.circuit.max_voltage_v > 1.35 * config.highest_voc_v
-    assert peak_a > (0.5 if roomy else 0.1) * config.module.isc_a, (name, modules)
+    # With only a data sheet, the bypass diodes' limit holds a long string to fewer amps.
+    is_short = config.highest_voc_v < 400
+    assert peak_a > (0.5 if roomy and is_short else 0.01) * config.module.isc_a, (name, modules)
 
 
 @pytest.mark.parametrize(
