@@ -8,6 +8,8 @@ POLL_S = 0.02
 QUIET_TIMEOUT_S = 10.0
 BLOCKING_DIODE_V = 0.8
 STALL_S = 0.5
+TOP_UPS = 3
+NEAR_ENOUGH = 0.97
 
 
 def request(hardware: Interlock, duration_s: float, samples: int) -> CaptureRequest:
@@ -79,23 +81,38 @@ def _is_below(hardware: Interlock, voltage_v: float) -> bool:
 
 def top_up(hardware: Interlock, channel: int, to_v: float, timeout_s: float) -> None:
     """Let the string raise the capacitor to about to_v through its blocking diode; end in c."""
+    deadline_s = hardware.clock.monotonic_s() + timeout_s
+    if read_capacitor_v(hardware) >= to_v:
+        return
+    for _ in range(TOP_UPS):
+        connect(hardware, channel, Position.GENERATE)
+        was_rising = _await_charge(hardware, to_v, deadline_s)
+        release(hardware, channel)
+        if not was_rising or read_capacitor_v(hardware) >= NEAR_ENOUGH * to_v:
+            return
+
+
+def _await_charge(hardware: Interlock, to_v: float, deadline_s: float) -> bool:
+    """Wait until it is time to open the contact. False if the charge stalled short of to_v."""
     clock = hardware.clock
     last_v = mark_v = read_capacitor_v(hardware)
-    if last_v >= to_v:
-        return
-    connect(hardware, channel, Position.GENERATE)
-    start_s = last_s = mark_s = clock.monotonic_s()
-    lead_s = 0.0
-    slope_v_s = 0.0
-    while last_v + slope_v_s * lead_s < to_v and last_s - start_s < timeout_s:
+    last_s = mark_s = clock.monotonic_s()
+    reading_s = math.inf
+    while last_v < to_v:
         clock.sleep(POLL_S)
+        asked_s = clock.monotonic_s()
         now_v, now_s = read_capacitor_v(hardware), clock.monotonic_s()
-        # The charge goes on while the contact is checked and opened.
-        lead_s = hardware.backend_limits.settle_s + 2 * (now_s - last_s)
-        slope_v_s = (now_v - last_v) / (now_s - last_s)
+        reading_s = min(reading_s, now_s - asked_s)  # The least, since one poll may come late.
+        if now_v > last_v:
+            # The charge goes on while the contact is checked, by two readings, and opened.
+            left_s = (to_v - now_v) * (now_s - last_s) / (now_v - last_v)
+            left_s -= hardware.backend_limits.settle_s + 2 * reading_s
+            if left_s < POLL_S + reading_s:
+                clock.sleep(max(left_s, 0.0))
+                break
         last_v, last_s = now_v, now_s
         if now_s - mark_s > STALL_S:
-            if now_v - mark_v < 0.001 * to_v:
-                break
+            if now_v - mark_v < 0.001 * to_v or now_s > deadline_s:
+                return False
             mark_v, mark_s = now_v, now_s
-    release(hardware, channel)
+    return True
