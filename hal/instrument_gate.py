@@ -1,5 +1,6 @@
 """The one gate before every bought instrument. It denies by default, and every exit is "off"."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -7,6 +8,7 @@ from typing import Self
 
 from hal.errors import Denied, HalError, SensorFault
 from hal.instrument import Corner, Instrument, InstrumentKind, Model, Point
+from hal.limits import USUAL_BYPASS_DIODE_V
 
 # A dark module takes its Isc at about 1.1 times its Voc. The rest is for cold and bad joints.
 MOST_VOC_RATIO = 1.25
@@ -15,6 +17,12 @@ LEAST_ISC_RATIO = 0.2  # With less, the drop across Rs is lost in a supply's met
 MOST_LEADS_V = 2.0
 DARK_VOC_RATIO = 0.1  # A covered module may show this much from stray light.
 OVERSHOOT_RATIO, OVERSHOOT_COUNTS = 1.05, 10  # What a meter's own error can explain.
+DIODE_RATING_SHARE = 0.97
+# The least that sound cells hold, as shares of Voc: when hot, and less for each e-fold of current
+# below Isc. Cells whose shunts take this share of Isc at Voc hold less still at small currents.
+HOT_VOC_RATIO, PER_E_FOLD_RATIO, MOST_LEAK_RATIO = 0.88, 0.09, 0.01
+COLD_VOC_RATIO = 1.12
+DOUBTFUL_COUNTS = 2
 OFF_ATTEMPTS = 4
 FALL_WAIT_S, FALL_WAITS = 1.0, 20
 
@@ -26,6 +34,8 @@ class Ratings:
     isc_a: float
     voc_v: float
     leads_ohm: float = 0.0
+    bypass_diodes: int = 2  # The fewer there are, the more of the voltage each may get.
+    bypass_diode_v: float = USUAL_BYPASS_DIODE_V
 
 
 def limits_for(model: Model, module: Ratings) -> Corner:
@@ -57,6 +67,15 @@ def _dark_a(corner: Corner, module: Ratings) -> float:
     return min(corner.current_a, module.isc_a * min(share, 1.0))
 
 
+def _others_v(module: Ratings, driven_a: float) -> float:
+    """The least that all of a module's clusters but one hold with this current driven through."""
+    if not driven_a > 0:
+        return 0.0
+    ratio = driven_a / module.isc_a
+    share = min(HOT_VOC_RATIO + PER_E_FOLD_RATIO * math.log(ratio), ratio / MOST_LEAK_RATIO)
+    return share * module.voc_v * (1 - 1 / module.bypass_diodes)
+
+
 class InstrumentGate:
     """Use it in a `with`. Nothing is energised before arm(), nor after any failure."""
 
@@ -67,6 +86,7 @@ class InstrumentGate:
         self.module = module
         self._instrument = instrument
         self._armed = False
+        self._others_v = 0.0  # The least that all clusters but one are known to hold.
 
     def __enter__(self) -> Self:
         try:
@@ -88,8 +108,20 @@ class InstrumentGate:
         """Check the terminals and permit measuring. Returns the module's own voltage."""
         self._armed = False
         voltage_v = self.check_terminals()
+        cluster_v = COLD_VOC_RATIO * self.module.voc_v / self.module.bypass_diodes
+        # What a supply reads may be its own capacitor.
+        own_v = 0.0 if self.model.kind is InstrumentKind.SUPPLY else voltage_v or 0.0
+        self._others_v = max(own_v - cluster_v, 0.0)
         self._armed = True
         return voltage_v
+
+    @property
+    def safe_v(self) -> float:
+        """The highest setting so far. Behind an open joint, one bypass diode gets all of the
+        voltage that the other clusters do not hold, and they hold it only while current flows.
+        """
+        diode_v = DIODE_RATING_SHARE * self.module.bypass_diode_v
+        return min(diode_v + self._others_v, self.limits.voltage_v)
 
     def check_terminals(self) -> float | None:
         """With a supply this energises nothing; a source meter probes with a trace of current."""
@@ -122,6 +154,8 @@ class InstrumentGate:
                 f"a setting lies beyond the limits of {self.limits.voltage_v:.3g} V "
                 f"and {self.limits.current_a:.3g} A"
             )
+        if not max(voltages_v, default=0.0) <= self.safe_v:
+            raise Denied(f"over {self.safe_v:.3g} V could harm a bypass diode")
         points = self._instrument.measure(voltages_v, current_a)
         if self.model.kind is InstrumentKind.SUPPLY:
             # Some supplies read zero while they are off, and so show a lit module only now.
@@ -136,6 +170,9 @@ class InstrumentGate:
                     f"the {self.model.name} reads {point.voltage_v:.4g} V and "
                     f"{abs(point.current_a):.4g} A, which is beyond the limits that were set"
                 )
+        for point in points:
+            driven_a = -point.current_a - DOUBTFUL_COUNTS * self.model.step_a
+            self._others_v = max(self._others_v, _others_v(self.module, driven_a))
         self._armed = True
         return points
 

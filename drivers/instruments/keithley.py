@@ -22,6 +22,7 @@ MODELS = {
     "2440": ((Corner(10.5, 5.25), Corner(42, 1.05)), (4, 8, 12, 16, 20, 24, 32)),
     "2450": _2400,
 }
+TOP_RANGE_FROM_V = 22.0
 PROBE_A = 1e-4  # Too little to load a lit module or to harm a reversed one.
 DELAY_S = 0.02
 MOST_POINT_S = 0.3  # With a change of range at every point.
@@ -125,9 +126,10 @@ class Keithley2400(Driver):
         """Ask for 0 V with next to no current: a lit module then keeps its own voltage.
 
         Sourcing no current instead could harm the instrument, if the module is not what it is
-        said to be. The list's second voltage is there to choose the range.
+        said to be. The list's second voltage is there to choose the range, and is kept under
+        any bypass diode's rating.
         """
-        return self.measure([0.0, self._most_v], PROBE_A)[0].voltage_v
+        return self.measure([0.0, min(self._most_v, TOP_RANGE_FROM_V)], PROBE_A)[0].voltage_v
 
     def measure(self, voltages_v: Sequence[float], current_a: float) -> list[Point]:
         scpi, link, count = self._scpi, self._link, len(voltages_v)

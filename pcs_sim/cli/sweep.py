@@ -14,6 +14,7 @@ from typer import Exit, Option
 
 from hal.instrument import InstrumentKind, Model
 from hal.instrument_gate import InstrumentGate, Ratings
+from hal.limits import USUAL_BYPASS_DIODE_V
 from pcs_sim.cli.messages import ask, say
 from pcs_sim.cli.options import DEFAULT_STATE, EXIT_FOUND, Check, Json, State
 from pcs_sim.errors import InputError
@@ -70,6 +71,9 @@ def sweep(
     baud: Annotated[
         int | None, Option(min=300, max=1_000_000, help="[default: the maker's]")
     ] = None,
+    bypass_diode_v: Annotated[
+        float, Option(metavar="V", help="The reverse rating of the module's bypass diodes.")
+    ] = USUAL_BYPASS_DIODE_V,
     as_json: Json = False,
     check: Check = False,
 ) -> None:
@@ -85,6 +89,8 @@ def sweep(
     info = string_of(module, 1).overridden_by(given_info({"module_temperature_c": temperature}))
     if not 0 <= cable_ohm <= 100:
         raise InputError("--cable-ohm must be from 0 to 100")
+    if not 25 <= bypass_diode_v <= 1000:
+        raise InputError("--bypass-diode-v must be from 25 to 1000")
     if not (name.strip() and name.isprintable() and len(name) <= LONGEST_NAME):
         raise InputError(f"--name must be 1 to {LONGEST_NAME} printable characters")
     kind = instrument_named(instrument)
@@ -92,7 +98,10 @@ def sweep(
         raise InputError("an IV Swinger 2 has no source to measure its leads with")
     if output:
         _check_output(output, state)
-    ratings = Ratings(info.isc_stc_a or 0.0, info.voc_stc_v or 0.0, cable_ohm)
+    diodes = info.bypass_diodes or Ratings.bypass_diodes
+    ratings = Ratings(
+        info.isc_stc_a or 0.0, info.voc_stc_v or 0.0, cable_ohm, diodes, bypass_diode_v
+    )
     session = _Session(kind, port, baud, not two_wire, ratings, yes)
     if measure_leads:
         _, leads_ohm = session.run("leads that are clipped together", procedure.measure_leads)

@@ -28,6 +28,7 @@ STEEP_TIME_S, FEWEST_STEEP, MOST_STEEP = 30.0, 13, 42
 # A source meter takes lists, of up to 100 voltages.
 SCOUTING_POINTS, EVEN_VOLTAGES, EVEN_CURRENTS = 24, 22, 28
 TOP_RATIO = 0.96  # Warming raises the current, which should stay off its limit.
+LEAST_GROWTH = 1.002
 LEADS_V = 3.0
 LEADS = (0.2, 0.6, 1.0)
 
@@ -74,12 +75,12 @@ def measure_leads(gate: InstrumentGate, progress: Progress) -> float:
 
 
 def _by_steps(gate: InstrumentGate, progress: Progress) -> Legs:
-    most_v, most_a = gate.limits.voltage_v, gate.limits.current_a
+    most_a = gate.limits.current_a
     least_a = min(LEAST_COUNTS * gate.model.step_a, most_a)
     up: list[Point] = []
     for k, share in enumerate(FLAT):
         progress("The flat part", 0.2 * k / len(FLAT))
-        up += gate.measure([share * gate.module.voc_v], _probe_a(gate))
+        up += gate.measure([min(share * gate.module.voc_v, gate.safe_v)], _probe_a(gate))
         _check_polarity(gate, up[-1])
         if up[-1].limited:  # A badly shunted module.
             break
@@ -90,7 +91,7 @@ def _by_steps(gate: InstrumentGate, progress: Progress) -> Legs:
         level_a = max(share * most_a, least_a)
         if level_a > gate.model.step_a - up[-1].current_a:
             progress("Climbing", 0.2 + 0.8 * k / count)
-            up += gate.measure([most_v], level_a)
+            up.append(_drive(gate, level_a))
             if not up[-1].limited:
                 break
     top_a = -up[-1].current_a
@@ -103,10 +104,10 @@ def _by_steps(gate: InstrumentGate, progress: Progress) -> Legs:
     down: list[Point] = []
     for k, level_a in enumerate(sorted(levels_a, reverse=True)):
         progress("Coming down", 0.75 + 0.25 * k / len(levels_a))
-        down += gate.measure([most_v], max(level_a, least_a))
+        down.append(_drive(gate, max(level_a, least_a)))
     if top_a >= SURE_ISC_RATIO * gate.module.isc_a:
         return Legs(tuple(up), tuple(down))
-    limit = f"current limit of {most_a:.3g} A" if up[-1].limited else f"limit of {most_v:.3g} V"
+    limit = f"current limit of {most_a:.3g} A" if up[-1].limited else _voltage_limit(gate)
     note = (
         f"The sweep was held at its {limit}, with {top_a / gate.module.isc_a:.0%} of the module's "
         "Isc flowing, so Rs is less sure."
@@ -115,11 +116,14 @@ def _by_steps(gate: InstrumentGate, progress: Progress) -> Legs:
 
 
 def _by_lists(gate: InstrumentGate, own_v: float, progress: Progress) -> Legs:
-    most_v, most_a = gate.limits.voltage_v, gate.limits.current_a
+    most_a = gate.limits.current_a
     progress("Checking the polarity", 0.1)
-    probed = gate.measure([min(max(own_v, 0.4 * gate.module.voc_v), most_v)], _probe_a(gate))
+    probed = gate.measure([min(max(own_v, 0.4 * gate.module.voc_v), gate.safe_v)], _probe_a(gate))
     _check_polarity(gate, probed[0])
     progress("Finding the knee", 0.2)
+    if gate.safe_v < gate.limits.voltage_v:
+        _drive(gate, most_a)
+    most_v = gate.safe_v
     scouted = gate.measure(np.linspace(0, most_v, SCOUTING_POINTS).tolist(), most_a)
     _check_light(gate, scouted)
     voltage_v = np.maximum.accumulate([point.voltage_v for point in scouted])
@@ -151,6 +155,21 @@ def _traced(gate: InstrumentGate, progress: Progress) -> Legs:
             f"({gate.limits.current_a:.3g} A); try again in weaker light"
         )
     return Legs(tuple(points))
+
+
+def _drive(gate: InstrumentGate, current_a: float) -> Point:
+    """Raise the voltage until this current flows, as far as the bypass diodes allow."""
+    while True:
+        voltage_v = gate.safe_v
+        (point,) = gate.measure([voltage_v], current_a)
+        if point.limited or gate.safe_v < LEAST_GROWTH * voltage_v:
+            return point
+
+
+def _voltage_limit(gate: InstrumentGate) -> str:
+    if gate.safe_v < gate.limits.voltage_v:
+        return f"limit of {gate.safe_v:.3g} V, which protects the bypass diodes"
+    return f"limit of {gate.safe_v:.3g} V"
 
 
 def _probe_a(gate: InstrumentGate) -> float:
@@ -186,10 +205,11 @@ def _check_top(gate: InstrumentGate, top_a: float) -> None:
     model, limits = gate.model, gate.limits
     if top_a < PROBE_ISC_RATIO * limits.current_a:
         raise HalError(
-            f"next to no current flows, even at {limits.voltage_v:.3g} V: look for an open "
-            "circuit, a blocking diode, an optimizer or reversed polarity, and check --module"
+            f"next to no current flows, even at the {_voltage_limit(gate)}: look for an open "
+            "circuit, an open cluster inside the module, a blocking diode, an optimizer or "
+            "reversed polarity, and check --module"
         )
-    at_its_end = any(limits.voltage_v == corner.voltage_v for corner in model.corners)
+    at_its_end = any(gate.safe_v == corner.voltage_v for corner in model.corners)
     is_weak = top_a < 0.75 * LEAST_ISC_RATIO * gate.module.isc_a
     if model.kind is InstrumentKind.SUPPLY and at_its_end and is_weak:
         raise HalError(
