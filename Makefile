@@ -31,6 +31,7 @@ validate: campaigns
 	$(BIN)/python -m tools.validation
 	$(BIN)/python -m tools.validation.instruments
 	$(BIN)/python -m tools.validation.capped_pulse
+	$(BIN)/python -m tools.validation.joints
 	$(BIN)/python -m tools.validation.damaged_sweeps ../shared/data
 
 bench: $(VENV)/.bench

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+from hal.diode_guard import Allowance, DiodeGuard
 from hal.errors import Denied, HalError, SensorFault, SwitchFault
 from hal.evidence import Evidence
 from hal.interfaces import Backend
@@ -21,6 +22,9 @@ from hal.values import (
 )
 
 LONGEST_SLEEP_S = 1.0  # Long captures wait in slices, so that the clock can feed a watchdog.
+SOURCE_ERROR = 1.02  # A source may give this much more voltage than it is set to,
+LIMIT_ERROR = 1.05  # and this much more current.
+LEAST_LIMIT_SHARE = 0.005  # Of its range. A smaller current limit is not relied on.
 
 
 def _require(allowed: bool, otherwise: str) -> None:
@@ -47,7 +51,8 @@ class Interlock:
             max_voltage_v=min(limits.max_voltage_v, backend.limits.max_voltage_v),
         )
         self._state: SwitchState | None = None
-        self._evidence = Evidence(limits, self.clock.monotonic_s())
+        source_blocks = backend.limits.source_kind is not SourceKind.BIPOLAR
+        self._evidence = Evidence(limits, self.clock.monotonic_s(), source_blocks)
         self.latched: str | None = None
 
     @property
@@ -147,7 +152,8 @@ class Interlock:
 
     def pulse(self, ramp: Ramp, request: CaptureRequest) -> Capture:
         """Fire the source once and return what the sensors saw. It is off again on return."""
-        self._check_pulse(self._ready(), ramp)
+        state = self._ready()
+        guard = self._check_pulse(state, ramp)
         self._check_request(request)
         source = self._backend.source
         self._backend.sampler.arm(replace(request, on_source=True))
@@ -158,13 +164,38 @@ class Interlock:
         if source.is_live():
             raise SwitchFault("the source will not turn off")
         self._state = confirmed
-        return self._fetch()
+        capture = self._fetch()
+        # A source that rises by less than the capacitor falls never leads the cells' voltage.
+        drained_v = -float(capture.current_a.mean()) * ramp.duration_s / self.limits.capacitance_f
+        is_steady = 0 <= ramp.end_v - ramp.start_v <= max(drained_v, 0.0)
+        is_within = request.duration_s <= ramp.duration_s
+        if guard and is_steady and is_within and state.sw1 is Sense.STRING:
+            guard.learn(capture)
+        return capture
+
+    def allowance(self, channel: int, share: float = 1.0) -> Allowance:
+        """What the string's bypass diodes allow now, using this share of their headroom."""
+        found = self._guard(channel).allowance(self.clock.monotonic_s(), share)
+        if found.limit_a < LEAST_LIMIT_SHARE * self.backend_limits.source_max_a:
+            return Allowance(found.open_v, 0.0, found.open_v)
+        return replace(found, limit_a=found.limit_a / LIMIT_ERROR)
+
+    def highest_source_v(self, terminal_v: float) -> float:
+        """The setting that cannot take the terminals above this voltage, in a."""
+        return (terminal_v - self._known().under_source_v) / SOURCE_ERROR
+
+    def vouch(self, channel: int, rs_ohm: float) -> None:
+        """Say what Rs the string had at 25 °C when it was judged sound."""
+        self._evidence.sound_rs_ohm[channel] = rs_ohm
 
     def capture(self, request: CaptureRequest) -> Capture:
         self._check_request(request)
         self._backend.sampler.arm(replace(request, on_source=False))
         self._wait(request.duration_s)
-        return self._fetch()
+        capture, state = self._fetch(), self._state
+        if state and state.sw1 is Sense.STRING and state.is_isolated:
+            self._evidence.quiet = capture
+        return capture
 
     def read(self) -> Reading:
         state = self.state
@@ -175,7 +206,8 @@ class Interlock:
         return reading
 
     def read_temperature_c(self) -> float | None:
-        return self._backend.sampler.read_temperature_c()
+        self._evidence.thermometer_c = self._backend.sampler.read_temperature_c()
+        return self._evidence.thermometer_c
 
     def run_inverter(self, voltage_v: float) -> None:
         _require(self.latched is None, f"a fault is latched: {self.latched}")
@@ -247,8 +279,20 @@ class Interlock:
         )
         if position is Position.CHARGE:
             _require(capacitor_v <= self.limits.margin_v, "b2 needs a discharged capacitor")
+        else:
+            _require(
+                known.under_source_v <= self.allowance(channel).open_v,
+                "the capacitor alone could harm a bypass diode",
+            )
 
-    def _check_pulse(self, state: SwitchState, ramp: Ramp) -> None:
+    def _guard(self, channel: int) -> DiodeGuard:
+        guard = self._known().guard(channel)
+        if guard is None:
+            raise Denied("a string is driven only with its ratings known, and its Voc lately read")
+        return guard
+
+    def _check_pulse(self, state: SwitchState, ramp: Ramp) -> DiodeGuard | None:
+        """Return the guard of the string's bypass diodes, unless the pulse goes through them."""
         limits, channel = self.limits, state.under_test
         if channel is None or state.sw3[channel] not in (Position.DRIVE, Position.REVERSE):
             raise Denied("the source may be live only in a or r")
@@ -271,18 +315,26 @@ class Interlock:
                 ramp.start_v == ramp.end_v == self.backend_limits.source_max_v,
                 "a fixed source gives only its own voltage",
             )
-        if state.sw3[channel] is Position.DRIVE:
-            known = self._known()
-            voc_v = known.voc_v(channel)
-            # The capacitor falls to the string's voltage less the source's.
-            _require(
-                voc_v is not None and ramp.peak_v <= voc_v,
-                "a pulse above the string's Voc could reverse the capacitor",
-            )
-            _require(
-                known.capacitor_bound_v + ramp.peak_v <= limits.max_voltage_v,
-                f"capacitor and source together would exceed {limits.max_voltage_v:g} V",
-            )
+        if state.sw3[channel] is Position.REVERSE:
+            return None
+        known = self._known()
+        voc_v = known.voc_v(channel)
+        # The capacitor falls to the string's voltage less the source's.
+        _require(
+            voc_v is not None and ramp.peak_v <= voc_v,
+            "a pulse above the string's Voc could reverse the capacitor",
+        )
+        _require(
+            known.capacitor_bound_v + ramp.peak_v <= limits.max_voltage_v,
+            f"capacitor and source together would exceed {limits.max_voltage_v:g} V",
+        )
+        allowed = self.allowance(channel)
+        _require(
+            ramp.peak_v <= self.highest_source_v(allowed.open_v)
+            or ramp.current_limit_a <= allowed.limit_a,
+            "the pulse could put more than its rating across a bypass diode",
+        )
+        return self._guard(channel)
 
     def _check_request(self, request: CaptureRequest) -> None:
         _require(

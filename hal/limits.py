@@ -36,6 +36,21 @@ class BackendLimits:
 
 
 @dataclass(frozen=True)
+class StringRatings:
+    """One string in series, by its data sheet at STC."""
+
+    cells: int
+    bypass_diodes: int
+    bypass_diode_v: float  # Their reverse rating.
+    isc_a: float
+    voc_v: float
+    imp_a: float
+    vmp_v: float
+    cable_ohm: float = 0.0
+    parallel: int = 1  # How many such strings share the channel.
+
+
+@dataclass(frozen=True)
 class SafetyLimits:
     """Ratings from the configuration. Where a backend's limit is lower, that one holds."""
 
@@ -52,6 +67,7 @@ class SafetyLimits:
     source_max_j: float
     inverter_min_v: float
     inverter_max_v: float
+    strings: tuple[StringRatings, ...] = ()  # By channel. One that has none is never driven.
 
     def __post_init__(self) -> None:
         # With these two, b1 can always be entered once cool and left at any moment.

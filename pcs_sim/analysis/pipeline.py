@@ -158,6 +158,7 @@ def _measure_evening(recording: Recording, method: Method) -> Analysed:
         light=Light(light.reference_s, light.photocurrent_a, light.fade_per_s),
         bypass=bypass_state(reverse[-1], light.photocurrent_a) if reverse else None,
         capacitance_f=merged.capacitance_f,
+        blocked=merged.blocked,
         notes=(*measurement.notes, *half_cell_notes(measurement, info)),
     )
     return Analysed(measurement, merged.current_flow, merged.voltage_flow)

@@ -6,13 +6,15 @@ from dataclasses import replace
 from typing import Any, Self
 
 from drivers.sim.backend import make_backend
-from drivers.sim.faults import FaultKind
+from drivers.sim.faults import Fault, FaultKind
 from drivers.sim.plant import Plant
+from drivers.sim.spec import ModuleSpec
 from pcs_sim.backends.clocks import PacedClock
 from pcs_sim.backends.plant import fault_of, plant_spec
 from pcs_sim.config import DAY_S, Config, FaultTable, fault_conflict
 from pcs_sim.errors import InputError
 from pcs_sim.store import Store, keys
+from pcs_sim.values import OPEN_JOINT_CLUSTERS, Kind
 
 
 def make_plant(config: Config, seed: int, unix_time_s: float | None = None) -> Plant:
@@ -98,10 +100,8 @@ class SimulatedHardware:
         """The string's true faults at that time, as the kinds of finding that should name them."""
         time_s = unix_time_s - self.plant.spec.sky.start.timestamp() + 1e-6  # For its rounding.
         health = self.plant.channels[channel].health(time_s)
-        kinds = (
-            FaultKind.MISMATCH if f.kind is FaultKind.SHADED_CELL else f.kind for f, _ in health
-        )
-        return list(dict.fromkeys(map(str, kinds)))
+        module = self.plant.channels[channel].spec.module
+        return list(dict.fromkeys(_finding_for(*pair, module) for pair in health))
 
     def clear_trip(self) -> None:
         pass
@@ -120,6 +120,14 @@ class SimulatedHardware:
 
     def close(self) -> None:
         pass
+
+
+def _finding_for(fault: Fault, progress: float, module: ModuleSpec) -> str:
+    if fault.kind is FaultKind.CLUSTER_JOINT:
+        cluster_ohm = module.voc_v / module.bypass_diodes / module.isc_a
+        is_open = fault.size * progress >= OPEN_JOINT_CLUSTERS * cluster_ohm
+        return Kind.OPEN_CLUSTER.value if is_open else Kind.SERIES_RESISTANCE.value
+    return Kind.MISMATCH.value if fault.kind is FaultKind.SHADED_CELL else fault.kind.value
 
 
 def _repaired(

@@ -8,6 +8,7 @@ from pcs_sim.analysis import (
     BASELINE_EVENINGS,
     joins_baseline,
     judge_array,
+    last_found,
     pooled_with,
     with_history,
 )
@@ -55,6 +56,7 @@ def judge_together(job: Job, files: Iterable[MeasuredFile | Outcome]) -> list[Ou
                 one.case,
                 baseline=Baseline(own) if (own := baselines[one.name]) else one.case.baseline,
                 recent=pooled_with(one.case.unix_time_s, histories[one.name]),
+                known=last_found([judged for _, judged in histories[one.name]]),
             )
             for one in evening.values()
         ]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
-from hal import HalError, Sense
+from hal import HalError, Interlock, Sense
 from hal.events import Listener
 from pcs_sim.cli.messages import ask, log_with_names, say
 from pcs_sim.cli.options import EXIT_FOUND, Check, ConfigFile, Json, Port
@@ -20,6 +20,7 @@ from pcs_sim.system import StopFlag, stop_on_signals
 if TYPE_CHECKING:
     from pcs_sim.backends import Hardware
     from pcs_sim.config import Config
+    from pcs_sim.control import ControlSettings
     from pcs_sim.store import Store
 
 
@@ -132,6 +133,28 @@ def _show_plan(config: "Config", hardware: "Hardware", where: str) -> None:
         say(line)
 
 
+def _self_test(hardware: Interlock, settings: "ControlSettings", store: "Store") -> None:
+    """Raises HalError if it fails, and the store then keeps that for `status`."""
+    from pcs_sim.control import self_test
+    from pcs_sim.store import keys
+
+    failed = []
+    try:
+        for found in self_test(hardware, settings):
+            word = {True: "ok", False: "FAILED", None: "skipped"}[found.passed]
+            say(f"Self-test  {word:8}{found.name}: {found.detail}")
+            if found.passed is False:
+                failed.append(found.name)
+        if failed:
+            raise HalError(f"the self-test failed: {', '.join(failed)}")
+    except HalError as error:
+        cause = str(error) if failed else f"the self-test did not finish: {error}"
+        after_turn = store.last_turn_id()
+        store.put(keys.SELF_TEST, {"cause": store.site.with_names(cause), "after_turn": after_turn})
+        raise
+    store.put(keys.SELF_TEST, None)
+
+
 def _diagnose(
     config: "Config",
     device: "Hardware",
@@ -144,7 +167,7 @@ def _diagnose(
     from pcs_sim.backends import AttentiveClock
     from pcs_sim.backends.rig import RigHardware
     from pcs_sim.config import control_settings, safety_limits
-    from pcs_sim.control import Controller, empty, self_test
+    from pcs_sim.control import Controller, empty
     from pcs_sim.diagnoser import StoreDiagnoser
     from pcs_sim.trace import TurnKeeper
 
@@ -164,13 +187,7 @@ def _diagnose(
         hardware.listen(listener)
     try:
         hardware.note_state("self_test", None, None)
-        failed = []
-        for found in self_test(hardware, settings):
-            word = {True: "ok", False: "FAILED", None: "skipped"}[found.passed]
-            say(f"Self-test  {word:8}{found.name}: {found.detail}")
-            failed += [found.name] * (found.passed is False)
-        if failed:
-            raise HalError(f"the self-test failed: {', '.join(failed)}")
+        _self_test(hardware, settings, store)
         hardware.note_state(controller.state.value, None, None)
         for step, name in controller.diagnose_now():
             if tells_steps:

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from zoneinfo import ZoneInfo
 
-from hal import SafetyLimits
+from hal.limits import SafetyLimits, StringRatings
 from pcs_sim.config.modules import ModuleTable, StringTable
 from pcs_sim.config.schema import Config
 from pcs_sim.control import ChannelSettings, ControlSettings, FlowSettings, Roof, ScheduleSettings
@@ -29,6 +29,20 @@ def safety_limits(config: Config) -> SafetyLimits:
         source_max_j=config.source.max_energy_j,
         inverter_min_v=config.inverter.min_voltage_v,
         inverter_max_v=config.inverter.max_voltage_v,
+        strings=tuple(
+            StringRatings(
+                cells=module.cells * string.modules,
+                bypass_diodes=module.bypass_diodes * string.modules,
+                bypass_diode_v=module.bypass_diode_v,
+                isc_a=module.isc_a,
+                voc_v=module.voc_v * string.modules,
+                imp_a=module.imp_a,
+                vmp_v=module.vmp_v * string.modules,
+                cable_ohm=string.cable_ohm,
+                parallel=string.parallel,
+            )
+            for string, module in _with_modules(config)
+        ),
     )
 
 

@@ -14,9 +14,9 @@ class FaultKind(StrEnum):
     """The names that users write. The simulated plant has a fault of each name."""
 
     SERIES_RESISTANCE = "series_resistance"
-    CLUSTER_JOINT = "cluster_joint"
     SHUNT = "shunt"
     PID = "pid"
+    CLUSTER_JOINT = "cluster_joint"
     BYPASS_SHORT = "bypass_short"
     BYPASS_LEAK = "bypass_leak"
     BYPASS_OPEN = "bypass_open"

@@ -16,7 +16,8 @@ from pcs_sim.control.settings import (
     Roof,
     ScheduleSettings,
 )
-from pcs_sim.control.turn import Standing, Turn
+from pcs_sim.control.turn import Past, Standing, Turn
+from pcs_sim.control.voltage_flow import VoltageFlow
 
 __all__ = [
     "CLOCK_SET_S",
@@ -27,11 +28,13 @@ __all__ = [
     "ControlSettings",
     "Controller",
     "FlowSettings",
+    "Past",
     "Roof",
     "ScheduleSettings",
     "Standing",
     "State",
     "Turn",
+    "VoltageFlow",
     "empty",
     "moves",
     "period_days",

@@ -13,7 +13,7 @@ from pcs_sim.control.machine import TURN_STATES, Event, State, StateMachine
 from pcs_sim.control.mppt import Tracker
 from pcs_sim.control.recovery import Outcome, Recovery
 from pcs_sim.control.settings import ControlSettings
-from pcs_sim.control.turn import Diagnoser
+from pcs_sim.control.turn import Diagnoser, Past
 from pcs_sim.control.twilight import Twilight
 from pcs_sim.control.visit import Outlook, Visit
 from pcs_sim.control.voltage_flow import SourceUnusable
@@ -318,7 +318,7 @@ class Controller:
 
     def _prepare(self) -> Event | None:
         settings, channel = self._schedule, self._queue.pop(0)
-        visit = self._visit = Visit(self._hardware, self._settings, channel)
+        visit = self._visit = Visit(self._hardware, self._settings, channel, self._past(channel))
         if visit.prepare() is Outlook.LIFELESS:
             return Event.NOTHING_TO_TRACE
         if not self._twilight.suits(channel, visit.light_ratio):
@@ -330,6 +330,14 @@ class Controller:
         if visit.light_ratio < settings.min_light_ratio / 3:
             return Event.NOTHING_TO_TRACE
         return Event.DONE
+
+    def _past(self, channel: int) -> Past:
+        """Knowing nothing of a string is safe: it is then driven as on its first evening."""
+        try:
+            return self._diagnoser.past(self._settings.channels[channel].name)
+        except Exception:
+            log.debug("the diagnoser failed", exc_info=True)
+            return Past()
 
     def _flow(self, step: Callable[[Visit], object]) -> Event:
         assert self._visit is not None

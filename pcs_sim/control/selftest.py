@@ -5,24 +5,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hal import Interlock, Position, Ramp, Sense, SourceKind
+from hal import Interlock, Position, Sense, SensorFault
+from pcs_sim.control.current_flow import look_at_isc
 from pcs_sim.control.generation import close_sw2_if_ready
 from pcs_sim.control.moves import (
     BLOCKING_DIODE_V,
     connect,
-    discharge,
     empty,
     read_capacitor_v,
     release,
     request,
     top_up,
 )
-from pcs_sim.control.settings import ChannelSettings, ControlSettings
+from pcs_sim.control.settings import ControlSettings
+from pcs_sim.control.voltage_flow import SourceUnusable, VoltageFlow
 
 MOST_ZERO_SHARE = 0.01  # Of Voc and of Isc.
 CAPACITANCE_SHARES = (0.5, 1.25)
-PULSE_SHARE = 0.05  # Of Voc.
-PULSE_S = 0.004
+SOURCE_TOLERANCE = 0.25
 
 
 @dataclass(frozen=True)
@@ -51,9 +51,7 @@ def self_test(hardware: Interlock, settings: ControlSettings) -> Iterator[Check]
 
     lit: tuple[int, float] | None = None
     for channel, string in enumerate(settings.channels):
-        connect(hardware, channel, Position.DISCHARGE)
-        hardware.set_sw1(Sense.STRING)
-        voc_v = hardware.read().voltage_v
+        voc_v = _read_voc_v(hardware, channel)
         empty(hardware, channel)
         if voc_v < 3 * hardware.limits.margin_v:
             yield Check(
@@ -64,6 +62,7 @@ def self_test(hardware: Interlock, settings: ControlSettings) -> Iterator[Check]
         yield Check(f"SW3 of {string.name}", True, f"{tried} follow; Voc {voc_v:.1f} V")
         if lit is None:
             lit = (channel, voc_v)
+            yield _current_sensor(hardware, channel, voc_v, float(zero_a))
             yield from _with_one_string(hardware, settings, channel, voc_v)
     if lit is None:
         yield Check(
@@ -81,6 +80,15 @@ def _cycle(hardware: Interlock, channel: int) -> str:
         connect(hardware, channel, position)
     release(hardware, channel)
     return ", ".join(["b1", "b2", *positions])
+
+
+def _current_sensor(hardware: Interlock, channel: int, voc_v: float, zero_a: float) -> Check:
+    """The source's check cannot show a dead one, since a string may block the current."""
+    try:
+        look = look_at_isc(hardware, channel, voc_v, zero_a)
+    except SensorFault as error:
+        return Check("Current sensor", False, str(error))
+    return Check("Current sensor", True, f"Isc {look.isc_a:.3f} A")
 
 
 def _with_one_string(
@@ -114,35 +122,29 @@ def _with_one_string(
     if not sound:
         yield Check("Source", None, "it is tried through the capacitor")
         return
-    top_up(hardware, channel, 0.98 * voc_v - BLOCKING_DIODE_V, timeout_s)
-    yield _source(hardware, settings.channels[channel], channel, voc_v, timeout_s)
+    yield _source(hardware, settings, channel)
 
 
-def _source(
-    hardware: Interlock, string: ChannelSettings, channel: int, voc_v: float, timeout_s: float
-) -> Check:
-    limits, overdrive_v = hardware.limits, PULSE_SHARE * voc_v
-    fixed = hardware.backend_limits.source_kind is SourceKind.FIXED
-    if fixed:
-        start_v = voc_v + 2 * overdrive_v - limits.source_max_v
-        discharge(hardware, channel, max(start_v, limits.margin_v))
-        top_up(hardware, channel, start_v, timeout_s)
-    connect(hardware, channel, Position.DRIVE)
-    capacitor_v = read_capacitor_v(hardware)
-    wanted_v = (
-        limits.source_max_v
-        if fixed
-        else min(voc_v + overdrive_v - capacitor_v, limits.source_max_v)
-    )
+def _read_voc_v(hardware: Interlock, channel: int) -> float:
+    connect(hardware, channel, Position.DISCHARGE)
     hardware.set_sw1(Sense.STRING)
-    ramp = Ramp(wanted_v, wanted_v, PULSE_S, min(0.5 * string.isc_a, limits.source_max_a))
-    pulse = hardware.pulse(ramp, request(hardware, PULSE_S, 32))
-    release(hardware, channel)
-    gave_v, peak_a = float(pulse.voltage_v.max()) - capacitor_v, -float(pulse.current_a.min())
-    pushed = pulse.voltage_v.max() > voc_v + 0.4 * overdrive_v and peak_a > 0.002 * string.isc_a
-    sound = pushed and abs(gave_v / wanted_v - 1) < 0.25
+    return hardware.read().voltage_v
+
+
+def _source(hardware: Interlock, settings: ControlSettings, channel: int) -> Check:
+    """The source is judged by its voltage. How much current that drives is up to the string."""
+    voc_v = _read_voc_v(hardware, channel)
+    flow = VoltageFlow(hardware, channel, settings.channels[channel], settings.flows, voc_v)
+    try:
+        probe = flow.first_probe()
+    except SourceUnusable as error:
+        return Check("Source", None, str(error))
+    finally:
+        release(hardware, channel)
+    gave_v = probe.source_v + probe.reached_v - probe.overdrive_v
+    pushed = probe.reached_v > 0.4 * probe.overdrive_v
     return Check(
         "Source",
-        bool(sound),
-        f"asked for {wanted_v:.2f} V; the string saw {gave_v:.2f} V and {peak_a:.2f} A",
+        pushed and abs(gave_v / probe.source_v - 1) < SOURCE_TOLERANCE,
+        f"asked for {probe.source_v:.2f} V; the string saw {gave_v:.2f} V and {probe.peak_a:.2f} A",
     )

@@ -30,9 +30,19 @@ class Standing:
     period_from_s: float | None = None  # If not from the last turn.
 
 
+@dataclass(frozen=True)
+class Past:
+    """What earlier evenings say about how hard to drive a string."""
+
+    sound_rs_ohm: float = 0.0  # The least that it had at 25 °C when it was judged sound.
+    has_open_cluster: bool = False
+
+
 class Diagnoser(Protocol):
     def standings(self) -> Mapping[str, Standing]:
         """Return every string that has had a turn, by name."""
+
+    def past(self, string: str) -> Past: ...
 
     def record(self, turn: Turn) -> None:
         """Keep and measure one string's captures."""

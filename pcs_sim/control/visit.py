@@ -8,7 +8,7 @@ from pcs_sim.control.current_flow import Look, look_at_isc, trace_charge
 from pcs_sim.control.generation import connect_array, disconnect_array
 from pcs_sim.control.moves import connect, empty, read_capacitor_v, request
 from pcs_sim.control.settings import ControlSettings
-from pcs_sim.control.turn import Turn
+from pcs_sim.control.turn import Past, Turn
 from pcs_sim.control.voltage_flow import VoltageFlow
 
 ZERO_S = 0.2
@@ -24,7 +24,11 @@ class Outlook(Enum):
 
 
 class Visit:
-    def __init__(self, hardware: Interlock, settings: ControlSettings, channel: int) -> None:
+    def __init__(
+        self, hardware: Interlock, settings: ControlSettings, channel: int, past: Past
+    ) -> None:
+        hardware.vouch(channel, past.sound_rs_ohm)
+        self._is_gentle = past.has_open_cluster
         self._hardware = hardware
         self._settings = settings
         self._channel = channel
@@ -69,7 +73,9 @@ class Visit:
 
     def voltage_flow(self) -> None:
         flows = self._settings.flows
-        flow = VoltageFlow(self._hardware, self._channel, self._string, flows, self._voc_v)
+        flow = VoltageFlow(
+            self._hardware, self._channel, self._string, flows, self._voc_v, self._is_gentle
+        )
         self.turn.captures += [("voltage", capture) for capture in flow.run()]
         if flows.discharge == "source":
             flow.empty_by_source()
@@ -100,3 +106,5 @@ class Visit:
             hardware.set_sw1(Sense.STRING)
             self._voc_v = hardware.read().voltage_v
             hardware.set_sw3(self._channel, Position.NEUTRAL)
+            if self._settings.flows.order == "current-first":
+                self.look()  # The interlock forgets the light with the old Voc.

@@ -6,8 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from hal import Capture, Interlock, Position, Ramp, Sense, SourceKind
+from hal.diode_guard import SETTLED_S, Allowance
+from hal.interlock import SOURCE_ERROR
 from pcs_sim.control.moves import (
     BLOCKING_DIODE_V,
+    POLL_S,
     connect,
     discharge,
     read_capacitor_v,
@@ -19,11 +22,23 @@ from pcs_sim.control.settings import ChannelSettings, FlowSettings
 
 FIRST_OVERDRIVE_RATIO = 0.04  # Of Voc: under a tenth of Isc, even with no series resistance.
 MOST_GROWTH = 1.45
-MOST_PROBES = 14
-PROBE_S = 2e-3
-PROBE_SAMPLES = 16
+LEAST_GROWTH = 1.04
+HELD_SHARE = 0.95
+MOST_PROBES = 24
+# A faint probe lasts a whole cycle of the mains. A strong one would drain the capacitor.
+SHORTEST_PROBE_S, LONGEST_PROBE_S = SETTLED_S + 1.5e-3, SETTLED_S + 0.02
+PROBE_DROOP_RATIO = 0.018  # Of Voc.
+PROBE_SAMPLES = 96
+LEAST_OVERDRIVE_RATIO = 0.004  # Of Voc. Any less is lost in the sensors' noise and the fade.
+GENTLE_SHARE = 0.5  # Of the diodes' headroom, on a string that is known to have an open cluster.
+TELLING_OVERDRIVE_RATIO = 0.015  # Of Voc: enough to tell whether a string still blocks.
+# The interlock checks a moment after we ask, when the light may have faded a little more.
+ASKING_SHARE = 0.98
+AIM_RATIO = 0.002  # Of Voc: how near a top-up comes to its aim.
+MOST_TRIES = 3
+MOST_FILLING_S = 2.5
 CLOSE_ENOUGH = 0.9
-CURRENT_HEADROOM = 1.35
+CURRENT_HEADROOM = 1.15
 TIME_CONSTANTS = 8  # In one period of the sawtooth.
 SWEEP_SAMPLES = 1200
 BUS_SHARE = 0.99  # Of its rating, since the voltage sensor may read low.
@@ -36,9 +51,22 @@ class SourceUnusable(Exception):
 
 @dataclass(frozen=True)
 class Probe:
+    source_v: float
     overdrive_v: float  # Capacitor plus source, less Voc.
+    reached_v: float  # The same at the terminals.
     peak_a: float
-    peak_v: float
+    settled_a: float
+    limit_a: float
+
+    @property
+    def needed_v(self) -> float:
+        """The overdrive that this current took. Where the limit held, the rest went unused."""
+        return self.reached_v if self.peak_a > HELD_SHARE * self.limit_a else self.overdrive_v
+
+    @property
+    def is_dead(self) -> bool:
+        """A string may block the current, but only a dead source fails to raise the voltage."""
+        return self.reached_v < 0.2 * self.needed_v
 
 
 def sawtooth_period_s(rs_ohm: float, capacitance_f: float, settings: FlowSettings) -> float:
@@ -55,6 +83,7 @@ class VoltageFlow:
         string: ChannelSettings,
         settings: FlowSettings,
         voc_v: float,
+        is_gentle: bool = False,
     ) -> None:
         self._hardware = hardware
         self._channel = channel
@@ -63,34 +92,38 @@ class VoltageFlow:
         self._voc_v = voc_v
         limits = hardware.limits
         self._fixed = hardware.backend_limits.source_kind is SourceKind.FIXED
+        self._is_bipolar = hardware.backend_limits.source_kind is SourceKind.BIPOLAR
+        self._share = self._gentle_share() if is_gentle else ASKING_SHARE
         wanted_a = settings.target_current_ratio * string.isc_a
         self._limit_a = min(CURRENT_HEADROOM * wanted_a, limits.source_max_a)
-        self._target_a = min(wanted_a, self._limit_a / 1.15)
+        self._target_a = self._limit_a / CURRENT_HEADROOM
         # Where the bus has no room for the full pulse, a smaller one still gives Rs.
         headroom_v = BUS_SHARE * limits.max_voltage_v - voc_v - limits.margin_v
         self._most_v = min(limits.source_max_v, 0.98 * voc_v, headroom_v)
-        self._full_v = 0.99 * voc_v - BLOCKING_DIODE_V
+        self._full_v = 0.98 * voc_v - BLOCKING_DIODE_V
 
     def run(self) -> list[Capture]:
         """Find the amplitude from a small pulse upwards, then record the sawteeth."""
+        probes = self.probe_upwards()
+        last, before = probes[-1], probes[max(len(probes) - 2, 0)]
+        gained_a = last.peak_a - before.peak_a
+        rs_ohm = (last.needed_v - before.needed_v) / gained_a if gained_a > 0 else math.inf
+        period_s = sawtooth_period_s(rs_ohm, self._hardware.limits.capacitance_f, self._settings)
+        overdrive_v = last.needed_v * self._growth(last)
+        captures = []
+        for _ in range(self._settings.pulses):
+            amplitude_v, _, limit_a = self._prepare(overdrive_v)
+            end_v = amplitude_v if self._fixed else 0.0
+            captures.append(self._pulse(amplitude_v, end_v, period_s, SWEEP_SAMPLES, limit_a))
+            release(self._hardware, self._channel)  # So that the next one tops the capacitor up.
+        return captures
+
+    def first_probe(self) -> Probe:
+        """One small pulse, which leaves the string in a. Raises SourceUnusable if none is safe."""
         battery_v = self._hardware.backend_limits.source_max_v
         if self._most_v < (battery_v if self._fixed else FIRST_OVERDRIVE_RATIO * self._voc_v):
             raise SourceUnusable(f"the source cannot be used safely on {self._voc_v:.0f} V")
-        probes = self._probe_upwards()
-        last, before = probes[-1], probes[max(len(probes) - 2, 0)]
-        gained_a = last.peak_a - before.peak_a
-        rs_ohm = (last.overdrive_v - before.overdrive_v) / gained_a if gained_a > 0 else math.inf
-        period_s = sawtooth_period_s(rs_ohm, self._hardware.limits.capacitance_f, self._settings)
-        overdrive_v = last.overdrive_v * min(
-            1.0, math.sqrt(self._target_a / max(last.peak_a, 1e-3))
-        )
-        captures = []
-        for _ in range(self._settings.pulses):
-            amplitude_v, _ = self._prepare(overdrive_v)
-            end_v = amplitude_v if self._fixed else 0.0
-            captures.append(self._pulse(amplitude_v, end_v, period_s, SWEEP_SAMPLES))
-            release(self._hardware, self._channel)  # So that the next one tops the capacitor up.
-        return captures
+        return self._probe(FIRST_OVERDRIVE_RATIO * self._voc_v, 0.0)
 
     def empty_by_source(self) -> None:
         """Pump the capacitor's charge into the string, sparing the resistor [0012].
@@ -98,11 +131,14 @@ class VoltageFlow:
         The capacitor sits at the string's voltage less the source's, so the source rises to Voc.
         """
         hardware, limits = self._hardware, self._hardware.limits
-        top_v = self._voc_v - limits.margin_v / 4
+        # The light fades meanwhile, and a source above Voc would reverse the capacitor.
+        top_v = hardware.allowance(self._channel, 0.0).open_v / SOURCE_ERROR
         if top_v > min(limits.source_max_v, limits.max_voltage_v - self._voc_v - limits.margin_v):
             return  # The resistor does it instead.
-        connect(hardware, self._channel, Position.DRIVE)
         current_a = min(EMPTYING_RATIO * self._string.isc_a, self._limit_a / 2)
+        if 1.5 * current_a > self._allowance().limit_a:
+            return  # The string has not shown that it takes so much with no harm to a diode.
+        connect(hardware, self._channel, Position.DRIVE)
         ramp_s = limits.capacitance_f * self._voc_v / current_a
         self._pulse(0.0, top_v, ramp_s, PROBE_SAMPLES, 1.5 * current_a)
         # The string's current dies away slowly as its voltage falls back to Voc.
@@ -115,57 +151,136 @@ class VoltageFlow:
             self._pulse(top_v, top_v, 2 * ramp_s, PROBE_SAMPLES, current_a)
         release(hardware, self._channel)
 
-    def _probe_upwards(self) -> list[Probe]:
-        probes: list[Probe] = []
-        wanted_v = FIRST_OVERDRIVE_RATIO * self._voc_v
+    def probe_upwards(self) -> list[Probe]:
+        """Each probe that the string takes as a sound one would allows a larger one."""
+        probes = [self.first_probe()]
         reach_v = self._most_v - (self._voc_v - self._full_v)
-        duration_s = max(PROBE_S, PROBE_SAMPLES * self._hardware.backend_limits.min_interval_s)
-        for _ in range(MOST_PROBES):
-            amplitude_v, overdrive_v = self._prepare(wanted_v)
-            capture = self._pulse(amplitude_v, amplitude_v, duration_s, 2 * PROBE_SAMPLES)
-            smoothed_a = np.convolve(-capture.current_a, np.ones(3) / 3, "valid")
-            probe = Probe(overdrive_v, float(smoothed_a.max()), float(capture.voltage_v.max()))
-            probes.append(probe)
-            if probe.peak_a >= CLOSE_ENOUGH * self._target_a or wanted_v >= reach_v:
+        while len(probes) < MOST_PROBES and probes[-1].peak_a < CLOSE_ENOUGH * self._target_a:
+            last, allowed_v = probes[-1], self._allowance().step_v - self._voc_v
+            wanted_v = min(self._growth(last) * last.needed_v, reach_v, allowed_v)
+            if last.is_dead or wanted_v < LEAST_GROWTH * last.needed_v:
                 break
-            wanted_v = min(wanted_v * self._growth(probes), reach_v)
-        if probe.peak_v - self._voc_v < 0.2 * probe.overdrive_v:
+            probes.append(self._probe(wanted_v, last.settled_a))
+            if probes[-1].needed_v <= last.needed_v:
+                break
+        if probes[-1].is_dead:
             release(self._hardware, self._channel)
             raise SourceUnusable("the source gives no voltage")
         return probes
 
-    def _growth(self, probes: list[Probe]) -> float:
+    def _growth(self, last: Probe) -> float:
         # The current never grows faster than about the cube of the overdrive, and the source's
         # own current limit stands behind this guess.
-        shortfall = self._target_a / max(probes[-1].peak_a, 1e-3)
-        return min(MOST_GROWTH, math.sqrt(shortfall))
+        return min(MOST_GROWTH, math.sqrt(self._target_a / max(last.peak_a, 1e-3)))
 
-    def _prepare(self, overdrive_v: float) -> tuple[float, float]:
-        """Get to a with the capacitor set; return the amplitude, and the overdrive it gives."""
-        hardware, channel, timeout_s = self._hardware, self._channel, self._settings.max_charge_s
-        capacitor_v = read_capacitor_v(hardware)
+    def _probe(self, wanted_v: float, expected_a: float) -> Probe:
+        hardware = self._hardware
+        amplitude_v, overdrive_v, limit_a = self._prepare(wanted_v)
+        droop_v_s = max(expected_a, 1e-6) / hardware.limits.capacitance_f
+        droop_v = PROBE_DROOP_RATIO * self._voc_v / (4 if self._fixed else 1)
+        duration_s = max(
+            min(droop_v / droop_v_s, LONGEST_PROBE_S),
+            SHORTEST_PROBE_S,
+            16 * hardware.backend_limits.min_interval_s,
+        )
+        end_v = amplitude_v
+        if limit_a <= self._allowance().limit_a and not self._fixed:
+            # The source makes up for the capacitor's fall, as far as that is sure to come.
+            end_v = min(amplitude_v + CLOSE_ENOUGH * droop_v_s * duration_s, self._most_v)
+        capture = self._pulse(amplitude_v, end_v, duration_s, PROBE_SAMPLES, limit_a)
+        peak_v = float(np.convolve(capture.voltage_v, np.ones(5) / 5, "valid").max())
+        return Probe(
+            source_v=amplitude_v,
+            overdrive_v=overdrive_v,
+            reached_v=peak_v - self._voc_v,
+            peak_a=float(np.convolve(-capture.current_a, np.ones(3) / 3, "valid").max()),
+            settled_a=-float(capture.current_a[len(capture.current_a) // 2 :].mean()),
+            limit_a=limit_a,
+        )
+
+    def _gentle_share(self) -> float:
+        """On a long string, the fade and the doubt about a battery take much of the headroom."""
+        none_v, all_v = (self._hardware.allowance(self._channel, share).open_v for share in (0, 1))
+        needed_v = (1 + TELLING_OVERDRIVE_RATIO) * self._voc_v - none_v
         if self._fixed:
-            # A battery cannot be turned down, so the capacitor's charge sets the size [0067].
-            amplitude_v = hardware.backend_limits.source_max_v
-            start_v = min(self._voc_v + overdrive_v - amplitude_v, self._full_v)
-            discharge(hardware, channel, max(start_v, hardware.limits.margin_v))
-            top_up(hardware, channel, start_v, timeout_s)
-        elif hardware.state.sw3[channel] is not Position.DRIVE or (
+            needed_v += (SOURCE_ERROR - 1) * self._hardware.backend_limits.source_max_v
+        return min(max(needed_v / max(all_v - none_v, 1.0), GENTLE_SHARE), ASKING_SHARE)
+
+    def _allowance(self) -> Allowance:
+        return self._hardware.allowance(self._channel, self._share)
+
+    def _prepare(self, wanted_v: float) -> tuple[float, float, float]:
+        """Get to a with the capacitor set, for as much of this overdrive as the diodes allow.
+
+        Return the source's voltage, the overdrive that it gives, and the current limit.
+        """
+        overdrive_v = min(wanted_v, self._allowance().step_v - self._voc_v)
+        if overdrive_v > LEAST_OVERDRIVE_RATIO * self._voc_v:
+            set_up = self._set_battery if self._fixed else self._set_source
+            amplitude_v, overdrive_v = set_up(overdrive_v)
+            allowed = self._allowance()
+            if overdrive_v > LEAST_OVERDRIVE_RATIO * self._voc_v:
+                if allowed.limit_a > 0:
+                    return amplitude_v, overdrive_v, min(self._limit_a, allowed.limit_a)
+                if amplitude_v <= self._hardware.highest_source_v(allowed.open_v):
+                    return amplitude_v, overdrive_v, self._limit_a
+        if self._share < ASKING_SHARE:
+            self._share = ASKING_SHARE  # Gentleness has left no pulse, and a repair must show.
+            return self._prepare(wanted_v)
+        release(self._hardware, self._channel)
+        rating_v = self._hardware.limits.strings[self._channel].bypass_diode_v
+        raise SourceUnusable(
+            f"no pulse is safe for bypass diodes rated {rating_v:g} V (module.bypass_diode_v)"
+        )
+
+    def _set_source(self, overdrive_v: float) -> tuple[float, float]:
+        hardware, channel = self._hardware, self._channel
+        capacitor_v = read_capacitor_v(hardware)
+        if hardware.state.sw3[channel] is not Position.DRIVE or (
             self._voc_v + overdrive_v - capacitor_v > self._most_v
         ):
-            discharge(hardware, channel, self._voc_v + hardware.limits.margin_v / 2)
-            top_up(hardware, channel, self._full_v, timeout_s)
+            highest_v = self._voc_v + min(hardware.limits.margin_v, overdrive_v) / 2
+            discharge(hardware, channel, min(highest_v, self._allowance().open_v - 1))
+            top_up(hardware, channel, self._full_v, self._settings.max_charge_s)
         connect(hardware, channel, Position.DRIVE)
-        deficit_v = self._voc_v - read_capacitor_v(hardware)
-        if not self._fixed:
-            amplitude_v = min(max(overdrive_v + deficit_v, 0.0), self._most_v)
+        for _ in range(round(MOST_FILLING_S / POLL_S)):
+            deficit_v = self._voc_v - read_capacitor_v(hardware)
+            wanted_v = min(max(overdrive_v + deficit_v, 0.0), self._most_v)
+            allowed = self._allowance()
+            open_v = hardware.highest_source_v(allowed.open_v)
+            amplitude_v = wanted_v
+            if allowed.limit_a == 0:
+                amplitude_v = min(wanted_v, open_v)
+            # Through a bipolar source the capacitor is still filling, so it counts as full.
+            if wanted_v - amplitude_v < overdrive_v / 4 or not self._is_bipolar:
+                break
+            hardware.clock.sleep(POLL_S)
         return amplitude_v, amplitude_v - deficit_v
 
+    def _set_battery(self, overdrive_v: float) -> tuple[float, float]:
+        """A battery cannot be turned down, so the capacitor's charge sets the size [0067]."""
+        hardware, channel = self._hardware, self._channel
+        battery_v = hardware.backend_limits.source_max_v
+        for _ in range(MOST_TRIES):
+            allowed = self._allowance()
+            aim_v = min(self._voc_v + overdrive_v - battery_v, self._full_v)
+            if allowed.limit_a == 0:
+                open_v = allowed.open_v - SOURCE_ERROR * battery_v
+                aim_v = min(aim_v, open_v - AIM_RATIO * self._voc_v)
+            discharge(hardware, channel, max(aim_v, hardware.limits.margin_v))
+            top_up(hardware, channel, aim_v, self._settings.max_charge_s)
+            connect(hardware, channel, Position.DRIVE)
+            given_v = read_capacitor_v(hardware) + battery_v - self._voc_v
+            allowed = self._allowance()
+            is_safe = allowed.limit_a > 0 or battery_v <= hardware.highest_source_v(allowed.open_v)
+            if is_safe and given_v > LEAST_OVERDRIVE_RATIO * self._voc_v:
+                break
+        return battery_v, given_v
+
     def _pulse(
-        self, start_v: float, end_v: float, duration_s: float, samples: int, limit_a: float = 0.0
+        self, start_v: float, end_v: float, duration_s: float, samples: int, limit_a: float
     ) -> Capture:
         hardware = self._hardware
-        limit_a = limit_a or self._limit_a
         worst_w = max((start_v + end_v) / 2 * limit_a, 1e-6)
         duration_s = min(
             duration_s,

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
-from pcs_sim.control import CLOCK_SET_S, Standing, Turn
+from pcs_sim.control import CLOCK_SET_S, Past, Standing, Turn
 from pcs_sim.diagnoser import StoreDiagnoser, take_over
 from pcs_sim.health import Cause, Live
 from pcs_sim.results import title
@@ -105,6 +105,9 @@ class Keeper:
             just_done = Standing(self._now_s(), self._now_s(), repeat=False)
             return {string.name: just_done for string in self._site.strings}
         return found
+
+    def past(self, string: str) -> Past:
+        return self._guarded(lambda: self._ours().past(string)) or Past()
 
     def record(self, turn: Turn) -> None:
         self._guarded(lambda: self._ours().record(turn))

@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from pcs_sim.analysis import BASELINE_EVENINGS
-from pcs_sim.control import Standing, Turn
+from pcs_sim.control import Past, Standing, Turn
 from pcs_sim.diagnoser.evenings import judge_evening, stored_measurement
+from pcs_sim.diagnoser.past import past_of
 from pcs_sim.results import phrases
 from pcs_sim.store import EventKind, Store, keys
 from pcs_sim.values import Recording, Site, Sweep, Verdict
@@ -43,6 +44,9 @@ class StoreDiagnoser:
                 from_s = first.turn.unix_time_s if first else None
                 found[name] = Standing(first_s, last_s, repeat, from_s)
         return found
+
+    def past(self, string: str) -> Past:
+        return past_of(self.store, self._site, string)
 
     def _is_wanted(self, string: str, last_turn: int) -> bool:
         """An operator has asked, or something was done to it."""

@@ -15,6 +15,7 @@ from pcs_sim.analysis import (
     is_fit_for_baseline,
     joins_baseline,
     judge_array,
+    last_found,
     measure,
     pooled_with,
     with_history,
@@ -122,7 +123,8 @@ def judge_evening(store: Store, evening: int, measured: Mapping[int, Measurement
         time_s = _set_time_s(turn)
         recent = pooled_with(time_s, [(_dated(store, r), r.judgement) for r in unused])
         measurement = measured.get(turn.id) or stored_measurement(store, turn)
-        cases.append(Case(measurement, turn.info, baseline, time_s, recent, installed_s))
+        known = last_found([r.judgement for r in earlier])
+        cases.append(Case(measurement, turn.info, baseline, time_s, recent, installed_s, known))
         histories.append([(r.turn.unix_time_s, r.judgement) for r in earlier])
     judgements = judge_array(_with_witnesses(store, turns, cases), site.floors)
     with store.transaction():

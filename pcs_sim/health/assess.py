@@ -69,7 +69,7 @@ def site_health(
             notices.append(absence)
     names = [string.name for string in site.strings] or store.strings()
     strings = tuple(string_health(store, site, name) for name in names)
-    troubles += [*_unmeasurable(store, strings), *_changed(store, names)]
+    troubles += [*_failed_self_test(store), *_unmeasurable(store, strings), *_changed(store, names)]
     if at_centre:
         troubles += _from_afar(store, site, now_s, {trouble.kind for trouble in troubles})
     troubles.sort(key=attrgetter("gravity"))
@@ -138,6 +138,14 @@ def _absence(site: Site, daemon: Mapping[str, Any]) -> Trouble | str:
     if stopped_s and 0 <= time.time() - stopped_s < MAINTENANCE_S:
         return f"The daemon is not running. {how}"
     return Trouble(Cause.NOT_RUNNING, f"{how} No string is measured until it is started.")
+
+
+def _failed_self_test(store: Store) -> Iterator[Trouble]:
+    """It stands until another passes, or a later turn shows for itself how the hardware is."""
+    failed = store.get(keys.SELF_TEST)
+    if failed and store.last_turn_id() <= failed["after_turn"]:
+        cause = phrases.sentence(failed["cause"])
+        yield Trouble(Cause.UNMEASURABLE, f"{cause} Mend it, then run `pcs-sim bench` again.")
 
 
 def _unmeasurable(store: Store, strings: Sequence[StringHealth]) -> Iterator[Trouble]:

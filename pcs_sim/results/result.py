@@ -98,7 +98,7 @@ def make_result(
     if remark:
         notes = (remark, *notes)
     if rs and any(finding.kind in HIDE_RS for finding in judgement.findings):
-        rs, notes = None, (*notes, "Rs not measurable: the leak adds a slope of its own.")
+        rs, notes = None, (*notes, "Rs not measurable: the fault adds a slope of its own.")
     return Result(
         source=source,
         string=string,

@@ -4,6 +4,7 @@ from pcs_sim.values import Kind
 
 TITLES = {
     Kind.SERIES_RESISTANCE: "Bad connection",
+    Kind.OPEN_CLUSTER: "Open cluster in a module",
     Kind.SHUNT: "Leaking cells",
     Kind.PID: "Degraded modules (PID)",
     Kind.BYPASS_SHORT: "Shorted bypass diode",
@@ -18,8 +19,16 @@ TITLES = {
 
 ACTIONS = {
     Kind.SERIES_RESISTANCE: (
-        "Check the connectors, fuse holders and terminals for corrosion or heat. A bad joint can "
-        "start a fire. Never unplug one under load."
+        "Check the connectors, fuse holders and terminals for corrosion or heat. If they are "
+        "sound, the joint is inside a module: look for a hot spot on a ribbon or junction box. "
+        "A bad joint can start a fire. Never unplug one under load."
+    ),
+    Kind.OPEN_CLUSTER: (
+        "A joint inside one module has broken, so its bypass diode carries the whole current and "
+        "is running hot; if that burns out, an arc can follow. In the sun, find the module with a "
+        "hot junction box and a third of its cells evenly warm, or whose voltage under load is a "
+        "third low. Replace the module, not the diode: this is usually a warranty claim. "
+        "Optimizers or a blocking diode in the test path also block."
     ),
     Kind.SHUNT: (
         "Look for cracked cells, burn marks and moisture, with a thermal camera if there is one, "

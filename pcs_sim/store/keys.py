@@ -10,6 +10,7 @@ FAULT_CLEARED = "fault_cleared"  # Until the daemon has cleared the rig's own tr
 FIRST_RUN = "first_run_s"
 MISSED = "missed"  # Why the last chance of a diagnosis went by.
 REPORTED = "reported"  # At a centre: the troubles that the site has told of.
+SELF_TEST = "self_test"  # Why the last one failed, and the last turn before it.
 SENT_EVENING = "sent_evening"  # The last that a centre has confirmed.
 SENT_RESULT = "sent_result"  # The last that the broker has confirmed.
 SETUP = "setup"  # With ":TURN" after it: the instrument and leads that took that turn.

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -11,11 +12,12 @@ import pytest
 from hal import Backend, CaptureRequest, HalError, Interlock, Position, Ramp, Sense, SourceKind
 from pcs_sim.backends import open_hardware
 from pcs_sim.config import Config, control_settings, load_config, safety_limits
-from pcs_sim.control import moves
+from pcs_sim.control import VoltageFlow, moves
 
 Opened = tuple[Backend, Config]
 ZERO_RATIO = 0.005  # Of the most that a sensor has to read.
 LIMIT_RATIO = 0.11  # Of Isc: a pulse's current limit that the source is sure to reach.
+PROBE_RATIO = 0.4
 
 
 class BackendContract:
@@ -103,16 +105,15 @@ class BackendContract:
         self, rig: "_Rig"
     ) -> None:
         backend, guarded, voc_v = rig.backend, rig.guarded, rig.read_voc_v()
-        moves.release(guarded, 0)
-        moves.top_up(guarded, 0, 0.96 * voc_v, 20)
-        guarded.set_sw3(0, Position.DRIVE)
-        guarded.set_sw1(Sense.STRING)
+        fixed = backend.limits.source_kind is SourceKind.FIXED
+        # The interlock finds an overdrive that is safe for the string's bypass diodes.
+        flows = replace(rig.settings.flows, target_current_ratio=PROBE_RATIO)
+        probe = VoltageFlow(guarded, 0, rig.settings.channels[0], flows, voc_v).probe_upwards()[-1]
+        assert probe.settled_a > 0, "the string takes no current; has it an open cluster?"
+        backend.clock.sleep(0.01)  # For the last probe's current to die away.
         # This pulse goes round the interlock, which would turn the source off itself.
         limits, request = guarded.limits, rig.request(0.02, 80)
-        fixed = backend.limits.source_kind is SourceKind.FIXED
-        room_v = min(0.28 * voc_v, limits.source_max_v, limits.max_voltage_v - voc_v)
-        start_v = backend.limits.source_max_v if fixed else room_v
-        limit_a = min(LIMIT_RATIO * rig.isc_a, limits.source_max_a)
+        start_v, limit_a = probe.source_v, min(LIMIT_RATIO * rig.isc_a, probe.settled_a / 2)
         ramp = Ramp(start_v, start_v if fixed else 0.0, request.duration_s, limit_a)
         assert voc_v + start_v <= limits.max_voltage_v, "no room for a pulse above Voc"
         assert ramp.worst_energy_j <= limits.source_max_j, "no energy for a pulse"
@@ -143,7 +144,8 @@ class _Rig:
         self.backend = backend
         self.guarded = Interlock(backend, safety_limits(config))
         self.strings = len(config.strings)
-        self.isc_a = control_settings(config).channels[0].isc_a
+        self.settings = control_settings(config)
+        self.isc_a = self.settings.channels[0].isc_a
 
     def request(self, duration_s: float, samples: int) -> CaptureRequest:
         return moves.request(self.guarded, duration_s, samples)

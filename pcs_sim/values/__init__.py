@@ -16,6 +16,8 @@ from pcs_sim.values.judgement import (
 )
 from pcs_sim.values.measurement import (
     HIDE_RS,
+    OPEN_JOINT_CLUSTERS,
+    Blocked,
     Bypass,
     Fit,
     Kind,
@@ -42,8 +44,10 @@ from pcs_sim.values.site import Site, SiteString
 
 __all__ = [
     "HIDE_RS",
+    "OPEN_JOINT_CLUSTERS",
     "Array",
     "Baseline",
+    "Blocked",
     "Bypass",
     "Corrections",
     "Curve",

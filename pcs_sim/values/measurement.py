@@ -16,10 +16,14 @@ class Kind(StrEnum):
     OPEN_CIRCUIT = "open_circuit"
     REVERSED_POLARITY = "reversed_polarity"
     FAST_AGEING = "fast_ageing"
+    OPEN_CLUSTER = "open_cluster"
 
 
-# A leak this heavy adds a slope of its own, which a fit cannot tell from Rs.
-HIDE_RS = (Kind.PID, Kind.BYPASS_LEAK)
+# These add a slope of their own at dusk, which a fit cannot tell from Rs.
+HIDE_RS = (Kind.PID, Kind.BYPASS_LEAK, Kind.OPEN_CLUSTER)
+# A joint that would take this many clusters' voltage at Isc is an open cluster. In the cable it
+# would have burnt through, and inside a module the bypass diode carries nearly all the current.
+OPEN_JOINT_CLUSTERS = 10.0
 
 
 @dataclass(frozen=True)
@@ -88,6 +92,14 @@ class Bypass:
 
 
 @dataclass(frozen=True)
+class Blocked:
+    """How little current a string took when it was driven above its Voc."""
+
+    overdrive_v: float
+    current_a: float
+
+
+@dataclass(frozen=True)
 class Measurement:
     """Everything that one recording says by itself."""
 
@@ -110,6 +122,12 @@ class Measurement:
     capacitance_f: float | None = None
     temperature_c: float | None = None  # From a thermometer.
     notes: tuple[str, ...] = ()
+    blocked: Blocked | None = None
+
+    @property
+    def was_driven(self) -> bool:
+        """Whether a source took the string past its Voc, however little current that gave."""
+        return bool(self.blocked or (self.profile and self.profile.current_a[-1] < 0))
 
     @property
     def step_depth_ratio(self) -> float:

@@ -71,3 +71,20 @@ def test_together_with_no_baseline_makes_one_of_the_first_evenings(cli, data):
     _, out, _ = cli("analyze", roof / "baseline", roof / "later", "--together", "--json")
     verdicts = [r["verdict"] for r in json.loads(out)["results"]]
     assert verdicts == ["measured", "healthy", "healthy", "suspect", "fault", "fault"]
+
+
+@pytest.mark.parametrize("name", ["open-cluster", "joint-30-ohm"])
+@pytest.mark.parametrize("has_baseline", [True, False])
+@pytest.mark.slow
+def test_an_open_cluster_is_named_in_files_where_its_diode_broke_down(
+    cli, data, name, has_baseline
+):
+    roof = data / "field-roofs" / name
+    truths = json.loads((data / "field-roofs" / "truth.json").read_text())[name]
+    baseline = ["--baseline", roof / "baseline"] if has_baseline else []
+    _, out, _ = cli("analyze", roof / "later", *baseline, "--json")
+    for result in json.loads(out)["results"]:
+        truth = truths[result["string"]]
+        found = [(f["kind"], f["power_loss_ratio"]) for f in result["findings"]]
+        wanted = [("open_cluster", pytest.approx(truth["loss_ratio"], rel=0.15))]
+        assert found == ([] if truth["right"] == "healthy" else wanted)

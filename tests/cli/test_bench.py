@@ -99,7 +99,8 @@ def test_sigterm_during_a_bench_run_leaves_it_isolated_and_discharged(tmp_path):
         (None, []),
         ({"kind": "dead_source"}, ["Source"]),
         ({"kind": "aged_capacitor", "capacitance_ratio": 0.4}, ["Capacitor"]),
-        ({"kind": "dead_current_sensor"}, ["Source"]),
+        ({"kind": "dead_current_sensor"}, ["Current sensor"]),
+        ({"kind": "cluster_joint", "string": "1"}, []),
     ],
 )
 @pytest.mark.parametrize("kind", ["sawtooth", "fixed"])
@@ -108,7 +109,7 @@ def test_the_self_test_names_the_part(fault, failed, kind):
     virtual = Virtual(faults=[fault] if fault else [], source={"kind": kind})
     checks = list(self_test(virtual.hardware, control_settings(virtual.config)))
     assert [check.name for check in checks if check.passed is False] == failed
-    assert len(checks) == 6
+    assert len(checks) == 7
     assert not virtual.plant.abuses
 
 
@@ -194,3 +195,20 @@ def test_pyvisa_runs_a_capture_from_the_protocol_page(tmp_path):
     volts, amps = np.loadtxt(visa.lines[1:]).T
     assert visa.lines[0] == "pcs-sim,rig,EMULATED,1"
     assert (amps[0], volts[-1]) == pytest.approx((0.224, 32.3), rel=0.02)
+
+
+@pytest.mark.campaign
+def test_a_failed_self_test_shows_in_status_until_one_passes(cli, tmp_path):
+    def bench(*faults):
+        config = sites.config("bench", faults, **QUICK)
+        path = write_config(tmp_path / "b.toml", config)
+        with emulated(config) as (_, port):
+            return cli("bench", "--port", port, "--config", path, "--yes", "--state", "s")
+
+    assert bench({"kind": "dead_source"})[0] == 3
+    status, out, _ = cli("status", "--state", "s", "--check")
+    assert status == 1
+    assert "The self-test failed: Source." in " ".join(out.split())
+    status, out, err = bench({"kind": "cluster_joint", "string": "1"})
+    assert (status, "FAILED" in err, "Open cluster" in out) == (0, False, True)
+    assert json.loads(cli("status", "--state", "s", "--json")[1])["troubles"] == []

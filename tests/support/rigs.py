@@ -8,7 +8,7 @@ from pcs_sim.backends.simulated import make_plant
 from pcs_sim.config.derive import control_settings, safety_limits
 from pcs_sim.control import moves
 from pcs_sim.control.controller import Controller
-from pcs_sim.control.turn import Standing
+from pcs_sim.control.turn import Past, Standing
 from tests.support import sites
 
 
@@ -71,6 +71,9 @@ class Notebook:
 
     def standings(self):
         return {t.string: Standing(t.unix_time_s, t.unix_time_s, False) for t in self.turns}
+
+    def past(self, string):
+        return Past()
 
     def record(self, turn):
         self.turns.append(turn)

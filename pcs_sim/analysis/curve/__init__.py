@@ -1,6 +1,6 @@
 """What can be read off one I-V curve with no model: clean points, key points and steps."""
 
-from pcs_sim.analysis.curve import keypoints
+from pcs_sim.analysis.curve import joints, keypoints
 from pcs_sim.analysis.curve.clean import FEWEST_POINTS, LOAD_SIGN_NOTE, clean_curve
 from pcs_sim.analysis.curve.damage import half_cell_notes, without_hidden
 from pcs_sim.analysis.curve.filler import padding
@@ -22,6 +22,7 @@ __all__ = [
     "find_steps",
     "flat_limit_v",
     "half_cell_notes",
+    "joints",
     "keypoints",
     "mean_photocurrent_a",
     "padding",

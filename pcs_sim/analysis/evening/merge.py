@@ -9,6 +9,7 @@ from pcs_sim.analysis.curve import (
     even_diode_a,
     find_steps,
     flat_limit_v,
+    joints,
     mean_photocurrent_a,
     photocurrents,
     string_shunt_s,
@@ -17,7 +18,7 @@ from pcs_sim.analysis.evening.light import LightFit, fit_light
 from pcs_sim.analysis.evening.triage import Zeroed
 from pcs_sim.analysis.fit import Branch, Junction, fit_junction
 from pcs_sim.analysis.numeric import block_means, line, median, regress
-from pcs_sim.values import Array, Curve, NotMeasurable, Step, Sweep
+from pcs_sim.values import Array, Blocked, Curve, NotMeasurable, Step, Sweep
 
 POINTS_PER_FLOW = 200
 LOOK_SHARE = 0.2  # Of Voc.
@@ -27,6 +28,7 @@ MOST_RISE = 0.02
 # On the flat part all cells carry one current, which gives the harmonic mean of their 1/Rsh.
 # Forward-biased they all see one voltage, which gives the plain mean: never less, at times double.
 UNEVEN_LEAK, UNEVEN_LEAK_SD = 0.25, 0.3
+SETTLING_S = 2.5e-3
 LEAST_SHIFT, MOST_SHIFT = 0.005, 0.02  # Of Voc. A smaller gap between the flows is mostly noise.
 
 
@@ -41,6 +43,7 @@ class Merged:
     shift_v: float
     capacitance_f: float | None
     disturbance: str | None
+    blocked: Blocked | None
 
     @property
     def curve(self) -> Curve:
@@ -55,15 +58,24 @@ def merge_flows(zeroed: Zeroed) -> Merged:
     # A first estimate from the lowest voltages is good enough to find the steps by.
     light = fit_light(charges, _first_limit_v(charges, top_v), *noise, rough=True)
     steps = find_steps(_current_flow(charges, light, noise), light.photocurrent_a, top_v)
-    light = fit_light(charges, max(flat_limit_v(top_v, steps), 0.1 * top_v), *noise)
+    pulses = zeroed.recording.of("voltage")
+    driven_v = np.concatenate([[], *(pulse.voltage_v for pulse in pulses)])
+    driven_a = np.concatenate([[], *(pulse.current_a for pulse in pulses)])
+    joint_ohm = joints.driven_ohm(light.photocurrent_a, top_v, driven_v, driven_a)
+    knee_v = joints.knee_behind_joint_v(light.photocurrent_a, top_v, joint_ohm)
+    light = fit_light(charges, max(flat_limit_v(knee_v, steps), 0.1 * top_v), *noise)
+    steps = joints.without_joints_step(steps, light.photocurrent_a, top_v, joint_ohm)
     current_flow = _current_flow(charges, light, noise)
     mean_a = mean_photocurrent_a(light.photocurrent_a, steps)
     shunt_s = string_shunt_s(light.shunt_s.value, steps)
 
     share = mean_a / light.photocurrent_a
-    branches = [_branch(s, light, share, shunt_s, noise) for s in zeroed.recording.of("voltage")]
+    blocked = joints.blocking(current_flow, driven_v, driven_a)
+    branches = [_branch(s, light, share, shunt_s, noise) for s in pulses]
     junction, no_junction, voltage_flow, shift_v = None, "there is no voltage flow", None, 0.0
-    if branches:
+    if blocked:
+        no_junction = "the string blocks the voltage flow"
+    elif branches:
         try:
             leak_a = shunt_s * top_v
             leak_sd_a = math.hypot(UNEVEN_LEAK_SD * leak_a, 0.1 * (light.photocurrent_a - mean_a))
@@ -96,6 +108,7 @@ def merge_flows(zeroed: Zeroed) -> Merged:
         shift_v=shift_v,
         capacitance_f=_capacitance_f(charges),
         disturbance=_disturbance(current_flow, light, shift_v / top_v),
+        blocked=blocked,
     )
 
 
@@ -162,7 +175,10 @@ def _steady(
     if branch.interval_s:
         driven = points.current_a < 0.2 * points.current_a.min()
         rose_slowly = driven[:peak].sum() > driven[peak:].sum()
-        side = slice(peak) if rose_slowly else slice(min(peak + 3, len(driven) - 1), None)
+        # Without a fit to take it out, the charge that the cells store must be waited for.
+        settled = 0 if junction else min(round(SETTLING_S / branch.interval_s), len(driven) // 5)
+        first = settled if rose_slowly else min(max(peak + 3, settled), len(driven) - 1)
+        side = slice(first, max(peak, first + 1) if rose_slowly else None)
     noise = (float(points.voltage_sd_v[0]), float(points.current_sd_a[0]))
     size = len(voltage_v) // (2 * POINTS_PER_FLOW)
     return _averaged(voltage_v[side], (current_a + gained_a)[side], size, noise)
@@ -171,7 +187,8 @@ def _steady(
 def _gap_at_voc_v(current_flow: Curve, voltage_flow: Curve, isc_a: float) -> float:
     """Fit one smooth bend through both flows near zero current, with a jump between them."""
     near = [c[np.abs(c.current_a) < 0.2 * isc_a] for c in (current_flow, voltage_flow)]
-    if min(len(curve) for curve in near) < 3:
+    # A battery's level pulse may stay clear of Voc, and then nothing tells a jump from the bend.
+    if min(len(curve) for curve in near) < 3 or near[1].current_a.max() < -0.05 * isc_a:
         return 0.0
     x = np.log1p(-np.concatenate([curve.current_a for curve in near]) / isc_a)
     is_charge = np.arange(len(x)) < len(near[0])

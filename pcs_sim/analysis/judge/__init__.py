@@ -12,6 +12,7 @@ from pcs_sim.analysis.judge.history import (
     TREND_EVENINGS,
     is_fit_for_baseline,
     joins_baseline,
+    last_found,
     pooled_with,
     with_history,
 )
@@ -29,6 +30,7 @@ __all__ = [
     "is_fit_for_baseline",
     "joins_baseline",
     "judge_array",
+    "last_found",
     "pooled_with",
     "stc_curve",
     "with_history",

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pcs_sim.values import Baseline, Dated, Measurement, StringInfo
+from pcs_sim.values import Baseline, Dated, Kind, Measurement, StringInfo
 
 YEAR_S = 365.25 * 86400
 LONGEST_LIFE_YEARS = 50.0
@@ -17,6 +17,7 @@ class Case:
     unix_time_s: float | None = None
     recent: tuple[Dated, ...] = ()  # The evenings just before, oldest first, to pool with.
     installed_s: float | None = None
+    known: tuple[Kind, ...] = ()  # What its last conclusive evening found.
 
     def years_at(self, unix_time_s: float | None) -> float | None:
         """Since the first baseline. None if a clock was missing, or plainly wrong."""

@@ -76,8 +76,8 @@ class Suspect:
 class Choice:
     """Accept the best explanation, take it out of the readings, and look again."""
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
+    def __init__(self, model: Model, known: Sequence[Sequence[Kind]]) -> None:
+        self._model, self._known = model, known
         self.found: dict[int, Explanation] = {}
         self._take_in()
         # Until it is explained, a large fault would make the neighbours look odd too.
@@ -169,6 +169,8 @@ class Choice:
 
     def _cost(self, kind: Kind, string: int) -> float:
         """A fault that all the other strings have is no surprise on this one."""
+        if kind is Kind.OPEN_CLUSTER and kind in self._known[string]:
+            return 0.0  # A broken joint does not heal, and is now probed too gently to tell anew.
         others = [kind in self.found.get(k, SOUND).posteriors for k in self.suspects if k != string]
         if SIGNATURES[kind].spreads and others and all(others):
             return LEAST_COST

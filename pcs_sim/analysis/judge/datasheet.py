@@ -1,6 +1,8 @@
 """A baseline for a string that has never been measured sound [0053]."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +16,9 @@ LEAST_RS_SD = 0.008  # Of Voc/Isc, for a data sheet that leaves next to no room 
 LEAK_RATIO, LEAK_SD_RATIO = 0.003, 0.0015
 DUSK_RATIO = 0.03
 CURVE_SD_RATIO = 0.005
+# An ordinary crystalline module, against its Voc and Isc at STC.
+DUSK_VOC_RATIO, VMP_RATIO, IMP_RATIO = 0.88, 0.82, 0.945
+DUSK_CELL_V, ORDINARY_ISC_A = 0.57, 9.0
 
 
 def datasheet_baseline(info: StringInfo, cable_ohm: float) -> Baseline | None:
@@ -41,3 +46,24 @@ def datasheet_baseline(info: StringInfo, cable_ohm: float) -> Baseline | None:
         temperature_c=25.0,
     )
     return Baseline((Dated(measurement),), "datasheet")
+
+
+def ordinary_ratings(now: Measurement, info: StringInfo, others: Sequence[float]) -> StringInfo:
+    """The ratings of ordinary modules that would read like this at dusk.
+
+    others holds the Voc of each cell in the strings beside it, where their cells are counted.
+    """
+    assert now.voc_v
+    assert now.isc_a
+    cells = info.cells or max(round(now.voc_v / DUSK_CELL_V), 1)
+    cell_v = max([now.voc_v / cells, *(others if info.cells else ())])
+    voc_v = info.voc_stc_v or cells * cell_v / DUSK_VOC_RATIO
+    isc_a = info.isc_stc_a or min(now.isc_a / DUSK_RATIO, ORDINARY_ISC_A)
+    return replace(
+        info,
+        cells=cells,
+        isc_stc_a=isc_a,
+        voc_stc_v=voc_v,
+        imp_stc_a=IMP_RATIO * isc_a,
+        vmp_stc_v=VMP_RATIO * voc_v,
+    )

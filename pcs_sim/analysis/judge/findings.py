@@ -47,6 +47,9 @@ def modelled(model: Model, choice: Choice, string: int, floors: Floors, rated: b
         by_day = signature.effect(full_sun)
         left_w = _power_w(full_sun.sound, by_day.voltage_v) * np.exp(np.ravel(by_day.light))
         least, lost, most = np.clip(_quantiles(1 - left_w / sound_w, posterior), 0, 1).tolist()
+        if by_day.mildest_v is not None:
+            mildest = 1 - _power_w(full_sun.sound, by_day.mildest_v) / sound_w
+            least = max(_quantiles(mildest, posterior)[0], 0.0)
         lost_cells += lost * signature.takes_cells
         if ratio < floor:
             continue

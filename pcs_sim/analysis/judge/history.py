@@ -28,9 +28,10 @@ Judged = tuple[float, Judgement]  # With its Unix time.
 
 def is_fit_for_baseline(measurement: Measurement) -> bool:
     """An evening must have had its voltage flow. An instrument's curve gives what it can."""
-    if measurement.problem or measurement.wiring:
+    if measurement.problem or measurement.wiring or measurement.blocked:
         return False
-    return bool(measurement.rs_ohm or (measurement.light is None and measurement.profile))
+    is_curve = measurement.light is None and measurement.profile
+    return bool(measurement.rs_ohm or measurement.was_driven or is_curve)
 
 
 def joins_baseline(case: Case, judgement: Judgement) -> bool:
@@ -58,6 +59,11 @@ def pooled_with(
     # The last judgement has already found how far back the string was as it is.
     count = min(usable[-1][1].evenings, POOLED_EVENINGS - 1) if usable else 0
     return tuple(turn for turn, _ in usable[len(usable) - min(count, len(usable)) :])
+
+
+def last_found(earlier: Sequence[Judgement]) -> tuple[Kind, ...]:
+    conclusive = [j for j in earlier if j.verdict is not Verdict.INCONCLUSIVE]
+    return tuple(finding.kind for finding in conclusive[-1].findings) if conclusive else ()
 
 
 def with_history(tonight: Judged, earlier: Sequence[Judged]) -> Judgement:

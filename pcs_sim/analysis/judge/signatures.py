@@ -14,11 +14,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from pcs_sim.analysis.judge.model import Build
 from pcs_sim.analysis.judge.sound import Sound
-from pcs_sim.values import Array, Floors, Kind
+from pcs_sim.values import OPEN_JOINT_CLUSTERS, Array, Floors, Kind
 
 CABLE_SHARE = 0.15  # Of a typical string's Rs.
 DIODES_PER_MODULE = 3
 BYPASS_DROP = 0.03  # Of a cluster's voltage.
+BREAKDOWNS_V = (44.0, 48.0, 52.0, 57.0, 63.0, 70.0, np.inf)  # Of diodes rated 40 to 50 V.
 # Added leakage, as the share of Isc that it would take at the string's voltage.
 LEAKS = np.exp(np.arange(np.log(2e-5), np.log(30), 0.125))
 
@@ -33,6 +34,7 @@ class Effect:
     voltage_v: Array  # The change at each turn's points.
     flat_s: Array | float = 0.0
     light: Array | float = 0.0
+    mildest_v: Array | None = None  # Where the same size may cost less in another place.
 
 
 class Subject:
@@ -48,6 +50,16 @@ class Subject:
         # Where the diodes were not counted, a cluster's share of the string is a guess.
         guesses = [1.0] if build.diodes_known else [0.76, 0.87, 1.0, 1.15, 1.32]
         self.cluster_shares = np.minimum(np.array(guesses) / build.diodes, 0.75)
+        state = sound.state
+        cluster_v = float(state.scale_v[-1, 0]) / build.diodes
+        self.open_joint_ohm = OPEN_JOINT_CLUSTERS * cluster_v / float(state.rated_a[-1, 0])
+
+    @property
+    def bypassed_v(self) -> Array:
+        """What the string loses when one cluster's diode carries the current."""
+        sound = self.sound
+        cells_v = sound.junction_v - (1 - CABLE_SHARE) * sound.rs_ohm * sound.current_a
+        return np.asarray((cells_v + BYPASS_DROP * sound.junction_v) / self.build.diodes)
 
     def leaking(self, share: Array, leak: NDArray[np.intp], spread: Array) -> tuple[Array, Array]:
         """The change in voltage and flat slope if this share of the cells has a log-normal leak.
@@ -91,12 +103,24 @@ def _usual(size: Array, lowest: float, highest: float) -> Array:
 
 
 def series_resistance(subject: Subject) -> Effect:
-    """The voltage falls by ΔR·I."""
-    sound, ratio = subject.sound, np.geomspace(0.02, 60, 165)
+    """The voltage falls by ΔR·I. Inside a module, the bypass diode limits that to one cluster's."""
+    ratio = np.geomspace(0.02, 60, 165)
     added_ohm = ratio * subject.rs_ohm
-    return Effect(
-        added_ohm, ratio, _usual(ratio, 0.05, 2), -added_ohm[:, None, None] * sound.current_a
-    )
+    voltage_v = -added_ohm[:, None, None] * subject.sound.current_a
+    weight = _usual(ratio, 0.05, 2) * np.where(added_ohm < subject.open_joint_ohm, 1.0, 1e-3)
+    inside_v = np.maximum(voltage_v, -subject.bypassed_v)
+    return Effect(added_ohm, ratio, weight, voltage_v, mildest_v=inside_v)
+
+
+def open_cluster(subject: Subject) -> Effect:
+    """A joint takes up to one cluster's voltage from a string that generates. Driven backwards it
+    takes I·R, until the bypass diode breaks down.
+    """
+    sound, cluster_v = subject.sound, subject.bypassed_v
+    joint_ohm, breakdown_v = _grid(subject.open_joint_ohm * np.geomspace(1, 80, 60), BREAKDOWNS_V)
+    most_v = np.maximum(breakdown_v[:, None, None] - cluster_v, 0.0)
+    voltage_v = np.clip(-joint_ohm[:, None, None] * sound.current_a, -cluster_v, most_v)
+    return Effect(joint_ohm, np.ones(len(joint_ohm)), np.ones(len(joint_ohm)), voltage_v)
 
 
 def shunt(subject: Subject) -> Effect:
@@ -202,6 +226,15 @@ SIGNATURES = {
         doubt=0.012,
         floor=lambda floors: floors.rs_rise_ratio,
         combines=True,
+    ),
+    Kind.OPEN_CLUSTER: Signature(
+        open_cluster,
+        "ohm in the joint",
+        "The knee is soft and the string resists the voltage flow, as if {size:.0f} Ω lay between "
+        "the cells of one bypass diode.",
+        doubt=0.05,
+        rarity=1.0,
+        takes_cells=True,
     ),
     Kind.SHUNT: Signature(
         shunt,

@@ -74,6 +74,7 @@ TROUBLES = (
     Trouble("evening", "rs", 0.2, "datasheet"),
     Trouble("turn", "voltage", 0.008, "datasheet"),
     Trouble("turn", "rs", 0.1, "datasheet"),
+    Trouble("turn", "log_leak", 0.3, "datasheet"),
 )
 
 # No lumped model follows a real curve exactly. What it misses is a smooth wave in ln(Iph − I),

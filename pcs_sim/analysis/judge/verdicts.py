@@ -7,8 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from pcs_sim.analysis.judge import plain
+from pcs_sim.analysis.judge.blocked import with_blocking
 from pcs_sim.analysis.judge.case import Case
 from pcs_sim.analysis.judge.choose import Choice
+from pcs_sim.analysis.judge.datasheet import datasheet_baseline, ordinary_ratings
 from pcs_sim.analysis.judge.findings import ageing_per_year, gauges, modelled
 from pcs_sim.analysis.judge.model import Member, Model
 from pcs_sim.analysis.judge.power import baseline_diodes, baseline_temperature_k, with_power
@@ -30,6 +32,7 @@ PASSING = (Kind.MISMATCH, Kind.LOW_CURRENT)  # One evening's shadow could be all
 KNOWN_TEMPERATURE_K, WARMING_SD_K = 4.0, 2.0
 BLIND_RS_RATIO = 0.5
 LEAST_AGE_YEARS = 1.0
+LEAST_OPEN_OHM = 8.0
 
 
 def judge_array(cases: Sequence[Case], floors: Floors = Floors()) -> list[Judgement]:  # noqa: B008
@@ -48,7 +51,26 @@ def judge_array(cases: Sequence[Case], floors: Floors = Floors()) -> list[Judgem
             note = "No verdict: the curve and its baseline fit no model of one string."
             found = [Judgement(Verdict.INCONCLUSIVE, notes=(note,))] * len(block)
         judged.update(zip(block.tolist(), found, strict=True))
-    return [judged.get(k) or _uncompared(case) for k, case in enumerate(cases)]
+    for k, case in enumerate(cases):
+        judged[k] = judged.get(k) or _with_resisting(case, _uncompared(case), cases)
+    return [with_blocking(case, judged[k], cases) for k, case in enumerate(cases)]
+
+
+def _with_resisting(case: Case, judgement: Judgement, evening: Sequence[Case]) -> Judgement:
+    """An open cluster is so far from any sound string that it needs no baseline of its own."""
+    now = case.measurement
+    if case.baseline or not (now.light and now.was_driven and now.voc_v and now.isc_a):
+        return judgement
+    if now.problem or (now.rs_ohm and now.rs_ohm.value < LEAST_OPEN_OHM):
+        return judgement
+    cells_v = [(c.measurement.voc_v or 0.0) / c.info.cells for c in evening if c.info.cells]
+    info = ordinary_ratings(now, case.info, cells_v)
+    (rough,) = judge_array([replace(case, info=info, baseline=datasheet_baseline(info, 0.0))])
+    found = [f for f in rough.findings if f.kind is Kind.OPEN_CLUSTER]
+    if not found or now.blocked:
+        return judgement
+    finding = replace(found[0], power_loss_w=None, power_loss_range_w=None)
+    return Judgement(rough.verdict, (finding,), temperature_c=now.temperature_c)
 
 
 def _is_comparable(case: Case) -> bool:
@@ -83,9 +105,10 @@ def _model(cases: Sequence[Case]) -> Model:
 def _judge_block(cases: Sequence[Case], floors: Floors) -> list[Judgement]:
     """Pool the recent evenings, as far back as tonight does not contradict them."""
     model = _model([replace(case, recent=()) for case in cases])
-    tonight = choice = Choice(model)
+    known = [case.known for case in cases]
+    tonight = choice = Choice(model, known)
     while any(case.recent for case in cases):
-        pooled = Choice(pooled_model := _model(cases))
+        pooled = Choice(pooled_model := _model(cases), known)
         changed = [
             k
             for k, case in enumerate(cases)
@@ -163,6 +186,7 @@ def _compared(
         findings += [plain.bypass_finding(case, bypass)] if bypass.strength >= 1 else []
 
     verdict = Verdict.SUSPECT if findings else Verdict.HEALTHY
+    was_driven = case.baseline.measurement.rs_ohm or case.baseline.measurement.was_driven
     if any(f.confidence == "likely" and f.kind not in PASSING for f in findings):
         verdict = Verdict.FAULT
     elif not findings and not (
@@ -170,7 +194,7 @@ def _compared(
     ):
         verdict = Verdict.INCONCLUSIVE
         notes = ["The curve or its baseline lacks the knee, so only the flat part was compared."]
-    elif not findings and now.light and not now.rs_ohm and case.baseline.measurement.rs_ohm:
+    elif not findings and now.light and not (now.rs_ohm or now.was_driven) and was_driven:
         verdict = Verdict.INCONCLUSIVE  # The voltage flow failed, and is worth another try.
         notes = ["Nothing else is wrong, but without Rs a bad connection cannot be ruled out."]
     return with_power(
