@@ -1,14 +1,24 @@
 """Finding the tables in a grid: under headings, beside them, or with none at all."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 from itertools import zip_longest
 
 import numpy as np
 
 from pcs_sim.files.grid import COMMENT, NUMBERS, WORDS, Grid
-from pcs_sim.files.headings import ELECTRICAL, classify, spaced_names
+from pcs_sim.files.heading_rows import (
+    column_names,
+    electrical,
+    has_number,
+    heading_lines,
+    names_in,
+    numbers_in,
+    table_end,
+    under,
+)
+from pcs_sim.files.headings import ELECTRICAL, classify
 from pcs_sim.files.metadata import Metadata
 from pcs_sim.files.numbers import is_number
 from pcs_sim.files.options import ReadOptions
@@ -19,7 +29,6 @@ from pcs_sim.files.units import unit_of
 FEWEST_ROWS = 3
 FEWEST_IN_A_ROW = 5
 SAMPLED_ROWS = 500
-MOST_MIXED = 2000  # Rows with numbers that are tried as headings.
 _SWITCHED_OFF = re.compile(
     r'["\s]*#[^:=]*\d[^:=]*[,;\s|\x1f][-+"\s]*[\d.,]+\S*\s*'
 )  # A row made a comment.
@@ -29,7 +38,7 @@ _TOTAL = re.compile(r"(grand )?(total|sum|summe|average|avg|mean|合計|平均)s
 def below(grid: Grid, start: int, end: int, names: list[str], metadata: Metadata) -> Table:
     """The table in that span of rows, whose columns have those names."""
     lines = grid.lines(start, end)
-    wanted = _wanted(names)
+    wanted = electrical(names)
     first, last, unread = 0, len(lines), []
     while first < last and not _starts_data(row := grid.row(lines[first]), wanted):
         if _is_units(row, wanted):
@@ -46,11 +55,11 @@ def below(grid: Grid, start: int, end: int, names: list[str], metadata: Metadata
     for before, line in zip(
         lines[max(last - 1, 0) :].tolist(), lines[last:].tolist(), strict=False
     ):
-        if end < len(grid) and (line > before + 1 or not _has_number(grid.row(line), wanted)):
+        if end < len(grid) and (line > before + 1 or not has_number(grid.row(line), wanted)):
             break
         unread.append(line)
     # A row that is empty under these headings belongs to whatever stands beside them.
-    unread = [line for line in unread if not wanted or _under(grid.row(line), wanted)]
+    unread = [line for line in unread if not wanted or under(grid.row(line), wanted)]
     comments = (np.flatnonzero(grid.kinds[start:end] == COMMENT) + start).tolist()
     unread += [line for line in comments if _SWITCHED_OFF.fullmatch(grid.text.line(line))]
     return Table(grid, names, lines[first:last], metadata, unread=sorted(unread))
@@ -72,29 +81,17 @@ def find_tables(grid: Grid, options: ReadOptions) -> Iterator[Table]:
             return
 
 
-def _numbers_in(row: Sequence[str]) -> int:
-    return sum(map(is_number, row[:60]))
-
-
-def _has_number(row: list[str], wanted: list[int]) -> bool:
-    return any(is_number(row[k]) for k in wanted if k < len(row))
-
-
-def _under(row: list[str], wanted: list[int]) -> list[str]:
-    return [row[k] for k in wanted if k < len(row) and row[k].strip()]
-
-
 def _is_units(row: list[str], wanted: list[int]) -> bool:
     """Whether the units have a row of their own, whatever stands beside it."""
-    cells = _under(row, wanted) or [cell for cell in row if cell.strip()]
+    cells = under(row, wanted) or [cell for cell in row if cell.strip()]
     units = [unit_of(cell) is not None for cell in cells]
     return sum(units) >= 2 or all(units)
 
 
 def _starts_data(row: list[str], wanted: list[int]) -> bool:
     if not wanted:
-        return _numbers_in(row) >= 2
-    return _has_number(row, wanted[:1]) or sum(map(is_number, _under(row, wanted))) >= 2
+        return numbers_in(row) >= 2
+    return has_number(row, wanted[:1]) or sum(map(is_number, under(row, wanted))) >= 2
 
 
 def _is_data(grid: Grid, lines: Lines, at: int, wanted: list[int]) -> bool:
@@ -105,78 +102,28 @@ def _is_data(grid: Grid, lines: Lines, at: int, wanted: list[int]) -> bool:
     if not wanted:
         return bool(grid.kinds[lines[at]] == NUMBERS)
     # Of curves side by side any may be the longest. A half-filled last row is reported later.
-    return _has_number(row, wanted[:1]) or sum(_has_number(row, [k]) for k in wanted) >= 2
-
-
-def _is_heading(row: list[str], options: ReadOptions) -> bool:
-    texts = [cell.strip() for cell in row if cell.strip() and not is_number(cell)]
-    if len(texts) < 2:
-        return False
-    if options.columns and {c.casefold() for c in options.columns} <= {t.casefold() for t in texts}:
-        return True
-    return set(ELECTRICAL) <= {classify(text).role for text in texts}
-
-
-def _heads_numbers(grid: Grid, line: int) -> bool:
-    """For a heading that has numbers beside it, such as a summary's or another curve's."""
-    row = grid.row(line)
-    wanted = _wanted(row)
-    # In "Voltage, 30, Current, 8" they are labels.
-    if all(_has_number(row, [k + 1]) for k in wanted):
-        return False
-    # A string may well be called "V", and a segment is called "current".
-    rows = map(grid.row, grid.lines(line + 1, line + 6).tolist())
-    return any(sum(map(is_number, _under(below, wanted))) >= 2 for below in rows)
-
-
-def _wanted(names: list[str]) -> list[int]:
-    return [k for k, name in enumerate(names) if classify(name).role in ELECTRICAL]
-
-
-def _end(grid: Grid, names: list[str], later: Iterable[int]) -> int:
-    """A table ends at the next heading over its own columns, and runs past one beside them."""
-    wanted = _wanted(names)
-    for line in later:
-        if not wanted or grid.delimiter == " ":
-            return line
-        if not all(map(is_number, _under(grid.row(line), wanted))):
-            return line
-    return len(grid)
-
-
-def _heading_lines(grid: Grid, options: ReadOptions) -> list[int]:
-    found = {k for k in grid.wordy() if _is_heading(_names(grid, k), options)}
-    mixed = np.flatnonzero(grid.names_both & (grid.kinds == NUMBERS))[:MOST_MIXED].tolist()
-    found.update(k for k in mixed if _heads_numbers(grid, k))
-
-    def gives_units(line: int) -> bool:
-        """A row such as "V, A" would do for a heading, but here it belongs to the one above."""
-        row, above = _names(grid, line), _wanted(_names(grid, line - 1))
-        own = _wanted(row)
-        return bool(own) and all(k in above and unit_of(row[k]) for k in own)
-
-    return [k for k in sorted(found) if k - 1 not in found or not gives_units(k)]
+    return has_number(row, wanted[:1]) or sum(has_number(row, [k]) for k in wanted) >= 2
 
 
 def _under_headings(grid: Grid, options: ReadOptions) -> Iterator[Table]:
-    starts = _heading_lines(grid, options)
+    starts = heading_lines(grid, options)
     metadata, read_to, pages = Metadata(), 0, list[Table]()
     for place, start in enumerate(starts):
-        names = _without_facts(grid, start)
-        end = _end(grid, names, (starts[k] for k in range(place + 1, len(starts))))
+        names = column_names(grid, start)
+        end = table_end(grid, names, (starts[k] for k in range(place + 1, len(starts))))
         table = below(grid, start + 1, end, names, metadata)
         first = int(table.lines[0]) if len(table.lines) else start
         between = [k for k in grid.lines(read_to, first, COMMENT).tolist() if k != start]
         is_page = (  # A heading repeated at the top of each page.
             bool(pages)
             and pages[0].names == table.names
-            and not any(_numbers_in(grid.row(k)) or ":" in grid.row(k)[0] for k in between)
+            and not any(numbers_in(grid.row(k)) or ":" in grid.row(k)[0] for k in between)
         )
         if len(table.lines) < FEWEST_ROWS and len(starts) > 1 and not is_page:
             continue  # A summary above the curve.
         for k in between:
             metadata.read_line(grid, k)
-        if _numbers_in(grid.row(start)):  # A fact may stand beside the headings.
+        if numbers_in(grid.row(start)):  # A fact may stand beside the headings.
             metadata.read_line(grid, start)
         read_to = max(read_to, int(table.lines[-1]) + 1 if len(table.lines) else end)
         if not is_page:
@@ -185,30 +132,6 @@ def _under_headings(grid: Grid, options: ReadOptions) -> Iterator[Table]:
             table.titles = grid.row(start - 1) if start - 1 in between else []
         pages.append(table)
     yield from _joined(pages)
-
-
-def _names(grid: Grid, line: int) -> list[str]:
-    names = [name.strip() for name in grid.row(line)]
-    if grid.delimiter != " ":
-        return names
-    body = grid.lines(line + 1, line + 4, NUMBERS)
-    if not len(body) or len(names) <= (width := grid.widths[body].max()):
-        return names
-    # Words that cannot be matched to the columns would name the wrong ones.
-    return spaced_names(grid.text.line(line), int(width)) or []
-
-
-def _without_facts(grid: Grid, line: int) -> list[str]:
-    """A number among the headings names no column, and nor does its label or its unit."""
-    names = _names(grid, line)
-    rows = (
-        [grid.row(k) for k in grid.lines(line + 1, line + 6).tolist()] if _numbers_in(names) else []
-    )
-    blanked = set()
-    for k in (k for k, name in enumerate(names) if rows and is_number(name)):
-        blanked.add(k)
-        blanked.update(n for n in (k - 1, k + 1) if not any(_has_number(row, [n]) for row in rows))
-    return ["" if k in blanked else name for k, name in enumerate(names)]
 
 
 def _joined(pages: list[Table]) -> Iterator[Table]:
@@ -237,7 +160,7 @@ def _row_groups(grid: Grid, metadata: Metadata) -> Iterator[dict[str, tuple[int,
     group: dict[str, tuple[int, list[str]]] = {}
     for index in range(len(grid)):
         row = grid.row(index)
-        is_long = grid.kinds[index] == NUMBERS and _numbers_in(row) >= FEWEST_IN_A_ROW
+        is_long = grid.kinds[index] == NUMBERS and numbers_in(row) >= FEWEST_IN_A_ROW
         label, start = _label(row)
         role = classify(label).role if label and is_long else None
         if label in group or (not is_long and len(group) > 1):
@@ -273,11 +196,11 @@ def _without_headings(grid: Grid) -> Iterator[Table]:
     if not _is_title(grid.row(numeric[-1])):  # Then a row of facts with two numbers is no point.
         start = next(line for line in map(int, numeric) if not _is_title(grid.row(line)))
     above = grid.lines(0, start).tolist()
-    while above and _numbers_in(row := grid.row(above[-1])) and not _is_title(row):
+    while above and numbers_in(row := grid.row(above[-1])) and not _is_title(row):
         start = above.pop()  # A first row with a slip in it.
     if above and grid.kinds[above[-1]] == WORDS and grid.widths[above[-1]] >= np.median(widths):
-        row = _names(grid, above[-1])
-        names = [] if _numbers_in(row) else row
+        row = names_in(grid, above[-1])
+        names = [] if numbers_in(row) else row
     table = below(grid, start, len(grid), [], facts_above(grid, start))
     table.names = names
     yield table
