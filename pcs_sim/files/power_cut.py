@@ -6,6 +6,7 @@ from pcs_sim.files.options import Unreadable
 
 LONGEST_PADDING = 64  # Bytes, unless most runs are longer. A lost block of a disk has 512 or more.
 MOST_CONTROL_SHARE = 0.02  # Random bytes have a tenth.
+HEAD_BYTES = 256
 COMPARED_ROWS = 5
 _CONTROLS = bytes([*range(1, 9), *range(14, 26), *range(28, 31)])
 _NULS = re.compile(rb"\0+")  # As in "8.5\0\0".
@@ -27,6 +28,8 @@ def mended(data: bytes) -> tuple[bytes, list[int]]:
     data, lost = data.rstrip(b"\0\x1a"), list[int]()
     if b"\0" in data:
         _refuse_binary(data)
+        if b"\n" not in data.strip():  # Each row was written as a C string, with no line end.
+            data = _NULS.sub(b"\n", data)
         lines = _without_padding(data).split(b"\n")
         for k in [k for k, line in enumerate(lines) if b"\0" in line]:
             # The ends of two different rows may meet at a hole. Only a heading is surely whole.
@@ -42,8 +45,9 @@ def mended(data: bytes) -> tuple[bytes, list[int]]:
 
 
 def _refuse_binary(data: bytes) -> None:
-    controls = len(data) - len(data.translate(None, _CONTROLS))
-    if controls > MOST_CONTROL_SHARE * (len(data) - data.count(b"\0")):
+    """By its start, since a power cut may leave a block of anything further on."""
+    head = data.replace(b"\0", b"")[:HEAD_BYTES]
+    if len(head) - len(head.translate(None, _CONTROLS)) > MOST_CONTROL_SHARE * len(head):
         raise Unreadable("this is not a text file or an xlsx workbook")
 
 

@@ -18,7 +18,6 @@ Lines = NDArray[np.int32]  # Rising numbers of lines, from 0.
 _JAPANESE = re.compile("電圧|電流|日射|温度|測定|[ぁ-ヶ]{2}")
 _BRACKETED = re.compile(r"\s+(?=[(\[/])")
 _NOT_PLAIN = '"#([/'  # Between spaces these may join cells.
-_NUL_RUN = re.compile(rb"\0{3,}")  # As in "8.5\0\0\0".
 _LONE_RETURN = re.compile(rb"\r(?!\n)")
 
 
@@ -79,8 +78,11 @@ def _decoded(data: bytes, encoding: str, errors: str) -> Iterator[str]:
 
 
 def _encoding(data: bytes) -> str:
-    # Three NULs in a row are padding or a hole, and no sign of UTF-16.
-    encoding = encoding_of(_NUL_RUN.sub(b"", data[:BLOCK_BYTES]))
+    # UTF-16 has its NULs at every other byte. Padding has them anywhere, and is no sign of it.
+    fewer, more = sorted(data[start:200:2].count(0) for start in (0, 1))
+    is_marked = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE))
+    is_padded = 4 * fewer > more and not is_marked
+    encoding = encoding_of(data[:200].replace(b"\0", b" ") if is_padded else data)
     if encoding not in ("utf-8", "utf-8-sig"):
         return encoding
     try:

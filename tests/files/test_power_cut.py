@@ -14,6 +14,8 @@ PADDED = {
     "after each cell": WHOLE.replace(b",", b"\0\0,").replace(b"\n", b"\0\n"),
     "rows of a fixed length": b"".join(line[:-1].ljust(128, b"\0") + b"\n" for line in LINES),
     "after one text": WHOLE.replace(b"V,", b"V\0\0,"),
+    "after each cell, at length": WHOLE.replace(b",", b"\0\0,").replace(b"\n", b"\0\0\0\0\n"),
+    "in place of line ends": WHOLE.replace(b"\n", b"\0"),
     "before the heading": bytes(4096) + WHOLE,
     "to the end of the block": WHOLE + bytes(4096),
     "erased flash": WHOLE + b"\xff" * 4096,
@@ -60,6 +62,12 @@ def test_a_last_row_that_was_cut_anywhere_is_no_point(form, tail):
 def test_a_whole_last_row_needs_no_line_end():
     assert_is_the_curve(read(WHOLE[:-1])[0])
     assert_is_the_curve(read(b"".join(LINES[:-1]) + f"{V[-1]},0".encode())[0])
+
+
+def test_a_block_of_stale_bytes_at_the_end_is_counted():
+    (recording,) = read(WHOLE + np.random.default_rng(0).bytes(512) + bytes(9))
+    assert_is_the_curve(recording)
+    assert "took no part" in notes(recording)
 
 
 def test_a_binary_file_is_still_refused():
