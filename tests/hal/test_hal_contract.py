@@ -20,10 +20,7 @@ from tests.support.virtual import Virtual
 def pytest_generate_tests(metafunc):
     if "opened" in metafunc.fixturenames:
         routes = ["simulator", "ten modules", "battery", "emulator"]
-        # In real time the pulse's peak is now and then too low. "emulator" checks it with the
-        # same driver and firmware, in virtual time.
-        if "a_pulse_pushes" not in metafunc.function.__name__:
-            routes.append(pytest.param("terminal", marks=pytest.mark.campaign))
+        routes.append(pytest.param("terminal", marks=pytest.mark.campaign))
         routes += ["real rig"] if metafunc.config.getoption("--rig") else []
         metafunc.parametrize("opened", routes, indirect=True)
 
