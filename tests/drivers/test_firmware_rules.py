@@ -8,6 +8,7 @@ import pytest
 from drivers.firmware.protocol import Refusal
 from drivers.firmware.rules import Rules
 from drivers.firmware.settings import Settings
+from tests.support.puppet import above, below
 
 RATINGS = {
     **{"channels": 2, "has_reverse": True, "rest": "isolate", "normally_closed": False},
@@ -19,14 +20,6 @@ RATINGS = {
     **{"voltage_full_scale_v": 80, "array_full_scale_a": 40, "current_full_scale_a": 30},
 }
 MARGIN_V = 1.15 * 2  # The rig allows a little more than the host does.
-
-
-def above(value):
-    return math.nextafter(value, math.inf)
-
-
-def below(value):
-    return math.nextafter(value, -math.inf)
 
 
 def refused(reason, when=True):

@@ -18,7 +18,15 @@ from _pytest.runner import runtestprotocol
 
 from tools.mutants.mutate import install, mutants_of
 
-GATES = {"drivers.firmware.rules": ["tests/drivers/test_firmware_rules.py"]}
+INTERLOCK_TESTS = ["tests/hal/test_interlock_rules.py", "tests/hal/test_diode_rule.py"]
+GATES = {
+    "drivers.firmware.rules": ["tests/drivers/test_firmware_rules.py"],
+    "hal.diode_guard": ["tests/hal/test_diode_guard.py"],
+    "hal.evidence": INTERLOCK_TESTS,
+    "hal.instrument_gate": ["tests/sweep/test_gate.py", "tests/sweep/test_gate_rules.py"],
+    "hal.interlock": INTERLOCK_TESTS,
+    "hal.shutdown": INTERLOCK_TESTS,
+}
 EQUIVALENT = Path(__file__).with_name("equivalent.toml")
 ENDLESS_S = 10  # Of the processor's time. A mutant that loops for ever has been noticed.
 SURVIVED, KILLED, BROKEN = 0, 1, 2
