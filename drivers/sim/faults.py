@@ -18,6 +18,10 @@ class FaultKind(StrEnum):
     MISMATCH = "mismatch"  # count: clusters; size: the share of the light that they get.
     SHADED_CELL = "shaded_cell"  # count: which cell, from 1; size: its share of the light.
     LOW_CURRENT = "low_current"  # size: the whole string's share of the light.
+    CELL_CONTACTS = "cell_contacts"  # size: the share of each cell that hangs on a high resistance.
+    CRACKED_CELLS = "cracked_cells"  # count: cells; size: the share of each that is cut off.
+    EVEN_LOSS = "even_loss"  # size: the share of the power, lost half in Isc and half in Voc.
+    CORRODED_CONTACT = "corroded_contact"  # size: the volts that it drops at the rated Isc.
     OPEN_CIRCUIT = "open_circuit"
     REVERSED_POLARITY = "reversed_polarity"
     WELDED_RELAY = "welded_relay"  # Once closed, the contact never opens.

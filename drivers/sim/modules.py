@@ -17,6 +17,8 @@ ISC_PER_K = 0.0005
 COPPER_PER_K = 0.0039
 BREAKDOWN_RATIO = 2e-3
 BREAKDOWN_EXPONENT = 3.3
+# The worn area of a cell lies in two halves, which would drop this much at their own share of Isc.
+WORN_DROPS_V = (0.4, 1.5)
 
 
 @dataclass(frozen=True)
@@ -156,7 +158,8 @@ class StringModel:
             light_sd=exposure.cell_sd,
             diode_rating_v=self._module.bypass_diode_v,
         )
-        for fault, progress in faults:
+        # Worn contacts split the cells into parts, which the other faults do not know of.
+        for fault, progress in sorted(faults, key=lambda f: f[0].kind is FaultKind.CELL_CONTACTS):
             circuit = self._damage(circuit, fault, progress)
         return circuit
 
@@ -192,4 +195,49 @@ class StringModel:
                 light[cluster, 0, cell] *= share
             case FaultKind.LOW_CURRENT:
                 light *= share
+            case FaultKind.CRACKED_CELLS:
+                _crack(circuit.cells, fault.count, fault.size * progress)
+            case FaultKind.EVEN_LOSS:
+                half = fault.size * progress / 2
+                cell_v = self._module.voc_v / self._module.cells
+                recombination = np.exp(half * cell_v / (BOLTZMANN_V_K * STC_K))
+                light *= 1 - half
+                circuit.cells.i01_a[:] *= recombination
+                circuit.cells.i02_a[:] *= np.sqrt(recombination)
+            case FaultKind.CORRODED_CONTACT:
+                return replace(circuit, corrosion_v=circuit.corrosion_v + fault.size * progress)
+            case FaultKind.CELL_CONTACTS:
+                branch_a = self._module.isc_a / self._stc.i01_a.shape[1]
+                worn = _worn(circuit.cells, fault.size * progress, branch_a)
+                return replace(circuit, cells=worn)
         return circuit
+
+
+def _crack(cells: Cells, count: int, lost: float) -> None:
+    """Cut a share off so many cells, each in another cluster for as long as there are any."""
+    clusters = len(cells.rs_ohm)
+    places = np.arange(count) * max(clusters // count, 1)
+    hit = (places % clusters, 0, -1 - places // clusters)
+    for with_area in (cells.photocurrent_a, cells.i01_a, cells.i02_a):
+        with_area[hit] *= 1 - lost
+    for against_area in (cells.rs_ohm, cells.rsh_ohm):
+        against_area[hit] /= 1 - lost
+
+
+def _worn(cells: Cells, worn: float, branch_a: float) -> Cells:
+    """Each cell as a sound part and two worn ones. Like parts of all the cells make a branch."""
+    shares, drops_v = (1 - worn, worn / 2, worn / 2), (0.0, *WORN_DROPS_V)
+
+    def parts(values: Array, power: int) -> Array:
+        return np.concatenate([values * share**power for share in shares], axis=1)
+
+    rs_ohm = [(cells.rs_ohm + v / branch_a) / s for s, v in zip(shares, drops_v, strict=True)]
+    return replace(
+        cells,
+        photocurrent_a=parts(cells.photocurrent_a, 1),
+        i01_a=parts(cells.i01_a, 1),
+        i02_a=parts(cells.i02_a, 1),
+        rs_ohm=np.concatenate(rs_ohm, axis=1),
+        rsh_ohm=parts(cells.rsh_ohm, -1),
+        breakdown_v=parts(cells.breakdown_v, 0),
+    )

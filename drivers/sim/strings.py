@@ -18,6 +18,8 @@ BYPASS_IDEALITY = 1.1
 BYPASS_OHMIC_V = 0.06
 SHORTED_DIODE_OHM = 0.01
 OPEN_OHM = 1e9
+# Current tunnels through an oxide film, so above this share of Isc its drop grows ever slower.
+CORROSION_KNEE = 0.12
 # Backwards it leaks this share of Isc at its rating, and breaks down some way above that.
 BYPASS_LEAK_RATIO = 5e-6
 BYPASS_BREAKDOWN_RATIO = 1.3
@@ -56,6 +58,7 @@ class StringCircuit:
     leak_s: float = 0.0  # The conductance of a leaking bypass diode.
     light_sd: float = 0.0  # A spread of the cells' light that is smooth, unlike shade.
     diode_rating_v: float = 40.0
+    corrosion_v: float = 0.0  # What a contact in the cable drops at rated_a. It is not ohmic.
     joint_ohm: float = 0.0  # Between the cells of one cluster, and so inside its bypass diode.
 
     @property
@@ -77,7 +80,7 @@ def string_curve(string: StringCircuit) -> Curve:
     for index, (volts, amps) in enumerate(zip(branch_v, branch_a, strict=True)):
         has_diode = index not in string.open_diodes | string.shorted_diodes
         light_a = string.cells.photocurrent_a[index]
-        if index in string.open_diodes or light_a.min() < even_share * light_a.max():
+        if index in string.open_diodes or (light_a.min(1) < even_share * light_a.max(1)).any():
             volts, amps = _uneven_branches(string, index)
         if index == string.jointed:
             volts, amps = _behind_joint(volts, amps, string.joint_ohm)
@@ -102,7 +105,8 @@ def string_curve(string: StringCircuit) -> Curve:
         lent_a.append(clusters[string.jointed][1])
     grid_a = np.unique(np.concatenate(lent_a))
     grid_a = np.concatenate([[span_a], grid_a[np.abs(grid_a) < span_a][::-1], [-span_a]])
-    voltage_v = -grid_a * string.cable_ohm
+    corroded = np.arcsinh(grid_a / string.rated_a / CORROSION_KNEE) / np.arcsinh(1 / CORROSION_KNEE)
+    voltage_v = -grid_a * string.cable_ohm - string.corrosion_v * corroded
     for volts, amps in clusters:
         voltage_v += np.interp(-grid_a, -amps, volts)
     rising = np.concatenate([[True], np.diff(np.maximum.accumulate(voltage_v)) > 1e-9])

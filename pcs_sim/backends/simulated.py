@@ -16,6 +16,13 @@ from pcs_sim.errors import InputError
 from pcs_sim.store import Store, keys
 from pcs_sim.values import OPEN_JOINT_CLUSTERS, Kind
 
+NAMED_AS = {
+    FaultKind.SHADED_CELL: Kind.MISMATCH,
+    FaultKind.CRACKED_CELLS: Kind.MISMATCH,
+    FaultKind.EVEN_LOSS: Kind.FAST_AGEING,
+    FaultKind.CORRODED_CONTACT: Kind.SERIES_RESISTANCE,
+}
+
 
 def make_plant(config: Config, seed: int, unix_time_s: float | None = None) -> Plant:
     spec = plant_spec(config, seed)
@@ -127,7 +134,7 @@ def _finding_for(fault: Fault, progress: float, module: ModuleSpec) -> str:
         cluster_ohm = module.voc_v / module.bypass_diodes / module.isc_a
         is_open = fault.size * progress >= OPEN_JOINT_CLUSTERS * cluster_ohm
         return Kind.OPEN_CLUSTER.value if is_open else Kind.SERIES_RESISTANCE.value
-    return Kind.MISMATCH.value if fault.kind is FaultKind.SHADED_CELL else fault.kind.value
+    return NAMED_AS.get(fault.kind, fault.kind).value
 
 
 def _repaired(

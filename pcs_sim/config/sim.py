@@ -23,6 +23,10 @@ class FaultKind(StrEnum):
     MISMATCH = "mismatch"
     SHADED_CELL = "shaded_cell"
     LOW_CURRENT = "low_current"
+    CELL_CONTACTS = "cell_contacts"
+    CRACKED_CELLS = "cracked_cells"
+    EVEN_LOSS = "even_loss"
+    CORRODED_CONTACT = "corroded_contact"
     OPEN_CIRCUIT = "open_circuit"
     REVERSED_POLARITY = "reversed_polarity"
     WELDED_RELAY = "welded_relay"
@@ -45,9 +49,13 @@ FAULT_KEYS: dict[FaultKind, dict[str, float]] = {
     FaultKind.MISMATCH: {"light_ratio": 0.5, "clusters": 1},
     FaultKind.SHADED_CELL: {"light_ratio": 0.35, "cell": 1},
     FaultKind.LOW_CURRENT: {"light_ratio": 0.7},
+    FaultKind.CELL_CONTACTS: {"area_ratio": 0.35},
+    FaultKind.CRACKED_CELLS: {"area_ratio": 0.3, "cells": 8},
+    FaultKind.EVEN_LOSS: {"loss_ratio": 0.08},
+    FaultKind.CORRODED_CONTACT: {"drop_v": 3.5},
     FaultKind.AGED_CAPACITOR: {"capacitance_ratio": 0.6},
 }
-COUNT_KEYS = ("modules", "diodes", "clusters", "cell")
+COUNT_KEYS = ("modules", "diodes", "clusters", "cell", "cells")
 SIZE_KEYS = (
     "added_ohm",
     "joint_ohm",
@@ -55,6 +63,9 @@ SIZE_KEYS = (
     "rsh_ratio",
     "cell_rsh_ohm",
     "light_ratio",
+    "area_ratio",
+    "loss_ratio",
+    "drop_v",
     "capacitance_ratio",
 )
 RELAY_FAULTS = (FaultKind.WELDED_RELAY, FaultKind.STUCK_RELAY)
@@ -84,6 +95,14 @@ class FaultTable(Table):
     light_ratio: float | None = Field(
         None, ge=0, lt=1, description="mismatch, shaded_cell, low_current: light that is left."
     )
+    area_ratio: float | None = Field(
+        None,
+        gt=0,
+        le=0.9,
+        description="cell_contacts: the share of each cell that is worn; cracked_cells: cut off.",
+    )
+    loss_ratio: float | None = Field(None, gt=0, le=0.5, description="even_loss: of the power.")
+    drop_v: float | None = Field(None, gt=0, le=50, description="corroded_contact: at Isc.")
     capacitance_ratio: float | None = Field(
         None, ge=0.3, lt=1, description="aged_capacitor: capacitance that is left."
     )
@@ -91,6 +110,7 @@ class FaultTable(Table):
     diodes: int | None = Field(None, ge=1, le=600, description="bypass_short, bypass_open.")
     clusters: int | None = Field(None, ge=1, le=600, description="mismatch: how many are shaded.")
     cell: int | None = Field(None, ge=1, le=20000, description="shaded_cell: which one.")
+    cells: int | None = Field(None, ge=1, le=20000, description="cracked_cells: how many.")
     contact: Literal["o", "a", "b1", "b2", "r", "sw1", "sw2"] | None = Field(
         None,
         description="welded_relay, stuck_relay: a position of the string's SW3, or SW1 or SW2.",
