@@ -55,6 +55,7 @@ class Finding:
     size_range: tuple[float, float] | None = None  # A 95 % interval, plus the signature's doubt.
     power_loss_range_w: tuple[float, float] | None = None
     runner_up: Kind | None = None  # Another cause that fits nearly as well.
+    may_be_cover: bool = False  # Snow, leaves or shade could be all there is to it.
 
 
 @dataclass(frozen=True)
@@ -103,3 +104,4 @@ class Judgement:
     corrections: Corrections = Corrections()
     trends: tuple[Trend, ...] = ()
     notes: tuple[str, ...] = ()
+    no_light: bool = False  # Every string of the site was dark, so nothing is known of this one.

@@ -123,6 +123,7 @@ class Measurement:
     temperature_c: float | None = None  # From a thermometer.
     notes: tuple[str, ...] = ()
     blocked: Blocked | None = None
+    daylight: bool = False  # It is a daylight look, which has no voltage flow by design.
 
     @property
     def was_driven(self) -> bool:

@@ -48,6 +48,7 @@ class StringInfo:
     capacitance_f: float | None = None
     technology: str | None = None
     group: str | None = None  # Strings that face the same way, and so see the same light.
+    look: Literal["daylight"] | None = None  # An afternoon's current flow, with no source.
 
     def overridden_by(self, other: Self) -> Self:
         given = {f.name: getattr(other, f.name) for f in fields(other)}
