@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +33,7 @@ def without_hidden(measurement: Measurement, cleaned: Cleaned, info: StringInfo)
     notes += [f"{name} not measurable: {hidden[name]}." for name in FIELDS if name in hidden]
     if "Voc" not in hidden:
         notes += half_cell_notes(measurement, info)
-    gone = {field: None for figure in hidden for field in FIELDS[figure]}
+    gone: dict[str, Any] = {field: None for figure in hidden for field in FIELDS[figure]}
     return replace(measurement, notes=tuple(notes), **gone)
 
 
