@@ -33,20 +33,23 @@ def nearest(typed: str, names: Collection[str]) -> list[str]:
         for part, having in _holders(word, names).items():
             # A rare word tells more than a common one, and a maker more than a number.
             weight = math.log(1 + len(names) / len(having))
-            weight *= 3 if part.isalpha() and len(part) > 3 else 1
             for name in having:
-                scores[name] = scores.get(name, 0.0) + weight
+                is_maker = part.isalpha() and (len(part) > 3 or _key(name).startswith(part))
+                scores[name] = scores.get(name, 0.0) + (3 * weight if is_maker else weight)
     best = max(scores.values(), default=0.0)
     found = [name for name, score in scores.items() if score > best - 1e-9]
     return sorted(found, key=lambda name: (len(_key(name)), name))
 
 
 def _holders(word: str, names: Collection[str]) -> dict[str, list[str]]:
-    """The names that have this word. Failing that, its parts count, and then a near spelling."""
-    if having := [name for name in names if _places(word, name)]:
-        return {word: having}
+    """The names that have this word, and those that have each of its parts or a near spelling."""
+    having = [name for name in names if _places(word, name)]
+    found = {word: having} if having else {}
     if len(parts := _PART.findall(word)) > 1:
-        return {key: having for part in parts for key, having in _holders(part, names).items()}
+        for part in parts:
+            found |= _holders(part, names)
+    if found or len(parts) > 1:
+        return found
     if having := [name for name in names if word.isalpha() and word in _key(name)]:
         return {word: having}
     spellings = {part for name in names for part in _PART.findall(name.lower())}

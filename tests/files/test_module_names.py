@@ -30,6 +30,8 @@ def test_a_whole_model_is_found_however_it_is_typed(typed, name):
         ("longi 370", (LONGI, "370")),
         ("Longi Solar 370 Wp", (LONGI, "370")),
         ("lonig 370W", (LONGI, "370")),
+        ("Canadian Solar CS6P-250Q", ("CS6P-250",)),
+        ("LG neon 2 335", ("LG Electronics", "335")),
         ("longi 999", (LONGI,)),
         ("qcells 370", ("Q CELLS", "370")),
         ("jinko jkm370", ("Jinko", "JKM370")),
