@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from functools import partial
-from itertools import zip_longest
+from itertools import pairwise, takewhile, zip_longest
 
 import numpy as np
 
@@ -29,6 +29,7 @@ from pcs_sim.files.units import unit_of
 FEWEST_ROWS = 3
 FEWEST_IN_A_ROW = 5
 SAMPLED_ROWS = 500
+NEARBY_ROWS = 5
 _SWITCHED_OFF = re.compile(
     r'["\s]*#[^:=]*\d[^:=]*[,;\s|\x1f][-+"\s]*[\d.,]+\S*\s*'
 )  # A row made a comment.
@@ -37,8 +38,8 @@ _TOTAL = re.compile(r"(grand )?(total|sum|summe|average|avg|mean|合計|平均)s
 
 def below(grid: Grid, start: int, end: int, names: list[str], metadata: Metadata) -> Table:
     """The table in that span of rows, whose columns have those names."""
-    lines = grid.lines(start, end)
     wanted = electrical(names)
+    lines = _without_curves_in_rows(grid, grid.lines(start, end), wanted)
     first, last, unread = 0, len(lines), []
     while first < last and not _starts_data(row := grid.row(lines[first]), wanted):
         if _is_units(row, wanted):
@@ -63,6 +64,28 @@ def below(grid: Grid, start: int, end: int, names: list[str], metadata: Metadata
     comments = (np.flatnonzero(grid.kinds[start:end] == COMMENT) + start).tolist()
     unread += [line for line in comments if _SWITCHED_OFF.fullmatch(grid.text.line(line))]
     return Table(grid, names, lines[first:last], metadata, unread=sorted(unread))
+
+
+def _without_curves_in_rows(grid: Grid, lines: Lines, wanted: list[int]) -> Lines:
+    """A row of voltages over a row of currents is a curve of its own, and not two more points."""
+    widths = grid.widths[lines]
+    widening = (widths > FEWEST_IN_A_ROW) & (np.diff(widths, prepend=0) != 0)
+    crossing = []
+    for line in lines[widening][:SAMPLED_ROWS].tolist():
+        pair = grid.lines(line, line + 2).tolist()
+        if {_role_of_run(grid.row(k), wanted) for k in pair} == set(ELECTRICAL):
+            crossing += pair
+    return lines[~np.isin(lines, crossing)] if crossing else lines
+
+
+def _role_of_run(row: list[str], wanted: list[int]) -> str | None:
+    """Return what the label means that leads a long run of numbers through those columns."""
+    for k, label in enumerate(row[: max(wanted, default=0)]):
+        if not is_number(label) and (role := classify(label).role) in ELECTRICAL:
+            count = len(list(takewhile(is_number, row[k + 1 :])))
+            if count >= FEWEST_IN_A_ROW and any(k < column <= k + count for column in wanted):
+                return role
+    return None
 
 
 def facts_above(grid: Grid, end: int) -> Metadata:
@@ -167,11 +190,24 @@ def _row_groups(grid: Grid, metadata: Metadata) -> Iterator[dict[str, tuple[int,
             yield group
             group = {}
         if role in ELECTRICAL:
-            group[label] = index, row[start:]
+            group[label] = index, row[start : _end_of_run(grid, index, start)]
         elif not is_long and (grid.kinds[index] != NUMBERS or label):
             metadata.read_line(grid, index)
     if group:
         yield group
+
+
+def _end_of_run(grid: Grid, line: int, start: int) -> int | None:
+    """An empty cell is a missing value, unless what follows it is part of a table in columns."""
+    filled = [k for k, cell in enumerate(grid.row(line)) if k >= start and cell.strip()]
+    nearby = grid.lines(max(line - NEARBY_ROWS, 0), line + NEARBY_ROWS + 1, NUMBERS).tolist()
+    for last, following in pairwise(filled):
+        if following > last + 1:
+            run = list(range(start, last + 1))
+            for row in map(grid.row, nearby):
+                if has_number(row, [following]) and not has_number(row, run):
+                    return last + 1
+    return None
 
 
 def _label(row: list[str]) -> tuple[str, int]:

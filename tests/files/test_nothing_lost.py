@@ -96,6 +96,27 @@ def test_two_curves_with_headings_are_both_read_wherever_they_stand(kind, place)
 
 
 @pytest.mark.parametrize(
+    "parts",
+    [
+        [("plain", "beside", 0), ("in rows", "below", 0)],
+        [("with a row of units", "beside", 1), ("in rows", "below", 4)],
+        [("in rows", "below", 0), ("none", "beside", 0)],
+        [("in rows", "beside", 4), ("unknown", "beside", 0)],
+    ],
+)
+def test_a_curve_in_rows_and_one_in_columns_lend_each_other_no_points(parts):
+    blocks = [block(kind, sun, 30) for (kind, *_), sun in zip(parts, (1, 0.5), strict=True)]
+    (recording,) = read(laid_out(blocks, [part[1:] for part in parts]))
+    assert_is_the_curve(recording)
+    assert "lay outside every curve" in notes(recording)
+
+
+def test_a_curve_in_rows_goes_on_past_a_missing_point():
+    (recording,) = read(f"V,{run(V[:9])},,{run(V[9:])}\nI,{run(I[:9])},,{run(I[9:])}\n")
+    assert_is_the_curve(recording)
+
+
+@pytest.mark.parametrize(
     "summary",
     [
         ["Best voltage:,31,V", "Best current:,8,A"],
