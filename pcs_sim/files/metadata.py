@@ -11,11 +11,21 @@ from zoneinfo import ZoneInfo
 from pcs_sim.files.grid import Grid
 from pcs_sim.files.numbers import is_number, parse_one
 from pcs_sim.files.options import Unreadable
-from pcs_sim.files.statements import HELPERS, RANGES, RATINGS, VALUE, Statement, checked, stated
+from pcs_sim.files.statements import (
+    HELPERS,
+    RANGES,
+    RATINGS,
+    VALUE,
+    Statement,
+    checked,
+    meaning,
+    stated,
+)
 from pcs_sim.files.units import Unit, unit_of
 from pcs_sim.values import StringInfo, Sweep
 
 TEXTS = ("technology", "group", "time", "timezone")
+MOST_LABELS = 40  # On one row.
 AGREE_K, AGREE_RATIO = 2.0, 0.02  # Readings before and after a sweep differ by about this.
 RATED_VOC = (0.7, 1.25)  # What heat, cold and dim light can do to it.
 _PAIR = re.compile(r"(?P<key>[^:=\[]+(?:\[.*\])?[^:=]*)[:=](?P<value>.*)", re.S)
@@ -35,12 +45,14 @@ class Metadata:
     statements: dict[str, tuple[Statement, ...]] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     units: tuple[Unit, ...] = ()  # For columns whose headings have none.
+    astray: dict[str, str] = field(default_factory=dict)  # By key, a note on a misplaced value.
     _fresh: set[str] = field(default_factory=set)  # The keys stated since the last curve.
 
     def read_line(self, grid: Grid, index: int) -> None:
         cells = [cell.strip() for cell in grid.row(index) if cell.strip()]
         if not cells:
             return
+        self.astray = _values_astray(grid, index) | self.astray
         where, mark = grid.where(index), grid.delimiter
         if said := _UNITS.fullmatch(" ".join(cells)):
             self.units += tuple(filter(None, map(unit_of, re.split(r"[\s,;]+", said[1]))))
@@ -50,7 +62,7 @@ class Metadata:
             if pair and self._read_own(pair["key"], pair["value"].strip(), where):
                 return
             cells = [whole] if pair else cells
-        for place, cell in enumerate(cells[:40]):
+        for place, cell in enumerate(cells[:MOST_LABELS]):
             pair = _PAIR.fullmatch(cell)
             label, value = (pair["key"], pair["value"].strip()) if pair else (cell, "")
             following = [*filter(None, [value, *cells[place + 1 : place + 4]]), "", "", ""]
@@ -115,6 +127,7 @@ class Metadata:
             other.statements | self.statements,
             other.warnings + self.warnings,
             other.units + self.units,
+            other.astray | self.astray,
         )
 
     def value(self, key: str) -> tuple[float | None, str]:
@@ -140,6 +153,7 @@ class Metadata:
         notes = [n for k, (value, n) in found.items() if n and (k not in RATINGS or value is None)]
         for key in sorted(self.statements.keys() - own.keys()):
             notes += [s.why_dropped for s in self.statements[key] if s.value is None][:1]
+        notes += [n for key, n in self.astray.items() if key not in {*own, *self.statements}]
         if rated := {key: values.pop(key) for key in RATINGS if key in values}:
             rated, note = self._for_the_string(rated, curve)
             values |= rated
@@ -175,6 +189,22 @@ class Metadata:
             return ZoneInfo(str(name)) if name else None
         except (KeyError, ValueError, OSError):
             raise Unreadable(f'timezone: "{name}" is not a name such as Asia/Tokyo') from None
+
+
+def _values_astray(grid: Grid, line: int) -> dict[str, str]:
+    """A number before or under a fact's label may be another's, so it is only noted."""
+    row, notes = [cell.strip() for cell in grid.row(line)[:MOST_LABELS]], {}
+    for k, label in enumerate(row):
+        if not label or is_number(label) or (found := meaning(label)) is None:
+            continue
+        under = grid.row(line + 1)[k : k + 1] if line + 1 < len(grid) else []
+        before = [cell for cell in row[:k] if cell][-1:]
+        if number := next(filter(is_number, [*before, *under]), None):
+            notes[found[0]] = (
+                f'"{number.strip()}" near "{label}" was not used, since a value must follow '
+                "its label on the same row."
+            )
+    return notes
 
 
 def iso_time(text: str, zone: tzinfo | None) -> str | None:

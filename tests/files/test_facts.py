@@ -39,6 +39,9 @@ def test_a_labels_own_unit_wins_and_the_next_label_is_no_unit(head):
         ('Irradiance,"1,012"', "thousands"),
         ("Number of cells,60.5", "whole number"),
         ("Nominal Isc,0", "isc_stc_a must be"),
+        ("45,Module temperature (°C)", '"45" near "Module temperature (°C)"'),
+        ("Method:Measured,900,,Irradiance", '"900" near "Irradiance"'),
+        ("Site,Temperature\nRoof,45", '"45" near "Temperature"'),
         ("Irradiance,0", "absent"),
         ("Irradiance,9999", "absent"),
         ("Temperature (°F),32", "absent"),
@@ -50,6 +53,12 @@ def test_a_fact_that_cannot_be_used_is_noted(head, said):
     assert facts == [None, None]
     assert "was not used" in noted
     assert said in noted
+
+
+def test_a_fact_that_is_used_needs_no_note_on_the_numbers_near_it():
+    *facts, noted = stated("Voc,38,Temperature,45\n1,2,3\n20,Irradiance,800")
+    assert facts == [45, 800]
+    assert "was not used" not in noted
 
 
 def test_our_own_key_may_state_a_fillers_value():

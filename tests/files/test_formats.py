@@ -181,6 +181,30 @@ def test_an_instrument_is_known_by_its_signature(maker):
     assert entry.recording.info.module_temperature_c == pytest.approx(temperature_c)
 
 
+@pytest.mark.parametrize("above", range(5))
+def test_a_title_anywhere_in_sandias_file_costs_no_fact(above):
+    lines = SANDIA.split("\n")
+    lines[above:above] = ["Roof report,,", ",,"]
+    (recording,) = read("\n".join(lines))
+    assert_is_the_curve(recording)
+    assert (recording.info.cells, recording.info.module_temperature_c) == (60, 45)
+
+
+def test_a_solmetric_exports_facts_are_used_or_noted_with_its_columns_turned_round():
+    lines = INSTRUMENTS["Solmetric"][0].splitlines()
+    turned = [",".join(reversed(line.split(","))) for line in lines[6:]]
+    (recording,) = read("\n".join([*lines[:6], *turned, ""]))
+    assert_is_the_curve(recording)
+    assert (recording.info.module_temperature_c, recording.info.irradiance_w_m2) == (45, None)
+    assert '"950" near "Irradiance (W/m^2)" was not used' in notes(recording)
+
+
+def test_summaries_with_no_headings_are_counted():
+    first, _ = read(f"9,8.4,31,38,950,45,940\n{run(V)}\n{run(I)}\n" * 2)
+    assert first.info.module_temperature_c is None
+    assert "14 numbers stood beside a curve with no heading" in notes(first)
+
+
 def test_a_buffer_without_its_source_values_says_so():
     with pytest.raises(Unreadable, match="only the current"):
         read("Reading,Unit,Range Digits\n" + rows("{i},Amp DC,1.0"))

@@ -12,7 +12,7 @@ from pcs_sim.files.columns import Pair, looks_like_a_curve
 from pcs_sim.files.curves import TOO_FEW, curve_entry
 from pcs_sim.files.entry import Entry, LeftOut
 from pcs_sim.files.headings import classify
-from pcs_sim.files.numbers import is_missing, parse_cells
+from pcs_sim.files.numbers import is_missing, is_number, parse_cells
 from pcs_sim.files.options import ReadOptions, Unreadable
 from pcs_sim.files.points import read_points
 from pcs_sim.files.stamps import NO_ZONE, stamp_of
@@ -48,6 +48,8 @@ def row_entries(
         for name, cell in facts:
             if meaning(name) and not is_missing(cell) and not metadata.state(name, cell):
                 metadata.warnings += (f'"{cell[:30]}" under "{name}" is unclear and was not used.',)
+        if not row.names and (unnamed := sum(map(is_number, row.cells))):
+            left_out.add("stood beside a curve with no heading", unnamed, table.place, "number")
         stamp, time = stamp_of(row.names, row.cells, zone or metadata.zone)
         metadata.warnings += (NO_ZONE,) * bool(stamp and not time)
         for pair in pairs:

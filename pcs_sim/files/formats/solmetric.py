@@ -9,10 +9,12 @@ from pcs_sim.files.curves import table_entries
 from pcs_sim.files.entry import Entry, LeftOut
 from pcs_sim.files.finding import find_tables
 from pcs_sim.files.grid import Grid
+from pcs_sim.files.numbers import is_number
 from pcs_sim.files.options import ReadOptions
 from pcs_sim.files.statements import stated
 
 HEAD_LINES = 120
+_CELL_TEMPERATURE = re.compile("cell temperature used", re.I)  # "... in model (Deg C)".
 _CLOCK = re.compile(
     r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d))?\s*(?P<half>[AP]M)?\s*"
     r"\(?(?:GMT|UTC)\s*(?:(?P<sign>[-+−])\s*(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?\)?",
@@ -23,7 +25,7 @@ _CLOCK = re.compile(
 def read(grid: Grid, options: ReadOptions, left_out: LeftOut) -> list[Entry] | None:
     said = dict[str, tuple[str, str]]()
     for line in grid.wordy(HEAD_LINES):
-        label, value, *_ = [*(cell.strip() for cell in grid.row(line)), ""]
+        label, value = _setting(grid.row(line))
         said.setdefault(" ".join(label.lower().split()).rstrip(":"), (label, value))
     if "array location" not in said or not {"project file", "iv measurements"} & said.keys():
         return None
@@ -35,7 +37,7 @@ def read(grid: Grid, options: ReadOptions, left_out: LeftOut) -> list[Entry] | N
     time, entries = _time(date, clock), list[Entry]()
     for table in find_tables(grid, options):
         # Its thermocouples sit on the back sheet. The model's value is that of the cells.
-        label, value = find("^cell temperature used")
+        label, value = find(f"^{_CELL_TEMPERATURE.pattern}")
         if cells := stated(label.replace("model", ""), value):
             table.metadata.add(replace(cells, label=label, is_specific=True))
         if date and not time:
@@ -45,6 +47,16 @@ def read(grid: Grid, options: ReadOptions, left_out: LeftOut) -> list[Entry] | N
     left_out.claims.append(Claim(grid, grid.lines(0, max(grid.wordy(HEAD_LINES)))))
     name = said["array location"][1]
     return [replace(e, recording=replace(e.recording, name=name), time=time) for e in entries]
+
+
+def _setting(row: list[str]) -> tuple[str, str]:
+    """Return a row's label and value. If the columns were turned round, the label comes last."""
+    cells = [cell.strip() for cell in row]
+    filled = [cell for cell in cells if cell]
+    if len(filled) > 1 and is_number(filled[-2]) and _CELL_TEMPERATURE.match(filled[-1]):
+        return filled[-1], filled[-2]
+    label, value, *_ = [*cells, ""]
+    return label, value
 
 
 def _time(date: str, clock: str) -> str | None:

@@ -23,43 +23,34 @@ from pcs_sim.files.grid import NUMBERS, WORDS, Grid
 from pcs_sim.files.headings import classify
 from pcs_sim.files.options import ReadOptions, Unreadable
 from pcs_sim.files.table import across
+from pcs_sim.files.text import Lines
 
 FEWEST_IN_A_ROW = 10
 SANDIA_SUMMARY = ["Isc", "Imp", "Vmp", "Voc", "irradiance", "cell temperature", "effective"]
 
 
 def read(grid: Grid, options: ReadOptions, left_out: LeftOut) -> list[Entry] | None:
-    lines = grid.lines()
-    if len(lines) < 3 or grid.widths.max() < FEWEST_IN_A_ROW:
-        return None
-    widths, numeric = grid.widths[lines], grid.kinds[lines] == NUMBERS
-    paired = (widths[1:-1] == widths[2:]) & (widths[2:] >= FEWEST_IN_A_ROW) & numeric[1:-1]
-    ends = np.append(widths[3:] != widths[2:-1], True)
-    starts = np.flatnonzero(paired & ends & (widths[:-2] < widths[2:])).tolist()
-    if not starts or 3 * len(starts) < 0.7 * (len(lines) - starts[0]):
-        return None
-    head = [grid.row(line)[: grid.widths[line]] for line in lines[: starts[0]][-2:].tolist()]
-    is_sandia = (
-        [len(row) >= least for row, least in zip(head, (3, 2), strict=False)] == [True, True]
-        and all(cell.strip().isdecimal() for cell in (head[0][0], *head[1]))
-        and widths[starts[0]] == len(SANDIA_SUMMARY)
-    )
+    # Sandia's own rows all hold numbers, so a title among them is not taken for a summary.
+    lines = grid.lines(least=NUMBERS)
+    starts = _starts(grid, lines)
+    cells = _sandia_cells(grid, lines, starts[0]) if starts else None
+    if cells is None:
+        lines = grid.lines()
+        starts = _starts(grid, lines)
+        if len(starts) < 2:
+            return None
     samples = [(grid.row(lines[k + 1]), grid.row(lines[k + 2])) for k in spread(starts)]
-    if not (is_sandia or len(starts) > 1) or all(classify(a[0]).role for a, _ in samples):
+    if all(classify(a[0]).role for a, _ in samples):
         return None  # Rows that start with a label are the general reader's.
     refuse_columns(options)
-    first = int(lines[starts[0]])
-    metadata, order = facts_above(grid, first), (1, 2) if is_sandia else _order(samples, options)
-    if is_sandia:
-        names = SANDIA_SUMMARY
-        metadata.state("number of cells", head[0][0])
+    metadata = facts_above(grid, int(lines[starts[0]]))
+    if cells is None:
+        names, order = _headings(grid, lines, starts[0]), _order(samples, options)
     else:
-        is_headed = starts[0] and grid.kinds[lines[starts[0] - 1]] == WORDS
-        names = [name.strip() for name in head[-1]] if is_headed else []
-    earliest = min(starts[0], int(np.argmax(numeric & (widths >= FEWEST_IN_A_ROW))))
-    stray = np.setdiff1d(np.arange(earliest, len(lines)), np.add.outer(starts, np.arange(3)))
-    if len(stray):
-        left_out.add("belonged to no whole triplet", len(stray), grid.where(int(lines[stray[0]])))
+        names, order = SANDIA_SUMMARY, (1, 2)
+        metadata.state("number of cells", cells)
+    if stray := _stray_lines(grid, lines, starts):
+        left_out.add("belonged to no whole triplet", len(stray), grid.where(stray[0]))
 
     def rows() -> Iterator[Row]:
         for k in starts:
@@ -68,6 +59,39 @@ def read(grid: Grid, options: ReadOptions, left_out: LeftOut) -> list[Entry] | N
             yield Row(table, names, grid.row(lines[k]))
 
     return row_entries(rows(), [Pair(0, 1)], options, left_out)
+
+
+def _starts(grid: Grid, lines: Lines) -> list[int]:
+    """Return each summary's place among those lines, or none unless most are in triplets."""
+    if len(lines) < 3 or grid.widths.max() < FEWEST_IN_A_ROW:
+        return []
+    widths, numeric = grid.widths[lines], grid.kinds[lines] == NUMBERS
+    paired = (widths[1:-1] == widths[2:]) & (widths[2:] >= FEWEST_IN_A_ROW) & numeric[1:-1]
+    ends = np.append(widths[3:] != widths[2:-1], True)
+    starts: list[int] = np.flatnonzero(paired & ends & (widths[:-2] < widths[2:])).tolist()
+    return starts if starts and 3 * len(starts) >= 0.7 * (len(lines) - starts[0]) else []
+
+
+def _sandia_cells(grid: Grid, lines: Lines, start: int) -> str | None:
+    """Return the number of cells, if Sandia's two lines stand above the first summary."""
+    if start < 2 or grid.widths[lines[start]] != len(SANDIA_SUMMARY):
+        return None
+    module, counts = (grid.row(k)[: grid.widths[k]] for k in lines[start - 2 : start].tolist())
+    is_sandia = len(module) >= 3 and all(cell.strip().isdecimal() for cell in (module[0], *counts))
+    return module[0] if is_sandia else None
+
+
+def _headings(grid: Grid, lines: Lines, start: int) -> list[str]:
+    if start == 0 or grid.kinds[above := lines[start - 1]] != WORDS:
+        return []
+    return [name.strip() for name in grid.row(above)[: grid.widths[above]]]
+
+
+def _stray_lines(grid: Grid, lines: Lines, starts: list[int]) -> list[int]:
+    """Return the rows that are in no triplet, from the first long row or summary on."""
+    long = np.flatnonzero((grid.kinds == NUMBERS) & (grid.widths >= FEWEST_IN_A_ROW))
+    body = grid.lines(int(min(lines[starts[0]], long[0])))
+    return list(map(int, np.setdiff1d(body, lines[np.add.outer(starts, np.arange(3))])))
 
 
 def _order(samples: list[tuple[list[str], list[str]]], options: ReadOptions) -> tuple[int, int]:
