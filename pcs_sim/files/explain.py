@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 
 from pcs_sim.analysis import LOAD_SIGN_NOTE, clean_curve
-from pcs_sim.files.entry import Entry
+from pcs_sim.files.curves.entry import Entry
 from pcs_sim.values import NotMeasurable, Recording
 
 MOST_EXPLAINED = 8  # The curves of a logger's file are all read alike.

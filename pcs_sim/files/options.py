@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from pcs_sim.errors import InputError
-from pcs_sim.files.units import unit_of
+from pcs_sim.files.cells.units import unit_of
 
 AREA_CM2 = (1e-6, 1e6)
 
@@ -36,7 +36,3 @@ def read_options(
     if area_cm2 is not None and not AREA_CM2[0] <= area_cm2 <= AREA_CM2[1]:
         raise InputError(f"--area must be from {AREA_CM2[0]:g} to {AREA_CM2[1]:g} cm²")
     return ReadOptions(pair(columns, "--columns", "1,2"), unit_pair, decimal, area_cm2)
-
-
-class Unreadable(Exception):
-    """Why a file cannot be read. Whoever opened it adds its name."""

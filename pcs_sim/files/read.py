@@ -3,14 +3,14 @@
 from dataclasses import replace
 from pathlib import Path
 
-from pcs_sim.errors import InputError
-from pcs_sim.files.blocks import unused_blocks
-from pcs_sim.files.entry import Entry, LeftOut
+from pcs_sim.errors import InputError, Unreadable
+from pcs_sim.files.curves.entry import Entry, LeftOut
+from pcs_sim.files.datasheets.pan import is_pan
 from pcs_sim.files.formats import FORMATS, HT_WORKBOOK, ht
-from pcs_sim.files.grid import MOST_BYTES, Grid, read_grids
-from pcs_sim.files.guess import guess
-from pcs_sim.files.options import ReadOptions, Unreadable
-from pcs_sim.files.pan import is_pan
+from pcs_sim.files.formats.general import guess
+from pcs_sim.files.grids.grid import MOST_BYTES, Grid, read_grids
+from pcs_sim.files.options import ReadOptions
+from pcs_sim.files.tables.unused import unused_blocks
 from pcs_sim.system import read_bytes
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".lgt", ".drk")

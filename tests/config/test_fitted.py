@@ -8,7 +8,7 @@ from pcs_sim.cli.init import init
 from pcs_sim.config import control_settings, fitted_text, parse_config
 from pcs_sim.control import self_test
 from pcs_sim.errors import InputError
-from pcs_sim.files.cec import cec_rows
+from pcs_sim.files.datasheets.cec import cec_rows
 from tests.support.rigs import Bench
 
 

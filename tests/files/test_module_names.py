@@ -2,7 +2,7 @@
 
 import pytest
 
-from pcs_sim.files.cec import cec_module, cec_rows
+from pcs_sim.files.datasheets.cec import cec_module, cec_rows
 
 LONGI = "LONGi Green Energy Technology Co._ Ltd. "
 

@@ -5,7 +5,7 @@ A reader returns None for a sheet that is not its own. List a new one here and i
 
 from collections.abc import Callable
 
-from pcs_sim.files.entry import Entry, LeftOut
+from pcs_sim.files.curves.entry import Entry, LeftOut
 from pcs_sim.files.formats import (
     bare_rows,
     counted_runs,
@@ -17,7 +17,7 @@ from pcs_sim.files.formats import (
     triplets,
     unit_columns,
 )
-from pcs_sim.files.grid import Grid
+from pcs_sim.files.grids.grid import Grid
 from pcs_sim.files.options import ReadOptions
 
 Reader = Callable[[Grid, ReadOptions, LeftOut], list[Entry] | None]

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from pcs_sim.files.columns import Pair
-from pcs_sim.files.entry import Entry, LeftOut
-from pcs_sim.files.finding import facts_above
+from pcs_sim.files.cells.numbers import is_number
+from pcs_sim.files.curves.columns import Pair
+from pcs_sim.files.curves.entry import Entry, LeftOut
 from pcs_sim.files.formats.logger import (
     RUN_NAMES,
     Row,
@@ -13,10 +13,10 @@ from pcs_sim.files.formats.logger import (
     row_entries,
     spread,
 )
-from pcs_sim.files.grid import NUMBERS, Grid
-from pcs_sim.files.numbers import is_number
+from pcs_sim.files.grids.grid import NUMBERS, Grid
 from pcs_sim.files.options import ReadOptions
-from pcs_sim.files.table import across
+from pcs_sim.files.tables.search import facts_above
+from pcs_sim.files.tables.table import across
 
 FEWEST_IN_A_ROW = 10
 # The rows of one curve, and which of them are its voltages and its currents.

@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 from datetime import timedelta, timezone, tzinfo
 
-from pcs_sim.files.columns import Pair
-from pcs_sim.files.entry import Entry, LeftOut
-from pcs_sim.files.finding import facts_above
+from pcs_sim.errors import Unreadable
+from pcs_sim.files.cells.headings import words_of
+from pcs_sim.files.cells.numbers import is_missing, parse_one
+from pcs_sim.files.curves.columns import Pair
+from pcs_sim.files.curves.entry import Entry, LeftOut
 from pcs_sim.files.formats.logger import (
     RUN_NAMES,
     Row,
@@ -14,11 +16,10 @@ from pcs_sim.files.formats.logger import (
     row_entries,
     spread,
 )
-from pcs_sim.files.grid import NUMBERS, WORDS, Grid
-from pcs_sim.files.headings import words_of
-from pcs_sim.files.numbers import is_missing, parse_one
-from pcs_sim.files.options import ReadOptions, Unreadable
-from pcs_sim.files.table import across
+from pcs_sim.files.grids.grid import NUMBERS, WORDS, Grid
+from pcs_sim.files.options import ReadOptions
+from pcs_sim.files.tables.search import facts_above
+from pcs_sim.files.tables.table import across
 
 FEWEST_COUNTED = 10
 # The runs follow each other or alternate, and either may come first.

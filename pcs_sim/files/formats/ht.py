@@ -10,16 +10,16 @@ from unicodedata import normalize
 
 import numpy as np
 
-from pcs_sim.files.blocks import Claim
-from pcs_sim.files.columns import choose_pairs
-from pcs_sim.files.curves import table_entries
-from pcs_sim.files.entry import Entry, LeftOut
-from pcs_sim.files.finding import find_tables
-from pcs_sim.files.grid import Grid
-from pcs_sim.files.numbers import parse_one
+from pcs_sim.files.cells.numbers import parse_one
+from pcs_sim.files.curves.columns import choose_pairs
+from pcs_sim.files.curves.entry import Entry, LeftOut
+from pcs_sim.files.curves.from_table import table_entries
+from pcs_sim.files.curves.points import read_points
+from pcs_sim.files.grids.grid import Grid
 from pcs_sim.files.options import ReadOptions
-from pcs_sim.files.points import read_points
-from pcs_sim.files.table import Table
+from pcs_sim.files.tables.search import find_tables
+from pcs_sim.files.tables.table import Table
+from pcs_sim.files.tables.unused import Claim
 
 SAME_POWER = 0.03
 _TEST = re.compile(

@@ -2,13 +2,13 @@
 
 import re
 
-from pcs_sim.files.curves import table_entries
-from pcs_sim.files.entry import Entry, LeftOut
-from pcs_sim.files.finding import below, facts_above
-from pcs_sim.files.grid import NUMBERS, Grid
-from pcs_sim.files.headings import ELECTRICAL, classify
-from pcs_sim.files.numbers import is_number
+from pcs_sim.files.cells.headings import ELECTRICAL, classify
+from pcs_sim.files.cells.numbers import is_number
+from pcs_sim.files.curves.entry import Entry, LeftOut
+from pcs_sim.files.curves.from_table import table_entries
+from pcs_sim.files.grids.grid import NUMBERS, Grid
 from pcs_sim.files.options import ReadOptions
+from pcs_sim.files.tables.search import below, facts_above
 
 HEAD_LINES = 2000
 MOST_COLUMNS = 200

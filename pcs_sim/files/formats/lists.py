@@ -8,15 +8,16 @@ from collections.abc import Iterator
 from itertools import islice
 
 from pcs_sim.analysis import FEWEST_POINTS
-from pcs_sim.files.columns import choose_pairs
-from pcs_sim.files.entry import Entry, LeftOut
-from pcs_sim.files.finding import facts_above
+from pcs_sim.errors import Unreadable
+from pcs_sim.files.cells.numbers import is_missing, is_number
+from pcs_sim.files.curves.columns import choose_pairs
+from pcs_sim.files.curves.entry import Entry, LeftOut
 from pcs_sim.files.formats.logger import Row, row_entries
-from pcs_sim.files.grid import Grid
-from pcs_sim.files.numbers import is_missing, is_number
-from pcs_sim.files.options import ReadOptions, Unreadable
-from pcs_sim.files.table import across
-from pcs_sim.files.text import split
+from pcs_sim.files.grids.grid import Grid
+from pcs_sim.files.grids.text import split
+from pcs_sim.files.options import ReadOptions
+from pcs_sim.files.tables.search import facts_above
+from pcs_sim.files.tables.table import across
 
 HEAD_RECORDS = 40
 MOST_WRAPPED_LINES = 2000

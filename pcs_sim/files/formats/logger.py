@@ -7,17 +7,18 @@ from datetime import tzinfo
 import numpy as np
 
 from pcs_sim.analysis import FEWEST_POINTS
-from pcs_sim.files.blocks import Claim
-from pcs_sim.files.columns import Pair, looks_like_a_curve
-from pcs_sim.files.curves import TOO_FEW, curve_entry
-from pcs_sim.files.entry import Entry, LeftOut
-from pcs_sim.files.headings import classify
-from pcs_sim.files.numbers import is_missing, is_number, parse_cells
-from pcs_sim.files.options import ReadOptions, Unreadable
-from pcs_sim.files.points import read_points
-from pcs_sim.files.stamps import NO_ZONE, stamp_of
-from pcs_sim.files.statements import meaning
-from pcs_sim.files.table import Table
+from pcs_sim.errors import Unreadable
+from pcs_sim.files.cells.headings import classify
+from pcs_sim.files.cells.numbers import is_missing, is_number, parse_cells
+from pcs_sim.files.curves.columns import Pair, looks_like_a_curve
+from pcs_sim.files.curves.entry import Entry, LeftOut
+from pcs_sim.files.curves.from_table import TOO_FEW, curve_entry
+from pcs_sim.files.curves.points import read_points
+from pcs_sim.files.facts.stamps import NO_ZONE, stamp_of
+from pcs_sim.files.facts.statements import meaning
+from pcs_sim.files.options import ReadOptions
+from pcs_sim.files.tables.table import Table
+from pcs_sim.files.tables.unused import Claim
 from pcs_sim.values import Sweep
 
 RUN_NAMES = ["voltage", "current"]

@@ -3,14 +3,14 @@
 import re
 from collections.abc import Iterator
 
-from pcs_sim.files.columns import Pair
-from pcs_sim.files.entry import Entry, LeftOut
-from pcs_sim.files.finding import facts_above
+from pcs_sim.files.cells.headings import ELECTRICAL, classify
+from pcs_sim.files.curves.columns import Pair
+from pcs_sim.files.curves.entry import Entry, LeftOut
 from pcs_sim.files.formats.logger import Row, is_curve, refuse_columns, row_entries, spread
-from pcs_sim.files.grid import NUMBERS, Grid
-from pcs_sim.files.headings import ELECTRICAL, classify
+from pcs_sim.files.grids.grid import NUMBERS, Grid
 from pcs_sim.files.options import ReadOptions
-from pcs_sim.files.table import across
+from pcs_sim.files.tables.search import facts_above
+from pcs_sim.files.tables.table import across
 
 FEWEST_NUMBERED = 10
 HEAD_LINES = 200

@@ -4,14 +4,14 @@ import re
 from dataclasses import replace
 from datetime import datetime, timedelta, timezone
 
-from pcs_sim.files.blocks import Claim
-from pcs_sim.files.curves import table_entries
-from pcs_sim.files.entry import Entry, LeftOut
-from pcs_sim.files.finding import find_tables
-from pcs_sim.files.grid import Grid
-from pcs_sim.files.numbers import is_number
+from pcs_sim.files.cells.numbers import is_number
+from pcs_sim.files.curves.entry import Entry, LeftOut
+from pcs_sim.files.curves.from_table import table_entries
+from pcs_sim.files.facts.statements import stated
+from pcs_sim.files.grids.grid import Grid
 from pcs_sim.files.options import ReadOptions
-from pcs_sim.files.statements import stated
+from pcs_sim.files.tables.search import find_tables
+from pcs_sim.files.tables.unused import Claim
 
 HEAD_LINES = 120
 _CELL_TEMPERATURE = re.compile("cell temperature used", re.I)  # "... in model (Deg C)".

@@ -8,9 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pcs_sim.files.columns import Pair
-from pcs_sim.files.entry import Entry, LeftOut
-from pcs_sim.files.finding import facts_above
+from pcs_sim.errors import Unreadable
+from pcs_sim.files.cells.headings import classify
+from pcs_sim.files.curves.columns import Pair
+from pcs_sim.files.curves.entry import Entry, LeftOut
 from pcs_sim.files.formats.logger import (
     RUN_NAMES,
     Row,
@@ -19,11 +20,11 @@ from pcs_sim.files.formats.logger import (
     row_entries,
     spread,
 )
-from pcs_sim.files.grid import NUMBERS, WORDS, Grid
-from pcs_sim.files.headings import classify
-from pcs_sim.files.options import ReadOptions, Unreadable
-from pcs_sim.files.table import across
-from pcs_sim.files.text import Lines
+from pcs_sim.files.grids.grid import NUMBERS, WORDS, Grid
+from pcs_sim.files.grids.text import Lines
+from pcs_sim.files.options import ReadOptions
+from pcs_sim.files.tables.search import facts_above
+from pcs_sim.files.tables.table import across
 
 FEWEST_IN_A_ROW = 10
 SANDIA_SUMMARY = ["Isc", "Imp", "Vmp", "Voc", "irradiance", "cell temperature", "effective"]

@@ -1,12 +1,13 @@
 """A source-measure unit's buffer, in which a column "Unit" says what the one before it holds."""
 
-from pcs_sim.files.curves import table_entries
-from pcs_sim.files.entry import Entry, LeftOut
-from pcs_sim.files.finding import below, facts_above
-from pcs_sim.files.grid import NUMBERS, Grid
-from pcs_sim.files.headings import ELECTRICAL
-from pcs_sim.files.options import ReadOptions, Unreadable
-from pcs_sim.files.units import Unit, unit_of
+from pcs_sim.errors import Unreadable
+from pcs_sim.files.cells.headings import ELECTRICAL
+from pcs_sim.files.cells.units import Unit, unit_of
+from pcs_sim.files.curves.entry import Entry, LeftOut
+from pcs_sim.files.curves.from_table import table_entries
+from pcs_sim.files.grids.grid import NUMBERS, Grid
+from pcs_sim.files.options import ReadOptions
+from pcs_sim.files.tables.search import below, facts_above
 
 HEAD_LINES = 200
 

@@ -7,8 +7,14 @@ from itertools import pairwise, takewhile, zip_longest
 
 import numpy as np
 
-from pcs_sim.files.grid import COMMENT, NUMBERS, WORDS, Grid
-from pcs_sim.files.heading_rows import (
+from pcs_sim.files.cells.headings import ELECTRICAL, classify
+from pcs_sim.files.cells.numbers import is_number
+from pcs_sim.files.cells.units import unit_of
+from pcs_sim.files.facts.metadata import Metadata
+from pcs_sim.files.grids.grid import COMMENT, NUMBERS, WORDS, Grid
+from pcs_sim.files.grids.text import Lines
+from pcs_sim.files.options import ReadOptions
+from pcs_sim.files.tables.heading_rows import (
     column_names,
     electrical,
     has_number,
@@ -18,13 +24,7 @@ from pcs_sim.files.heading_rows import (
     table_end,
     under,
 )
-from pcs_sim.files.headings import ELECTRICAL, classify
-from pcs_sim.files.metadata import Metadata
-from pcs_sim.files.numbers import is_number
-from pcs_sim.files.options import ReadOptions
-from pcs_sim.files.table import Table, across
-from pcs_sim.files.text import Lines
-from pcs_sim.files.units import unit_of
+from pcs_sim.files.tables.table import Table, across
 
 FEWEST_ROWS = 3
 FEWEST_IN_A_ROW = 5

@@ -3,9 +3,9 @@
 import re
 from itertools import islice
 
-from pcs_sim.files.headings import classify
-from pcs_sim.files.numbers import is_number
-from pcs_sim.files.text import Text, split
+from pcs_sim.files.cells.headings import classify
+from pcs_sim.files.cells.numbers import is_number
+from pcs_sim.files.grids.text import Text, split
 
 DELIMITERS = ("\t", ";", "|", " ", ",")  # A comma comes last: it may be a decimal mark.
 SAMPLED_LINES = (16, 1000)  # The second try is for a short table in a long file.

@@ -2,7 +2,7 @@
 
 import re
 
-from pcs_sim.files.options import Unreadable
+from pcs_sim.errors import Unreadable
 
 LONGEST_PADDING = 64  # Bytes, unless most runs are longer. A lost block of a disk has 512 or more.
 MOST_CONTROL_SHARE = 0.02  # Random bytes have a tenth.

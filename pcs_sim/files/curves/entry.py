@@ -5,9 +5,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from pcs_sim.files.blocks import Claim
-from pcs_sim.files.grid import Grid
-from pcs_sim.files.options import Unreadable
+from pcs_sim.errors import Unreadable
+from pcs_sim.files.grids.grid import Grid
+from pcs_sim.files.tables.unused import Claim
 from pcs_sim.values import Recording
 
 

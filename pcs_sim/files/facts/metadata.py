@@ -8,10 +8,10 @@ from difflib import get_close_matches
 from statistics import fmean
 from zoneinfo import ZoneInfo
 
-from pcs_sim.files.grid import Grid
-from pcs_sim.files.numbers import is_number, parse_one
-from pcs_sim.files.options import Unreadable
-from pcs_sim.files.statements import (
+from pcs_sim.errors import Unreadable
+from pcs_sim.files.cells.numbers import is_number, parse_one
+from pcs_sim.files.cells.units import Unit, unit_of
+from pcs_sim.files.facts.statements import (
     HELPERS,
     RANGES,
     RATINGS,
@@ -21,7 +21,7 @@ from pcs_sim.files.statements import (
     meaning,
     stated,
 )
-from pcs_sim.files.units import Unit, unit_of
+from pcs_sim.files.grids.grid import Grid
 from pcs_sim.values import StringInfo, Sweep
 
 TEXTS = ("technology", "group", "time", "timezone")

@@ -3,15 +3,16 @@
 from itertools import chain
 
 from pcs_sim.analysis import FEWEST_POINTS
-from pcs_sim.files.curves import table_entries
-from pcs_sim.files.entry import Entry, LeftOut
-from pcs_sim.files.finding import find_tables
-from pcs_sim.files.grid import COMMENT, NUMBERS, WORDS, Grid
-from pcs_sim.files.metadata import Metadata
-from pcs_sim.files.numbers import is_number
-from pcs_sim.files.options import ReadOptions, Unreadable
-from pcs_sim.files.statements import meaning
-from pcs_sim.files.table import Table
+from pcs_sim.errors import Unreadable
+from pcs_sim.files.cells.numbers import is_number
+from pcs_sim.files.curves.entry import Entry, LeftOut
+from pcs_sim.files.curves.from_table import table_entries
+from pcs_sim.files.facts.metadata import Metadata
+from pcs_sim.files.facts.statements import meaning
+from pcs_sim.files.grids.grid import COMMENT, NUMBERS, WORDS, Grid
+from pcs_sim.files.options import ReadOptions
+from pcs_sim.files.tables.search import find_tables
+from pcs_sim.files.tables.table import Table
 
 MOST_FACT_ROWS = 500
 

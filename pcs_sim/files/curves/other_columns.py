@@ -7,12 +7,13 @@ from itertools import pairwise, permutations
 import numpy as np
 
 from pcs_sim.analysis import FEWEST_POINTS, padding
-from pcs_sim.files.columns import SETTLE, Pair, looks_like_a_curve
-from pcs_sim.files.headings import ELECTRICAL
-from pcs_sim.files.options import ReadOptions, Unreadable
-from pcs_sim.files.points import Points, read_points
-from pcs_sim.files.statements import meaning
-from pcs_sim.files.table import Table
+from pcs_sim.errors import Unreadable
+from pcs_sim.files.cells.headings import ELECTRICAL
+from pcs_sim.files.curves.columns import SETTLE, Pair, looks_like_a_curve
+from pcs_sim.files.curves.points import Points, read_points
+from pcs_sim.files.facts.statements import meaning
+from pcs_sim.files.options import ReadOptions
+from pcs_sim.files.tables.table import Table
 from pcs_sim.values import Array
 
 MOST_COLUMNS = 20

@@ -7,21 +7,22 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from pcs_sim.analysis import FEWEST_POINTS, padding
-from pcs_sim.files.blocks import Claim
-from pcs_sim.files.columns import Pair, choose_pairs
-from pcs_sim.files.entry import Entry, LeftOut, Reading
-from pcs_sim.files.evening import LABELS, evening_entries
-from pcs_sim.files.grid import Grid
-from pcs_sim.files.headings import ELECTRICAL
-from pcs_sim.files.labels import Labels, groups, merge_spellings, read_labels, rows_of
-from pcs_sim.files.metadata import Metadata
-from pcs_sim.files.options import ReadOptions, Unreadable
-from pcs_sim.files.other_columns import read_pairs
-from pcs_sim.files.points import Points, read_points
-from pcs_sim.files.stamps import DATE, NO_ZONE, stamp_of
-from pcs_sim.files.statements import meaning, typical
-from pcs_sim.files.table import Table
-from pcs_sim.files.text import Lines
+from pcs_sim.errors import Unreadable
+from pcs_sim.files.cells.headings import ELECTRICAL
+from pcs_sim.files.curves.columns import Pair, choose_pairs
+from pcs_sim.files.curves.entry import Entry, LeftOut, Reading
+from pcs_sim.files.curves.evening import LABELS, evening_entries
+from pcs_sim.files.curves.labels import Labels, groups, merge_spellings, read_labels, rows_of
+from pcs_sim.files.curves.other_columns import read_pairs
+from pcs_sim.files.curves.points import Points, read_points
+from pcs_sim.files.facts.metadata import Metadata
+from pcs_sim.files.facts.stamps import DATE, NO_ZONE, stamp_of
+from pcs_sim.files.facts.statements import meaning, typical
+from pcs_sim.files.grids.grid import Grid
+from pcs_sim.files.grids.text import Lines
+from pcs_sim.files.options import ReadOptions
+from pcs_sim.files.tables.table import Table
+from pcs_sim.files.tables.unused import Claim
 from pcs_sim.values import Array, Mask, Recording, Sweep
 
 FEWEST_IN_A_RUN = 10

@@ -8,9 +8,9 @@ from itertools import pairwise
 import numpy as np
 
 from pcs_sim.analysis import FEWEST_POINTS
-from pcs_sim.files.grid import ALL_DIGITS_ALIKE, BLANK, NUMBERS, Grid
-from pcs_sim.files.numbers import is_number
-from pcs_sim.files.text import Lines, split
+from pcs_sim.files.cells.numbers import is_number
+from pcs_sim.files.grids.grid import ALL_DIGITS_ALIKE, BLANK, NUMBERS, Grid
+from pcs_sim.files.grids.text import Lines, split
 
 FEWEST_NUMBERS = 2 * FEWEST_POINTS  # Fewer cannot be a curve, and are facts or a summary.
 

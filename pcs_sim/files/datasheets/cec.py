@@ -6,7 +6,7 @@ from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
-from pcs_sim.files.module_names import named_by, nearest
+from pcs_sim.files.datasheets.names import named_by, nearest
 
 COLUMNS = {
     "isc_stc_a": "I_sc_ref",

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from pcs_sim.files.grid import NUMBERS, Grid
-from pcs_sim.files.headings import ELECTRICAL, classify, spaced_names
-from pcs_sim.files.numbers import is_number
+from pcs_sim.files.cells.headings import ELECTRICAL, classify, spaced_names
+from pcs_sim.files.cells.numbers import is_number
+from pcs_sim.files.cells.units import unit_of
+from pcs_sim.files.grids.grid import NUMBERS, Grid
 from pcs_sim.files.options import ReadOptions
-from pcs_sim.files.units import unit_of
 
 MOST_MIXED = 2000  # Rows with numbers that are tried as headings.
 

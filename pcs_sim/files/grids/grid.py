@@ -11,11 +11,11 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
-from pcs_sim.files.delimiter import choose_delimiter
-from pcs_sim.files.headings import ELECTRICAL, classify
-from pcs_sim.files.numbers import is_missing, is_number
-from pcs_sim.files.options import Unreadable
-from pcs_sim.files.text import BLOCK_BYTES, Lines, Text, blocks, column, split
+from pcs_sim.errors import Unreadable
+from pcs_sim.files.cells.headings import ELECTRICAL, classify
+from pcs_sim.files.cells.numbers import is_missing, is_number
+from pcs_sim.files.grids.delimiter import choose_delimiter
+from pcs_sim.files.grids.text import BLOCK_BYTES, Lines, Text, blocks, column, split
 from pcs_sim.values import Mask
 
 MOST_BYTES = 64_000_000

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from pcs_sim.files.table import MOST_TEXTS, Codes, Table
+from pcs_sim.files.tables.table import MOST_TEXTS, Codes, Table
 from pcs_sim.files.write import unguard
 from pcs_sim.values import Mask
 

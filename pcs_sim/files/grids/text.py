@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pcs_sim.files.options import Unreadable
-from pcs_sim.files.power_cut import erased_as_nuls, mended
+from pcs_sim.errors import Unreadable
+from pcs_sim.files.grids.power_cut import erased_as_nuls, mended
 from pcs_sim.system import encoding_of
 
 BLOCK_BYTES = 65_536

@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
-from pcs_sim.files.units import DENSITY, Unit, unit_of
+from pcs_sim.files.cells.units import DENSITY, Unit, unit_of
 
 WORDS = {
     "voltage": "v u voltage voltages volt volts tension voltaje spannung vpv upv vmeas 電圧",

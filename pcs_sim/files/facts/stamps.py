@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from datetime import UTC, tzinfo
 
-from pcs_sim.files.headings import words_of
-from pcs_sim.files.metadata import iso_time
+from pcs_sim.files.cells.headings import words_of
+from pcs_sim.files.facts.metadata import iso_time
 
 NO_ZONE = (
     "The time is only in the name: it needs the year first, and an offset or a line such as "

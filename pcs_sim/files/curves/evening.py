@@ -6,11 +6,12 @@ from unicodedata import normalize
 import numpy as np
 
 from pcs_sim.analysis import FEWEST_POINTS
-from pcs_sim.files.entry import Entry, LeftOut, Reading
-from pcs_sim.files.labels import Labels, groups, merge_spellings, read_labels, rows_of
-from pcs_sim.files.options import ReadOptions, Unreadable
-from pcs_sim.files.points import Points
-from pcs_sim.files.table import MOST_TEXTS, Table
+from pcs_sim.errors import Unreadable
+from pcs_sim.files.curves.entry import Entry, LeftOut, Reading
+from pcs_sim.files.curves.labels import Labels, groups, merge_spellings, read_labels, rows_of
+from pcs_sim.files.curves.points import Points
+from pcs_sim.files.options import ReadOptions
+from pcs_sim.files.tables.table import MOST_TEXTS, Table
 from pcs_sim.values import Array, Recording, Segment, Sweep
 
 SEGMENTS: dict[str, Segment] = {

@@ -6,9 +6,10 @@ from itertools import permutations
 import numpy as np
 
 from pcs_sim.analysis import padding
-from pcs_sim.files.headings import FIGURES, TRANSLATED, words_of
-from pcs_sim.files.options import ReadOptions, Unreadable
-from pcs_sim.files.table import Table
+from pcs_sim.errors import Unreadable
+from pcs_sim.files.cells.headings import FIGURES, TRANSLATED, words_of
+from pcs_sim.files.options import ReadOptions
+from pcs_sim.files.tables.table import Table
 from pcs_sim.values import Array
 
 MOST_UNNAMED_COLUMNS, MOST_NARROW_COLUMNS = 8, 30

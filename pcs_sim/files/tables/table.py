@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from pcs_sim.files.grid import Grid
-from pcs_sim.files.headings import ELECTRICAL, Heading, classify
-from pcs_sim.files.metadata import Metadata
-from pcs_sim.files.numbers import decimal_mark, is_missing, parse_cells, scaled
-from pcs_sim.files.text import Lines, plain_columns
+from pcs_sim.files.cells.headings import ELECTRICAL, Heading, classify
+from pcs_sim.files.cells.numbers import decimal_mark, is_missing, parse_cells, scaled
+from pcs_sim.files.facts.metadata import Metadata
+from pcs_sim.files.grids.grid import Grid
+from pcs_sim.files.grids.text import Lines, plain_columns
 from pcs_sim.values import Array
 
 MOST_TEXTS = 100_000

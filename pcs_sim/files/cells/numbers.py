@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from pcs_sim.files.options import Unreadable
-from pcs_sim.files.units import PREFIXES
+from pcs_sim.errors import Unreadable
+from pcs_sim.files.cells.units import PREFIXES
 from pcs_sim.values import Array
 
 _MISSING = re.compile(r"-*|[—–]|nan|#?n/?a|=na\(\)|#[a-z/0]+[!?]|null|none|-?inf", re.I)

@@ -8,9 +8,9 @@ from functools import lru_cache
 import numpy as np
 
 from pcs_sim.analysis import median
-from pcs_sim.files.fact_units import conversion
-from pcs_sim.files.headings import words_of
-from pcs_sim.files.numbers import parse_one
+from pcs_sim.files.cells.headings import words_of
+from pcs_sim.files.cells.numbers import parse_one
+from pcs_sim.files.facts.units import conversion
 from pcs_sim.files.options import AREA_CM2
 from pcs_sim.values import Array, Mask
 

@@ -3,11 +3,10 @@
 import re
 from pathlib import Path
 
-from pcs_sim.errors import InputError
-from pcs_sim.files.cec import HALF_CUT_CELL_V, CecModule
-from pcs_sim.files.numbers import parse_one
-from pcs_sim.files.options import Unreadable
-from pcs_sim.files.text import Text
+from pcs_sim.errors import InputError, Unreadable
+from pcs_sim.files.cells.numbers import parse_one
+from pcs_sim.files.datasheets.cec import HALF_CUT_CELL_V, CecModule
+from pcs_sim.files.grids.text import Text
 from pcs_sim.system import encoding_of, read_bytes
 
 MOST_BYTES, MOST_LINES = 1_000_000, 20_000

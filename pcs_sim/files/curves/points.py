@@ -5,14 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from pcs_sim.analysis import padding
-from pcs_sim.files.columns import Pair
-from pcs_sim.files.entry import LeftOut
-from pcs_sim.files.headings import Heading
-from pcs_sim.files.metadata import Metadata
-from pcs_sim.files.numbers import NUMBER, is_missing, tidy
-from pcs_sim.files.options import ReadOptions, Unreadable
-from pcs_sim.files.table import Table
-from pcs_sim.files.units import SQUARES_CM2, Unit, unit_of
+from pcs_sim.errors import Unreadable
+from pcs_sim.files.cells.headings import Heading
+from pcs_sim.files.cells.numbers import NUMBER, is_missing, tidy
+from pcs_sim.files.cells.units import SQUARES_CM2, Unit, unit_of
+from pcs_sim.files.curves.columns import Pair
+from pcs_sim.files.curves.entry import LeftOut
+from pcs_sim.files.facts.metadata import Metadata
+from pcs_sim.files.options import ReadOptions
+from pcs_sim.files.tables.table import Table
 from pcs_sim.values import Array, Mask
 
 MOST_VOLTS, MOST_AMPS = 2500.0, 1000.0

@@ -1,0 +1,1 @@
+"""A module's ratings, from a PVsyst file or by its name."""
