@@ -9,6 +9,7 @@ from pcs_sim.store import Store, keys
 from pcs_sim.trace.signals import Signals
 
 CAPTURE_POINTS = 50
+LEAST_STEP = 8  # A probe is short and level, and there are many of them.
 DRAWN = ("state", "sw1", "sw2", "sw3", "source", "source_v", "voltage_v", "current_a")
 Point = tuple[float, float | str | None]
 
@@ -72,7 +73,7 @@ def _drawn(events: list[Event]) -> dict[str, list[Point]]:
 
 def _thinned(capture: Event) -> Event:
     data = dict(capture.data)
-    step = max(1, len(data["voltage_v"]) // CAPTURE_POINTS)
+    step = max(LEAST_STEP, len(data["voltage_v"]) // CAPTURE_POINTS)
     data["interval_s"] *= step
     data["voltage_v"], data["current_a"] = data["voltage_v"][::step], data["current_a"][::step]
     return Event(capture.time_s, capture.kind, data)
