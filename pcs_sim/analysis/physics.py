@@ -6,6 +6,8 @@ BOLTZMANN_V_K = 8.617333262e-5
 ZERO_C_K = 273.15
 STC_K = 298.15
 SILICON_EPSILON_V = 1.232
+RS_PER_K = 0.0025  # Copper adds 0.39 %/K and the cells' own share little; a string lies in between.
+ISC_PER_K = 0.0005
 SHARPEST_KNEE = 0.015  # Silicon has 0.035 or more, and gallium arsenide 0.025.
 SILICON = ("", "c-si", "mono", "multi", "poly", "perc", "topcon", "hjt", "mono-c-si", "multi-c-si")
 

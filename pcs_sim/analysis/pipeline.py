@@ -8,12 +8,14 @@ from typing import TypeVar
 import numpy as np
 
 from pcs_sim.analysis.curve import (
+    against_ratings,
     clean_curve,
-    find_steps,
     half_cell_notes,
     keypoints,
     photocurrents,
+    rise_of_current,
     shaded_cell_rsh_ohm,
+    steps_and_tail,
     without_hidden,
 )
 from pcs_sim.analysis.curve.steps import least_slope_s
@@ -96,21 +98,27 @@ def _measure_curve(recording: Recording, method: Method) -> Analysed:
     isc_a = notes.attempt("Isc", lambda: keypoints.short_circuit_a(curve))
     knee_v = keypoints.knee_voltage_v(curve)
     steps: tuple[Step, ...] = ()
+    tail_v = math.inf
     photocurrent_a = max(isc_a if isc_a is not None else float(curve.current_a.max()), 0.0)
     flat_slope_s = keypoints.flat_slope_s
     if isc_a is not None and (keypoints.is_dark(curve, isc_a) or curve.current_a.max() <= 0):
         notes.append("This is a dark curve, so it has no Isc, Voc or Pmp.")
         isc_a, flat_slope_s = None, dark_shunt_s
     elif photocurrent_a > 0:
-        steps = find_steps(curve, photocurrent_a, knee_v)
+        steps, tail_v = steps_and_tail(curve, photocurrent_a, knee_v)
     reaches_knee = curve.current_a.min() < 0.8 * photocurrent_a
     limit_v = keypoints.flat_limit_v(knee_v, steps) if reaches_knee else knee_v
     shunt_s = notes.attempt("Rsh", lambda: flat_slope_s(curve, limit_v))
     readings = Readings(curve, photocurrent_a, shunt_s, steps, isc_a)
-    measurement = _finish(readings, method, recording.info, notes)
+    measurement = _finish(readings, method, recording.info, notes, tail_v=tail_v)
     measurement = without_hidden(measurement, cleaned, recording.info)
     wiring = Kind.REVERSED_POLARITY if cleaned.reversed_voltage else None
-    return Analysed(replace(measurement, wiring=wiring), curve)
+    stated_w_m2 = recording.info.irradiance_w_m2
+    measurement = replace(measurement, wiring=wiring, irradiance_w_m2=stated_w_m2)
+    problem = against_ratings(measurement, recording.info)
+    if isc_a and (rise_ratio := rise_of_current(curve, isc_a)):
+        problem = f"the current rises by {rise_ratio:.0%} with the voltage, so the light changed"
+    return Analysed(replace(measurement, problem=problem), curve)
 
 
 def _measure_evening(recording: Recording, method: Method) -> Analysed:
@@ -170,6 +178,7 @@ def _finish(
     info: StringInfo,
     notes: _Notes,
     no_junction: str = "",
+    tail_v: float = math.inf,
 ) -> Measurement:
     curve, isc_a, voc_v, cell_rsh_ohm = readings.curve, readings.isc_a, None, None
     steps = readings.steps
@@ -185,6 +194,9 @@ def _finish(
             "The shaded cell's Rsh is", lambda: shaded_cell_rsh_ohm(curve, steps, top_v)
         )
 
+    if tail_v < math.inf:
+        notes.append("The last points before Voc are bent out, and took no part in the fit.")
+        readings = replace(readings, curve=curve[curve.voltage_v <= tail_v])
     found = notes.attempt("Rs", lambda: run_method(readings, method, info))
     rs_ohm = (
         notes.attempt("Rs", lambda: _credible_rs(found, readings, info, no_junction))

@@ -27,7 +27,16 @@ from pcs_sim.files import (
 )
 from pcs_sim.results import Result, make_result
 from pcs_sim.system import read_bytes
-from pcs_sim.values import Baseline, Dated, Floors, Judgement, Method, Recording, StringInfo
+from pcs_sim.values import (
+    Baseline,
+    Dated,
+    Floors,
+    Judgement,
+    Measurement,
+    Method,
+    Recording,
+    StringInfo,
+)
 
 T = TypeVar("T")
 
@@ -38,6 +47,7 @@ FLAGS = {
     "the temperature": "--temperature or --voc-stc",
 }
 MOST_BASELINES = 6  # Of one string; more would add time, and little else.
+LEAST_VOC_RATIO = 0.55  # Of the rating. A hot string at dusk gives about 0.7.
 Loaded = tuple[str, bytes | InputError]
 
 
@@ -120,8 +130,8 @@ def with_baseline(job: Job, entries: Sequence[Entry], source: str) -> Job:
         for entry in (entries[k] for k in group):
             name, info = entry.recording.name, entry.recording.info.overridden_by(given)
             now = measure(replace(entry.recording, info=info), job.method).measurement
-            if now.problem or now.wiring:
-                refusals.append(now.problem or now.wiring)
+            if refusal := now.problem or now.wiring or _short_of_ratings(now, info):
+                refusals.append(refusal)
                 continue
             turns = known[name][0].turns if name in known else ()
             turns += (Dated(now, entry.unix_time_s, evening),)
@@ -130,6 +140,13 @@ def with_baseline(job: Job, entries: Sequence[Entry], source: str) -> Job:
     if len(refusals) == len(entries):
         raise InputError(f"{source}: cannot be a baseline: {refusals[0]}")
     return replace(job, baselines=tuple((name, *pair) for name, pair in known.items()))
+
+
+def _short_of_ratings(now: Measurement, info: StringInfo) -> str | None:
+    """A curve that is judged may lack any voltage, but a baseline is meant to be sound."""
+    if now.voc_v and info.voc_stc_v and now.voc_v < LEAST_VOC_RATIO * info.voc_stc_v:
+        return f"its Voc is only {now.voc_v / info.voc_stc_v:.0%} of the rating"
+    return "it blocks the voltage flow" if now.blocked else None
 
 
 def with_baseline_files(job: Job, paths: Iterable[Path]) -> Job:

@@ -4,17 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from pcs_sim.analysis import (
-    BASELINE_EVENINGS,
-    joins_baseline,
-    judge_array,
-    last_found,
-    pooled_with,
-    with_history,
-)
+from pcs_sim.analysis import Earlier, Next, judge_next
 from pcs_sim.batch.jobs import Job, Loaded, Outcome, Prepared, guarded, joined, prepare, together
 from pcs_sim.files import Entry
-from pcs_sim.values import Baseline, Dated, Judgement
+from pcs_sim.values import Baseline, Dated
 
 
 @dataclass(frozen=True)
@@ -49,31 +42,25 @@ def judge_together(job: Job, files: Iterable[MeasuredFile | Outcome]) -> list[Ou
         evenings.sort(key=lambda e: min(one.case.unix_time_s or 0.0 for one in e[2].values()))
     outcomes: list[dict[int, Outcome]] = [{} for _ in given]
     baselines: dict[str, tuple[Dated, ...]] = defaultdict(tuple)
-    histories: dict[str, list[tuple[Dated, Judgement]]] = defaultdict(list)
+    histories: dict[str, list[Earlier]] = defaultdict(list)
+
+    def next_turn(one: Prepared) -> Next:
+        own = baselines[one.name]
+        case = replace(one.case, baseline=Baseline(own)) if own else one.case
+        return Next(case, histories[one.name], None if job.baselines else len(own))
+
     for number, (n, source, evening) in enumerate(evenings):
-        cases = [
-            replace(
-                one.case,
-                baseline=Baseline(own) if (own := baselines[one.name]) else one.case.baseline,
-                recent=pooled_with(one.case.unix_time_s, histories[one.name]),
-                known=last_found([judged for _, judged in histories[one.name]]),
-            )
-            for one in evening.values()
-        ]
-        for (k, one), case, alone in zip(
-            evening.items(), cases, judge_array(cases, job.floors), strict=True
-        ):
-            earlier = [(turn.unix_time_s or 0.0, judged) for turn, judged in histories[one.name]]
-            judgement = with_history((case.unix_time_s or 0.0, alone), earlier)
+        verdicts = judge_next([next_turn(one) for one in evening.values()], job.floors)
+        for (k, one), judged in zip(evening.items(), verdicts, strict=True):
             # Negative numbers keep these evenings apart from the baseline files'.
-            turn = Dated(case.measurement, case.unix_time_s, -1 - number)
-            wanted = not job.baselines and len(baselines[one.name]) < BASELINE_EVENINGS
-            if wanted and joins_baseline(case, judgement):
+            turn = Dated(judged.case.measurement, judged.case.unix_time_s, -1 - number)
+            history = histories[one.name]
+            history.append(Earlier(turn, judged.judgement, is_after_baseline=True))
+            if judged.joins_baseline:
+                since = history if baselines[one.name] else history[-1:]
+                histories[one.name] = [replace(e, is_after_baseline=False) for e in since]
                 baselines[one.name] += (turn,)
-                histories[one.name].clear()
-            else:
-                histories[one.name].append((turn, judgement))
-            outcomes[n][k] = replace(one, case=case).outcome(source, judgement)
+            outcomes[n][k] = replace(one, case=judged.case).outcome(source, judged.judgement)
     return [
         file if isinstance(file, Outcome) else joined(found[k] for k in sorted(found))
         for file, found in zip(given, outcomes, strict=True)

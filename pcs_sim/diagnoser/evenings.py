@@ -7,18 +7,15 @@ from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
 from pcs_sim.analysis import (
-    BASELINE_EVENINGS,
     POOLED_EVENINGS,
     TREND_EVENINGS,
     Case,
+    Earlier,
+    Next,
     datasheet_baseline,
     is_fit_for_baseline,
-    joins_baseline,
-    judge_array,
-    last_found,
+    judge_next,
     measure,
-    pooled_with,
-    with_history,
 )
 from pcs_sim.control import CLOCK_SET_S
 from pcs_sim.results import Result, make_result
@@ -87,67 +84,68 @@ def _set_time_s(turn: StoredTurn) -> float | None:
     return turn.unix_time_s if turn.unix_time_s >= CLOCK_SET_S else None
 
 
-def _with_witnesses(store: Store, turns: Sequence[StoredTurn], cases: list[Case]) -> list[Case]:
+def _with_witnesses(store: Store, turns: Sequence[StoredTurn], evening: list[Next]) -> list[Next]:
     """Add each string's sound turns on the evenings of the others' baselines.
 
     Without them, nothing would say how warm it was when a string was commissioned by itself.
     """
-    measured = [c.baseline for c in cases if c.baseline and c.baseline.source == "measured"]
-    evenings = sorted({baseline.turns[0].evening for baseline in measured})[1:MOST_WITNESSED]
-    others = {(turn.string, turn.evening): turn for e in evenings for turn in store.turns(e)}
-    for k, (turn, case) in enumerate(zip(turns, cases, strict=True)):
-        if not case.baseline or case.baseline.source != "measured":
+    baselines = [one.case.baseline for one in evening]
+    measured = [baseline for baseline in baselines if baseline and baseline.source == "measured"]
+    firsts = sorted({baseline.turns[0].evening for baseline in measured})[1:MOST_WITNESSED]
+    others = {(turn.string, turn.evening): turn for e in firsts for turn in store.turns(e)}
+    for k, (turn, one, baseline) in enumerate(zip(turns, evening, baselines, strict=True)):
+        if not baseline or baseline.source != "measured":
             continue
-        own = case.baseline.turns
-        known = {dated.evening for dated in (*own, *case.recent)}
-        for evening in evenings:
-            other = others.get((turn.string, evening))
-            stored = store.result(other.id) if other and evening > own[0].evening else None
-            if stored and evening not in known and stored.judgement.verdict is Verdict.HEALTHY:
+        own = baseline.turns
+        recent = (e.turn for e in one.earlier[1 - POOLED_EVENINGS :] if e.is_after_baseline)
+        known = {dated.evening for dated in (*own, *recent)}
+        for first in firsts:
+            other = others.get((turn.string, first))
+            stored = store.result(other.id) if other and first > own[0].evening else None
+            if stored and first not in known and stored.judgement.verdict is Verdict.HEALTHY:
                 own += (_dated(store, stored),)
-        cases[k] = replace(case, baseline=Baseline(own))
-    return cases
+        evening[k] = replace(one, case=replace(one.case, baseline=Baseline(own)))
+    return evening
+
+
+def _next_turn(store: Store, site: Site, turn: StoredTurn, measurement: Measurement) -> Next:
+    baseline, first_id = baseline_for(store, site, turn)
+    in_force, since = store.baselines_in_force(turn), store.history_from(turn)
+    results = store.recent(turn.string, TREND_EVENINGS, max(first_id, since), turn.id)
+    earlier = []
+    for k, stored in enumerate(results):
+        is_after = stored.turn.id > max(in_force, default=0)
+        dated = Dated(stored.measurement, _set_time_s(stored.turn), stored.turn.evening)
+        if is_after and k >= len(results) - POOLED_EVENINGS:
+            dated = _dated(store, stored)
+        earlier.append(Earlier(dated, stored.judgement, is_after))
+    case = Case(measurement, turn.info, baseline, _set_time_s(turn), (), _installed_s(site))
+    may_grow = (
+        (site.commission or in_force)
+        and not store.awaits_baseline(turn.string, turn.id)
+        and _has_baselines_setup(store, turn)
+    )
+    return Next(case, earlier, len(in_force) if may_grow else None)
 
 
 def judge_evening(store: Store, evening: int, measured: Mapping[int, Measurement]) -> None:
     """Store the evening's results, all or none. measured holds new measurements by turn id."""
     site, turns = store.site, store.turns(evening)
-    installed_s = _installed_s(site)
-    cases, histories = [], []
-    for turn in turns:
-        baseline, first_id = baseline_for(store, site, turn)
-        in_force, since = store.baselines_in_force(turn), store.history_from(turn)
-        earlier = store.recent(turn.string, TREND_EVENINGS, max(first_id, since), turn.id)
-        last_baseline = max(in_force, default=0)
-        unused = [r for r in earlier if r.turn.id > last_baseline][-POOLED_EVENINGS:]
-        time_s = _set_time_s(turn)
-        recent = pooled_with(time_s, [(_dated(store, r), r.judgement) for r in unused])
-        measurement = measured.get(turn.id) or stored_measurement(store, turn)
-        known = last_found([r.judgement for r in earlier])
-        cases.append(Case(measurement, turn.info, baseline, time_s, recent, installed_s, known))
-        histories.append([(r.turn.unix_time_s, r.judgement) for r in earlier])
-    judgements = judge_array(_with_witnesses(store, turns, cases), site.floors)
+    coming = [
+        _next_turn(store, site, turn, measured.get(turn.id) or stored_measurement(store, turn))
+        for turn in turns
+    ]
+    verdicts = judge_next(_with_witnesses(store, turns, coming), site.floors)
     with store.transaction():
-        for turn, case, alone, earlier_ones in zip(
-            turns, cases, judgements, histories, strict=True
-        ):
-            judgement = with_history((turn.unix_time_s, alone), earlier_ones)
-            rows = dict(store.baselines(turn.string))
-            count = len(store.baselines_in_force(turn))
-            wanted = count < BASELINE_EVENINGS and (site.commission or count > 0)
-            if (
-                wanted
-                and turn.id not in rows
-                and joins_baseline(case, judgement)
-                and not store.awaits_baseline(turn.string, turn.id)
-                and _has_baselines_setup(store, turn)
-            ):
+        for turn, judged in zip(turns, verdicts, strict=True):
+            judgement, accepted_by = judged.judgement, dict(store.baselines(turn.string))
+            if judged.joins_baseline and turn.id not in accepted_by:
                 store.add_baseline(turn.id, "commissioning")
-                rows[turn.id] = "commissioning"
-            if rows.get(turn.id) == "commissioning":
+                accepted_by[turn.id] = "commissioning"
+            if accepted_by.get(turn.id) == "commissioning":
                 note = "This measurement is part of the string's baseline."
                 judgement = replace(judgement, notes=(*judgement.notes, note))
-            store.add_result(turn, case.measurement, judgement)
+            store.add_result(turn, judged.case.measurement, judgement)
 
 
 def _has_baselines_setup(store: Store, turn: StoredTurn) -> bool:

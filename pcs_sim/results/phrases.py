@@ -44,8 +44,10 @@ def cost(finding: Finding) -> str:
     ratio, watts = finding.power_loss_ratio, finding.power_loss_w
     if ratio is None:
         return "not measurable"
-    if ratio < 0.0005:
+    if ratio < 0.0005 and not finding.power_loss_is_least:
         return "none in even light"
+    if finding.power_loss_is_least:
+        return f"at least {ratio:.1%}" + (f" ({watts:,.0f} W)" if watts is not None else "")
     if finding.power_loss_range_w:
         return f"{_span(*finding.power_loss_range_w, most_decimals=1)} W (about {ratio:.1%})"
     return f"{watts:,.0f} W ({ratio:.1%})" if watts is not None else f"{ratio:.1%}"

@@ -104,9 +104,7 @@ def make_result(
         string=string,
         time=time,
         verdict=judgement.verdict,
-        findings=tuple(
-            replace(f, action=ACTIONS[f.kind], urgency=urgency_of(f)) for f in judgement.findings
-        ),
+        findings=tuple(map(_worded, judgement.findings)),
         rs_ohm=rs.value if rs else None,
         rsh_ohm=rsh.value if rsh else None,
         rs_sd_ohm=rs.sd if rs else None,
@@ -126,6 +124,14 @@ def make_result(
         ageing_per_year=judgement.ageing_per_year,
         remark=remark,
     )
+
+
+def _worded(finding: Finding) -> Finding:
+    evidence, seen = finding.evidence, finding.seen_on
+    if seen:
+        evidence += f" It comes and goes: seen on {sum(seen)} of the last {len(seen)} evenings."
+    action = ACTIONS[finding.kind]
+    return replace(finding, evidence=evidence, action=action, urgency=urgency_of(finding))
 
 
 def _plain(value: object) -> Any:

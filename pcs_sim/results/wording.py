@@ -13,6 +13,8 @@ TITLES = {
     Kind.MISMATCH: "Shade or uneven cells",
     Kind.LOW_CURRENT: "Low current",
     Kind.FAST_AGEING: "Ageing too fast",
+    Kind.CELL_CONTACTS: "Worn cell contacts",
+    Kind.UNEXPLAINED: "Unexplained change",
     Kind.OPEN_CIRCUIT: "Open circuit",
     Kind.REVERSED_POLARITY: "Reversed polarity",
 }
@@ -51,13 +53,21 @@ ACTIONS = {
         "module can overheat a cell."
     ),
     Kind.MISMATCH: (
-        "Look for leaves, droppings, new shade or broken glass. A shadow that falls only at dusk "
-        "costs nothing, so look in the daytime."
+        "Look for leaves, droppings, new shade, broken glass or cracked cells. A shadow that "
+        "falls only at dusk costs nothing, so look in the daytime."
     ),
     Kind.LOW_CURRENT: "Look for dirt, snow or shade over the whole string, and clean it.",
     Kind.FAST_AGEING: (
         "Have a few modules measured in full sun, and hold the result against the maker's "
         "warranty. Look for browning, peeling and corrosion."
+    ),
+    Kind.CELL_CONTACTS: (
+        "Look for corroded fingers, brown busbars and hot ribbons, and have a few modules "
+        "measured in full sun. It cannot be mended, so hold the result against the warranty."
+    ),
+    Kind.UNEXPLAINED: (
+        "No known fault fits. Look the string over, with a thermal camera if there is one, and "
+        "trace its curve in full sun. If it was rebuilt on purpose, accept a new baseline."
     ),
     Kind.OPEN_CIRCUIT: (
         "Check the fuse, isolator and connectors; the open ends carry the full voltage. Deep "

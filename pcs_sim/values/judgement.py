@@ -52,10 +52,12 @@ class Finding:
     power_loss_w: float | None = None
     confidence: Literal["possible", "likely", "confirmed"] = "likely"
     urgency: Urgency = Urgency.NEXT_VISIT  # Set with the action.
-    size_range: tuple[float, float] | None = None  # A 95 % interval, plus the signature's doubt.
+    size_range: tuple[float, float] | None = None  # A 95 % interval, plus the model's discrepancy.
     power_loss_range_w: tuple[float, float] | None = None
     runner_up: Kind | None = None  # Another cause that fits nearly as well.
     may_be_cover: bool = False  # Snow, leaves or shade could be all there is to it.
+    power_loss_is_least: bool = False  # The cost is a lower bound; the evidence says why.
+    seen_on: tuple[bool, ...] | None = None  # Of one that comes and goes: each recent evening.
 
 
 @dataclass(frozen=True)

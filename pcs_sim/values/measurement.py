@@ -17,6 +17,8 @@ class Kind(StrEnum):
     REVERSED_POLARITY = "reversed_polarity"
     FAST_AGEING = "fast_ageing"
     OPEN_CLUSTER = "open_cluster"
+    CELL_CONTACTS = "cell_contacts"
+    UNEXPLAINED = "unexplained"
 
 
 # These add a slope of their own at dusk, which a fit cannot tell from Rs.
@@ -124,6 +126,12 @@ class Measurement:
     notes: tuple[str, ...] = ()
     blocked: Blocked | None = None
     daylight: bool = False  # It is a daylight look, which has no voltage flow by design.
+    irradiance_w_m2: float | None = None  # As stated for a single curve.
+
+    @property
+    def is_flash(self) -> bool:
+        """Only a laboratory, or a translation to STC, states exactly these conditions."""
+        return self.irradiance_w_m2 == 1000 and self.temperature_c == 25
 
     @property
     def was_driven(self) -> bool:

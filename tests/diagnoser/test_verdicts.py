@@ -179,7 +179,8 @@ def test_a_fault_that_comes_and_goes_is_intermittent():
         "healthy",
         *["intermittent"] * 3,
     ]
-    assert "2 of the last 6 evenings" in simulation.store.latest()[0].judgement.findings[0].evidence
+    (finding,) = public_result(simulation.store.site, simulation.store.latest()[0]).findings
+    assert "2 of the last 6 evenings" in finding.evidence
 
 
 @pytest.mark.slow

@@ -7,7 +7,7 @@ each group of cells has a plateau. The bounds are wide, so that a faulty string 
 import numpy as np
 
 from pcs_sim.analysis.numeric import binned, line, median
-from pcs_sim.values import Curve, NotMeasurable
+from pcs_sim.values import Curve, Measurement, NotMeasurable, StringInfo
 
 BINS = 40
 NOISE_SDS = 10.0
@@ -18,6 +18,9 @@ LEAST_LIT = 0.02  # Of the span of current. Less may be an offset on a dark curv
 STEEPEST_PLATEAU = 0.6
 PLATEAU_WIDTH = 0.08  # Of the highest voltage.
 MOST_SAG = 0.05  # Of the span of current: the median depth below the chord.
+LEAST_RISE = 0.025  # Of Isc. A sensor's drift or a flash lamp's does less.
+# Times the ratings. The edge of a cloud adds half to Isc, and deep frost a fifth to Voc.
+MOST_ISC_RATIO, MOST_VOC_RATIO = 1.8, 1.3
 
 
 def check_shape(curve: Curve) -> None:
@@ -37,6 +40,31 @@ def check_shape(curve: Curve) -> None:
             "the shape is not that of solar cells, since the current falls fastest at low voltage "
             "and is nowhere level; a converter or a regulating load may be in the path"
         )
+
+
+def rise_of_current(curve: Curve, isc_a: float) -> float | None:
+    """In steady light the current never rises with the voltage. Return the share, if it does."""
+    lit = curve[(curve.voltage_v >= SETTLED_SHARE * curve.voltage_v[-1]) & (curve.current_a > 0)]
+    if len(lit) < 8:
+        return None
+    lit = binned(lit, lit.voltage_v, BINS)
+    amps = np.median(np.lib.stride_tricks.sliding_window_view(lit.current_a, min(3, len(lit))), 1)
+    rise_a = float((amps - np.minimum.accumulate(amps)).max())
+    return rise_a / isc_a if rise_a > LEAST_RISE * isc_a + 4 * median(lit.current_sd_a) else None
+
+
+def against_ratings(measurement: Measurement, info: StringInfo) -> str | None:
+    """Why a string with these ratings cannot have given this curve, if it cannot."""
+    for name, value, rating, most in (
+        ("Isc", measurement.isc_a, info.isc_stc_a, MOST_ISC_RATIO),
+        ("Voc", measurement.voc_v, info.voc_stc_v, MOST_VOC_RATIO),
+    ):
+        if value and rating and value > most * rating:
+            return (
+                f"its {name} is {value / rating:.2g} times the rating, which no light or frost "
+                "explains; check the units and the ratings"
+            )
+    return None
 
 
 def _rises(curve: Curve, noise_a: float) -> bool:

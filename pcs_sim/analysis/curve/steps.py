@@ -18,6 +18,7 @@ LEAST_POCKET = 0.004  # Of Isc.
 LEAST_DEPTH = 0.014
 LEAST_WIDTH = 0.04  # Of Voc.
 NOISE_SDS = 6.0
+TAIL_SHARE, LEVELLING = 0.3, 0.25  # Of Isc, and of the slope before the corner.
 DIODE_SHARE, BYPASS_SHARE = 0.06, 0.025  # Of Voc: nkT/q, and a bypass diode's drop.
 
 LEAST_LINEAR_V = 3.0  # Of reverse bias on the cell.
@@ -25,18 +26,23 @@ SLOPE_TOLERANCE = 0.12
 
 
 def find_steps(curve: Curve, isc_a: float, voc_v: float) -> tuple[Step, ...]:
+    return steps_and_tail(curve, isc_a, voc_v)[0]
+
+
+def steps_and_tail(curve: Curve, isc_a: float, voc_v: float) -> tuple[tuple[Step, ...], float]:
+    """Return the steps, and the voltage from which the last points are bent out, or infinity."""
     # Noise in the voltage smears the end of a sweep into a tail that would pass for a plateau.
     end_v = min(voc_v, float(curve.voltage_v[-1])) - 5 * median(curve.voltage_sd_v)
     lit = curve[(curve.voltage_v >= 0) & (curve.voltage_v <= end_v)]
     if len(lit) < 6:
-        return ()
+        return (), math.inf
     least_a = LEAST_POCKET * isc_a
     if median(lit.current_sd_a) < 0.5 * (digit_a := resolution(lit.current_a)):
         least_a = max(least_a, min(1.2 * digit_a, 0.1 * isc_a))  # Rounding makes stairs too.
     lit = binned(lit, lit.voltage_v, BINS)
     lit = lit[lit.current_a > 0.03 * isc_a]
     if len(lit) < 3:
-        return ()
+        return (), math.inf
     # Current never rises with voltage. Without this, two opposite outliers would make a pocket.
     falling = isotonic_regression(lit.current_a, weights=lit.current_sd_a**-2, increasing=False)
     corners = sorted(_corners(replace(lit, current_a=falling.x), 0, len(lit) - 1, least_a))
@@ -46,8 +52,11 @@ def find_steps(curve: Curve, isc_a: float, voc_v: float) -> tuple[Step, ...]:
         for c, after in zip(corners, [*corners[1:], 0], strict=False)
         if not after or _has_plateau(lit[c : after + 1])
     ]
-    steps, before, level_a = [], 0, isc_a
+    steps: list[Step] = []
+    before, level_a = 0, isc_a
     for corner in corners:
+        if _is_bent_tail(lit, corner, isc_a):
+            return tuple(steps), float(lit.voltage_v[corner])
         step, drop_a = _size(lit[before : corner + 1], isc_a, voc_v, level_a)
         # A tracer's first sample or two often overshoot, and that is no plateau.
         # And leaky cells make a long slope that wanders a little, which is no step.
@@ -57,7 +66,19 @@ def find_steps(curve: Curve, isc_a: float, voc_v: float) -> tuple[Step, ...]:
         ):
             steps.append(step)
             before, level_a = corner, float(lit.current_a[corner])
-    return tuple(steps)
+    return tuple(steps), math.inf
+
+
+def _is_bent_tail(curve: Curve, corner: int, isc_a: float) -> bool:
+    """Many tracers bend the last points outwards. Past a real step, the current levels off."""
+    foot_a = float(curve.current_a[corner])
+    steep = curve[(curve.current_a < foot_a + 0.3 * isc_a) & (curve.current_a >= foot_a)]
+    tail = curve[corner:]
+    tail = tail[: max(int((tail.current_a > foot_a / 2).sum()), 2)]
+    if foot_a > TAIL_SHARE * isc_a or len(steep) < 2 or len(tail) < 2:
+        return False
+    steep_s, tail_s = (line(part.voltage_v, part.current_a)[1] for part in (steep, tail))
+    return bool(tail_s < LEVELLING * steep_s)
 
 
 def _has_plateau(part: Curve) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from pcs_sim.analysis.judge.case import Case
-from pcs_sim.analysis.judge.signatures import BYPASS_DROP
+from pcs_sim.analysis.judge.subject import BYPASS_DROP
 from pcs_sim.values import Blocked, Finding, Judgement, Kind, StringInfo, Verdict
 
 WHOLE_SDS = 4.0

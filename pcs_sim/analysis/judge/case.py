@@ -21,15 +21,17 @@ class Case:
 
     def years_at(self, unix_time_s: float | None) -> float | None:
         """Since the first baseline. None if a clock was missing, or plainly wrong."""
-        return _years(self.baseline.turns[0].unix_time_s if self.baseline else None, unix_time_s)
+        return years_between(
+            self.baseline.turns[0].unix_time_s if self.baseline else None, unix_time_s
+        )
 
     @property
     def age_years(self) -> float | None:
-        known = (_years(self.installed_s, self.unix_time_s), self.years_at(self.unix_time_s))
+        known = (years_between(self.installed_s, self.unix_time_s), self.years_at(self.unix_time_s))
         return max((years for years in known if years is not None), default=None)
 
 
-def _years(since_s: float | None, until_s: float | None) -> float | None:
+def years_between(since_s: float | None, until_s: float | None) -> float | None:
     if since_s is None or until_s is None:
         return None
     years = (until_s - since_s) / YEAR_S

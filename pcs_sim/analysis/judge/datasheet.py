@@ -44,6 +44,8 @@ def datasheet_baseline(info: StringInfo, cable_ohm: float) -> Baseline | None:
         steps=(),
         profile=Profile(*(tuple(a.tolist()) for a in (diode_a, voltage_v, current_a, sd_v))),
         temperature_c=25.0,
+        # Only a curve that states its irradiance can be held to the rated Isc.
+        irradiance_w_m2=1000 * DUSK_RATIO if info.irradiance_w_m2 else None,
     )
     return Baseline((Dated(measurement),), "datasheet")
 

@@ -1,80 +1,92 @@
 """From a string's likeliest explanation to findings: the size, the cost and the runner-up."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
-from pcs_sim.analysis.judge.choose import SIZE_DOUBT, Choice
+from pcs_sim.analysis.judge.choose import Choice
+from pcs_sim.analysis.judge.explanations import GRID_ERROR, Explanation
 from pcs_sim.analysis.judge.model import Model
-from pcs_sim.analysis.judge.signatures import SIGNATURES, Subject
+from pcs_sim.analysis.judge.signatures import SIGNATURES
 from pcs_sim.analysis.judge.sound import ISC_PER_YEAR, Sound, at_stc
+from pcs_sim.analysis.judge.subject import Subject
 from pcs_sim.values import Array, Finding, Floors, Gauge, Kind
 
-CLEAR_ODDS = 8.0  # Logarithms of odds, as all such figures here.
-CLOSE_ODDS = 3.0  # A runner-up is at least a twentieth as likely.
+CLEAR_LOG_ODDS = 8.0
+CLOSE_LOG_ODDS = 3.0  # A runner-up is at least a twentieth as likely.
 CLEAR_SIZE = 1.5  # Times the floor.
 LIMIT_SDS = 4.0  # About what it takes for a fault to be accepted.
-COST_DOUBT = 0.15  # A cost is carried from dusk to full sun.
+COST_ERROR = 0.15  # A cost is carried from dusk to full sun.
 # The faults that are watched while too small to report, each by its shape near this ratio.
 WATCHED = {Kind.SERIES_RESISTANCE: 0.1, Kind.SHUNT: 0.5, Kind.PID: 0.02, Kind.BYPASS_SHORT: 1.0}
 
 
 @dataclass(frozen=True)
-class Modelled:
-    """What the model says of one string tonight."""
+class Sized:
+    """One fault of an explanation, whether or not it is large enough to report."""
 
-    findings: tuple[Finding, ...] = ()
-    sizes: Mapping[Kind, float] = field(default_factory=dict)  # Even if not worth reporting.
-    lost_cells_share: float = 0.0
+    finding: Finding
+    is_over_floor: bool
+    lost_ratio: float  # At STC.
+    lost_now_ratio: float  # In the light that was asked for.
 
 
-def modelled(model: Model, choice: Choice, string: int, floors: Floors, rated: bool) -> Modelled:
-    if string not in choice.found:
-        return Modelled()
-    suspect, ranked = choice.suspects[string], choice.explanations(string)
-    # Allowing for a faint fault's own doubt can take all its odds away, and every rival's too.
-    best = ranked[0] if ranked[0].odds > 0 else choice.found[string]
-    findings, sizes, lost_cells = [], {}, 0.0
-    full_sun = Subject(
-        at_stc(model.state(suspect.turns), -1), model.builds[string], suspect.subject.rs_ohm
-    )
-    sound_w = float(_power_w(full_sun.sound, 0.0))
+class Costing:
+    """The powers of one string, sound and with each fault, at STC and in another light."""
+
+    def __init__(self, model: Model, choice: Choice, string: int, suns: float | None) -> None:
+        self.suspect = suspect = choice.suspects[string]
+        state, build = model.state(suspect.turns), model.builds[string]
+        self.full_sun = Subject(at_stc(state, -1), build, suspect.subject.rs_ohm)
+        self.now = Subject(at_stc(state, -1, suns), build, self.full_sun.rs_ohm) if suns else None
+        self.sound_w = float(_power_w(self.full_sun.sound, 0.0))
+
+    def lost(self, kind: Kind, posterior: Array, subject: Subject) -> list[float]:
+        """The least, the median and the most of the share of the power that is lost."""
+        effect, sound_w = SIGNATURES[kind].effect(subject), _power_w(subject.sound, 0.0)
+        left_w = _power_w(subject.sound, effect.voltage_v) * np.exp(np.ravel(effect.light))
+        lost = _quantiles(1 - left_w / sound_w, posterior)
+        if effect.mildest_v is not None:
+            mildest = 1 - _power_w(subject.sound, effect.mildest_v) / sound_w
+            lost[0] = _quantiles(mildest, posterior)[0]
+        return [min(max(share, 0.0), 1.0) for share in lost]
+
+
+def sized(
+    best: Explanation, ranked: list[Explanation], costing: Costing, floors: Floors, rated: bool
+) -> list[Sized]:
+    """The faults of the best explanation, the surest first. rated says that Isc at STC is known."""
+    found = []
     for kind, posterior in best.posteriors.items():
-        signature, effect = SIGNATURES[kind], suspect.effects[kind]
-        low, sizes[kind], high = _quantiles(effect.size, posterior)
+        signature, effect = SIGNATURES[kind], costing.suspect.effect(kind)
+        low, size, high = _quantiles(effect.size, posterior)
         ratio, floor = _quantiles(effect.ratio, posterior)[1], signature.floor(floors)
-        by_day = signature.effect(full_sun)
-        left_w = _power_w(full_sun.sound, by_day.voltage_v) * np.exp(np.ravel(by_day.light))
-        least, lost, most = np.clip(_quantiles(1 - left_w / sound_w, posterior), 0, 1).tolist()
-        if by_day.mildest_v is not None:
-            mildest = 1 - _power_w(full_sun.sound, by_day.mildest_v) / sound_w
-            least = max(_quantiles(mildest, posterior)[0], 0.0)
-        lost_cells += lost * signature.takes_cells
-        if ratio < floor:
-            continue
-        rival = next((one for one in ranked if one.odds > 0 and kind not in one.posteriors), None)
-        lead = best.odds - (rival.odds if rival else 0.0)
+        least, lost, most = costing.lost(kind, posterior, costing.full_sun)
+        least_odds = min(0.0, best.log_odds - CLOSE_LOG_ODDS)
+        rivals = (r for r in ranked if r.log_odds > least_odds and kind not in r.posteriors)
+        rival = next(rivals, None)
+        lead = best.log_odds - (rival.log_odds if rival else 0.0)
         others = [k for k in (rival.posteriors if rival else ()) if k not in best.posteriors]
-        is_clear = best.odds > CLEAR_ODDS and ratio >= CLEAR_SIZE * floor
-        doubt = 0.0 if kind is Kind.BYPASS_SHORT else signature.doubt + SIZE_DOUBT
+        is_clear = best.log_odds > CLEAR_LOG_ODDS and ratio >= CLEAR_SIZE * floor
+        error = 0.0 if kind is Kind.BYPASS_SHORT else signature.discrepancy + GRID_ERROR
         costed = kind is not Kind.MISMATCH  # How dark those cells are by day does not show at dusk.
-        cost_w = ((1 - COST_DOUBT) * least * sound_w, min((1 + COST_DOUBT) * most, 1) * sound_w)
+        sound_w = costing.sound_w
+        cost_w = ((1 - COST_ERROR) * least * sound_w, min((1 + COST_ERROR) * most, 1) * sound_w)
         finding = Finding(
             kind,
-            signature.evidence.format(size=sizes[kind], ratio=ratio),
-            size=sizes[kind],
+            signature.evidence.format(size=size, ratio=ratio),
+            size=size,
             size_unit=signature.unit,
-            size_range=((1 - doubt) * low, (1 + doubt) * high),
+            size_range=((1 - error) * low, (1 + error) * high),
             power_loss_ratio=lost if costed else None,
             power_loss_w=lost * sound_w if costed and rated else None,
             power_loss_range_w=cost_w if costed and rated else None,
-            confidence="likely" if is_clear and (others or lead > CLOSE_ODDS) else "possible",
-            runner_up=others[0] if others and lead < CLOSE_ODDS else None,
+            confidence="likely" if is_clear and (others or lead > CLOSE_LOG_ODDS) else "possible",
+            runner_up=others[0] if others and lead < CLOSE_LOG_ODDS else None,
         )
-        findings.append((lead, finding))
-    findings.sort(key=lambda pair: -pair[0])
-    return Modelled(tuple(finding for _, finding in findings), sizes, lost_cells)
+        lost_now = costing.lost(kind, posterior, costing.now)[1] if costing.now else lost
+        found.append((lead, Sized(finding, ratio >= floor, lost, lost_now)))
+    return [one for _, one in sorted(found, key=lambda pair: -pair[0])]
 
 
 def gauges(choice: Choice, string: int, floors: Floors) -> dict[Kind, Gauge]:

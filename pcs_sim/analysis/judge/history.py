@@ -7,13 +7,10 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from pcs_sim.analysis.judge.case import YEAR_S, Case
+from pcs_sim.analysis.judge.case import YEAR_S
 from pcs_sim.analysis.numeric import line
-from pcs_sim.values import Dated, Finding, Judgement, Kind, Measurement, Trend, Verdict
+from pcs_sim.values import Finding, Judgement, Kind, Trend, Verdict
 
-BASELINE_EVENINGS = POOLED_EVENINGS = 3
-COMMISSIONING_YEARS = 0.25  # Any later, and a fault that is still too small to find could get in.
-POOLED_S = 14 * 86400.0
 REMEMBERED = 8  # Conclusive evenings.
 TREND_EVENINGS = 24
 FEWEST_FOR_TREND = 4
@@ -24,46 +21,6 @@ PLAIN = (Kind.OPEN_CIRCUIT, Kind.REVERSED_POLARITY)
 GRADUAL = (Kind.SERIES_RESISTANCE, Kind.SHUNT, Kind.PID)
 
 Judged = tuple[float, Judgement]  # With its Unix time.
-
-
-def is_fit_for_baseline(measurement: Measurement) -> bool:
-    """An evening must have had its voltage flow. An instrument's curve gives what it can."""
-    if measurement.problem or measurement.wiring or measurement.blocked:
-        return False
-    is_curve = measurement.light is None and measurement.profile
-    return bool(measurement.rs_ohm or measurement.was_driven or is_curve)
-
-
-def joins_baseline(case: Case, judgement: Judgement) -> bool:
-    """Whether this turn is one of the few sound ones, close together, that make a baseline."""
-    if judgement.verdict not in (Verdict.HEALTHY, Verdict.MEASURED):
-        return False
-    if case.baseline and case.baseline.source == "measured":
-        years = case.years_at(case.unix_time_s) or 0.0
-        if years > COMMISSIONING_YEARS:
-            return False
-    return is_fit_for_baseline(case.measurement)
-
-
-def pooled_with(
-    unix_time_s: float | None, earlier: Sequence[tuple[Dated, Judgement]]
-) -> tuple[Dated, ...]:
-    """Of a string's turns since its baseline, those to judge together with the one at this time."""
-    usable = [
-        (turn, judgement)
-        for turn, judgement in earlier
-        if judgement.verdict is not Verdict.INCONCLUSIVE
-        and not (turn.measurement.problem or turn.measurement.wiring)
-        and abs((unix_time_s or 0.0) - (turn.unix_time_s or 0.0)) < POOLED_S
-    ]
-    # The last judgement has already found how far back the string was as it is.
-    count = min(usable[-1][1].evenings, POOLED_EVENINGS - 1) if usable else 0
-    return tuple(turn for turn, _ in usable[len(usable) - min(count, len(usable)) :])
-
-
-def last_found(earlier: Sequence[Judgement]) -> tuple[Kind, ...]:
-    conclusive = [j for j in earlier if j.verdict is not Verdict.INCONCLUSIVE]
-    return tuple(finding.kind for finding in conclusive[-1].findings) if conclusive else ()
 
 
 def with_history(tonight: Judged, earlier: Sequence[Judged]) -> Judgement:
@@ -98,9 +55,13 @@ def with_history(tonight: Judged, earlier: Sequence[Judged]) -> Judgement:
 
 def _seen(kind: Kind, judgement: Judgement) -> bool:
     """An intermittent finding is also listed on the evenings when it was not there."""
-    if judgement.verdict is Verdict.INTERMITTENT and _is_gone(kind, judgement):
+    finding = next((f for f in judgement.findings if f.kind is kind), None)
+    if finding is None:
         return False
-    return any(finding.kind is kind for finding in judgement.findings)
+    if finding.seen_on:
+        return finding.seen_on[-1]
+    # Earlier releases did not record that.
+    return not (judgement.verdict is Verdict.INTERMITTENT and _is_gone(kind, judgement))
 
 
 def _is_gone(kind: Kind, judgement: Judgement) -> bool:
@@ -119,17 +80,10 @@ def _episodes(kind: Kind, judgements: Sequence[Judgement]) -> int:
 
 
 def _flickering(kind: Kind, recent: Sequence[Judgement]) -> Finding:
-    sightings = [j for j in recent if _seen(kind, j)]
-    last = next(f for f in sightings[-1].findings if f.kind is kind)
-    evidence = last.evidence.partition(" It comes and goes")[0]
-    return replace(
-        last,
-        confidence="confirmed",
-        evidence=(
-            f"{evidence} It comes and goes: seen on {len(sightings)} of the last {len(recent)} "
-            "evenings."
-        ),
-    )
+    seen_on = tuple(_seen(kind, judgement) for judgement in recent)
+    sightings = [judgement for judgement, seen in zip(recent, seen_on, strict=True) if seen]
+    last = next(finding for finding in sightings[-1].findings if finding.kind is kind)
+    return replace(last, confidence="confirmed", seen_on=seen_on)
 
 
 def _trend(kind: Kind, evenings: Sequence[Judged]) -> Trend | None:

@@ -1,6 +1,6 @@
 """One model of a sound array, over all its strings, their baselines and the evenings to judge.
 
-Linearised, it is Gaussian, so every trouble integrates out in one solve. What is left is how far
+Linearised, it is Gaussian, so every nuisance integrates out in one solve. What is left is how far
 the judged readings lie from what a sound array would give, and the covariance of that distance.
 """
 
@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from pcs_sim.analysis.judge import troubles
+from pcs_sim.analysis.judge import nuisances
 from pcs_sim.analysis.judge.readings import (
     FLAT,
     POINTS,
@@ -21,12 +21,12 @@ from pcs_sim.analysis.judge.readings import (
     readings_of,
 )
 from pcs_sim.analysis.judge.sound import Sound, State
-from pcs_sim.analysis.physics import BOLTZMANN_V_K, SILICON_EPSILON_V, STC_K
-from pcs_sim.analysis.stc import ROOM_K, SILICON_CELL_V, estimated_cells
+from pcs_sim.analysis.physics import BOLTZMANN_V_K, RS_PER_K, SILICON_EPSILON_V, STC_K
+from pcs_sim.analysis.stc import ROOM_K, SILICON_CELL_V, estimated_cells, isc_at_stc_a
 from pcs_sim.values import Array, Mask, Measurement, StringInfo, Value
 
 PART = {name: k for k, name in enumerate(State._fields)}
-MOVED = sorted({PART[trouble.part] for trouble in troubles.TROUBLES})
+MOVED = sorted({PART[nuisance.part] for nuisance in nuisances.NUISANCES})
 NUDGE = 1e-6
 UNDATED_YEARS = 1.0
 SUN_WARMTH_K = 25.0
@@ -68,7 +68,7 @@ class Model:
         self.builds, self._prior = [], np.zeros((len(members), len(PART)))
         for k, info in enumerate(infos):
             self.builds.append(self._start(k, info))
-        self._effects = self._trouble_effects(infos)
+        self._effects = self._nuisance_effects(infos)
         self._z = np.zeros(self._effects.shape[-1])
         self._noise = self._noise_covariance()
         self._now = self.judged[self._used]
@@ -89,29 +89,29 @@ class Model:
         points = (read.surplus_a[turns], read.current_a[turns], read.photocurrent_a[turns])
         return Sound(self.state(turns), *points)
 
-    def linearise(self, faults: Array, doubt: Array) -> None:
-        """Fit the troubles, with the faults taken off the judged readings and the doubt added."""
+    def linearise(self, faults: Array, discrepancy: Array) -> None:
+        """Fit the nuisances, with the faults taken off and their discrepancy added."""
         for _ in range(6):
             self._differentiate()
             before = self._z
-            step = self.fitted(faults, doubt)[0] - before
+            step = self.fitted(faults, discrepancy)[0] - before
             self._z = before + step / max(1.0, float(np.abs(step).max()) / 2)
             if np.abs(step).max() < 0.25:
                 break
         self._differentiate()
 
-    def fitted(self, faults: Array, doubt: Array) -> tuple[Array, tuple[Array, bool]]:
-        """The troubles' likeliest values, in standard deviations, and the factored covariance."""
+    def fitted(self, faults: Array, discrepancy: Array) -> tuple[Array, tuple[Array, bool]]:
+        """The nuisances' likeliest values, in standard deviations, and the factored covariance."""
         covariance, residual = self._covariance.copy(), self._residual.copy()
-        covariance[np.ix_(self._now, self._now)] += doubt
+        covariance[np.ix_(self._now, self._now)] += discrepancy
         residual[self._now] -= faults
         factor = cho_factor(covariance, check_finite=False)
         weights = cho_solve(factor, residual, check_finite=False)
         return self._design.T @ weights, factor
 
-    def settle(self, faults: Array, doubt: Array) -> None:
-        """Take the likeliest troubles as the state, for `state` and `temperature_k`."""
-        self._z, self._factor = self.fitted(faults, doubt)
+    def settle(self, faults: Array, discrepancy: Array) -> None:
+        """Take the likeliest nuisances as the state, for `state` and `temperature_k`."""
+        self._z, self._factor = self.fitted(faults, discrepancy)
 
     def temperature_k(self, turn: int) -> Value:
         parts = [PART["air_k"], PART["warmth_k"]]
@@ -142,7 +142,7 @@ class Model:
         self._covariance = design @ design.T + self._noise
 
     def _start(self, string: int, info: StringInfo) -> Build:
-        """Fill in the string's state with every trouble at zero."""
+        """Fill in the string's state with every nuisance at zero."""
         read, own = self._read, self.string == string
         members = [m for m in self.members if m.string == string]
         first = next((m for m in members if m.measurement.profile), members[0]).measurement
@@ -176,7 +176,7 @@ class Model:
             "log_k": math.log(0.08),
             "log_leak": math.log(max(untilted_a / rated_a, 7e-4)),
             "tilt": 0.025,
-            "rs_per_k": 0.003,
+            "rs_per_k": RS_PER_K,
             "leak_per_k": 0.005,
         }
         prior = np.tile(list(start.values()), (len(members), 1))
@@ -191,7 +191,16 @@ class Model:
         members, light_a = self.members, self._read.photocurrent_a[:, 0]
         suns = np.minimum(light_a / self._prior[:, PART["rated_a"]], 1.2)
         is_sheet = np.array([m.datasheet for m in members], float)
+        is_flash = np.array([m.measurement.is_flash for m in members], float)
+        # A dark module has no sun to warm it unevenly, so its thermometer is nearer the truth.
+        is_dark = np.array([not (m.measurement.isc_a or m.measurement.light) for m in members])
+        outdoors = (1 - is_flash) * np.where(is_dark, 0.5, 1.0)
+        stated_suns = np.array([(m.measurement.irradiance_w_m2 or 1000) / 1000 for m in members])
         return {
+            "flash": is_flash,
+            "outdoors": outdoors,
+            "outdoor_suns": suns * outdoors,
+            "stated_dimness": (1 - np.minimum(stated_suns, 1)) ** 2 * (1 - is_sheet),
             "one": np.ones(len(members)),
             "years": self._prior[:, PART["years"]],
             "undated": np.array([m.years is None for m in members], float),
@@ -206,7 +215,7 @@ class Model:
             "datasheet": is_sheet,
         }
 
-    def _trouble_effects(self, infos: Sequence[StringInfo]) -> Array:
+    def _nuisance_effects(self, infos: Sequence[StringInfo]) -> Array:
         """How one standard deviation of each unknown moves each turn's state."""
         members, factors = self.members, self._factors()
         sharing = {
@@ -217,15 +226,15 @@ class Model:
             "turn": np.eye(len(members)),
         }
         columns = []
-        for trouble in troubles.TROUBLES:
-            moves = trouble.sd * factors[trouble.times][:, None] * sharing[trouble.scope]
+        for nuisance in nuisances.NUISANCES:
+            moves = nuisance.sd * factors[nuisance.times][:, None] * sharing[nuisance.scope]
             columns.append(moves[:, moves.any(axis=0)])
-        lasts = [trouble.scope in ("site", "string") for trouble in troubles.TROUBLES]
+        lasts = [nuisance.scope in ("site", "string") for nuisance in nuisances.NUISANCES]
         self._lasts = np.repeat(lasts, [moves.shape[1] for moves in columns])
         effects = np.zeros((len(members), len(PART), sum(c.shape[1] for c in columns)))
         at = 0
-        for trouble, moves in zip(troubles.TROUBLES, columns, strict=True):
-            effects[:, PART[trouble.part], at : at + moves.shape[1]] = moves
+        for nuisance, moves in zip(nuisances.NUISANCES, columns, strict=True):
+            effects[:, PART[nuisance.part], at : at + moves.shape[1]] = moves
             at += moves.shape[1]
         return effects
 
@@ -245,19 +254,19 @@ class Model:
         log_a = np.log(read.surplus_a[turn, np.minimum(slot, POINTS - 1)])
         factors = self._factors()
         flicker = np.hypot(
-            troubles.FLICKER * factors["lone"], troubles.STEP_WAVE * factors["steps"]
+            nuisances.FLICKER * factors["lone"], nuisances.STEP_WAVE * factors["steps"]
         )
         by_light = (flicker * read.photocurrent_a[:, 0])[turn] * np.exp(-log_a)
-        by_charge = troubles.STORED_WAVE_PER_S * self._uncorrected_lifetimes_s()[turn]
-        own = np.hypot(np.hypot(troubles.TURN_WAVE, by_charge), troubles.SLOPE_SHARE * by_light)
+        by_charge = nuisances.STORED_WAVE_PER_S * self._uncorrected_lifetimes_s()[turn]
+        own = np.hypot(np.hypot(nuisances.TURN_WAVE, by_charge), nuisances.SLOPE_SHARE * by_light)
         is_dark = factors["lone"] * [m.measurement.isc_a is None for m in self.members]
         leak_a = is_dark * read.value[:, FLAT] * self._prior[:, PART["scale_v"]]
-        by_leak = troubles.DARK_LEAK * leak_a[turn] * np.exp(-log_a)
-        lasting = np.hypot(troubles.STRING_WAVE, troubles.SLOPE_SHARE * by_leak)
+        by_leak = nuisances.DARK_LEAK * leak_a[turn] * np.exp(-log_a)
+        lasting = np.hypot(nuisances.STRING_WAVE, nuisances.SLOPE_SHARE * by_leak)
         waves = np.outer(lasting, lasting) * (self.string[turn, None] == self.string[turn])
         waves += np.outer(own, own) * (turn[:, None] == turn)
-        waves *= np.exp(-0.5 * ((log_a[:, None] - log_a) / troubles.WAVE_LENGTH) ** 2)
-        misfit = np.hypot(troubles.POINT_MISFIT, own / 4) * size_v
+        waves *= np.exp(-0.5 * ((log_a[:, None] - log_a) / nuisances.WAVE_LENGTH) ** 2)
+        misfit = np.hypot(nuisances.POINT_MISFIT, own / 4) * size_v
         noise = np.diag(read.sd[self._used] ** 2 + misfit**2)
         return np.asarray(waves * np.outer(size_v, size_v) + noise)
 
@@ -273,5 +282,9 @@ def _lights(members: Sequence[Member], infos: Sequence[StringInfo]) -> list[Arra
         lights = [members[k].measurement.light for k in turns]
         ratings_a = [infos[members[k].string].isc_stc_a or 1.0 for k in turns]
         for k, level in zip(turns, light_levels(lights, ratings_a), strict=True):
+            levels[k] = level
+    for k, member in enumerate(members):
+        if (isc_a := isc_at_stc_a(member.measurement)) is not None:
+            level = np.array([math.log(isc_a / (infos[member.string].isc_stc_a or 1.0)), 0.003])
             levels[k] = level
     return levels

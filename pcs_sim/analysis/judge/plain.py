@@ -1,11 +1,13 @@
 """Faults that a recording shows outright, with no need of a model."""
 
 from pcs_sim.analysis.judge.case import Case
+from pcs_sim.analysis.judge.power import with_power
 from pcs_sim.analysis.stc import Diodes, shaded
-from pcs_sim.values import Finding, Floors, Gauge, Kind, Measurement
+from pcs_sim.values import Finding, Floors, Gauge, Judgement, Kind, Measurement, Verdict
 
 OPEN_DIODE_V = 3.0
 CLEAR_STRENGTH = 1.5
+LEAST_STEP_COST = 0.005
 WIRING = {
     Kind.OPEN_CIRCUIT: "The string gives no voltage and no current.",
     Kind.REVERSED_POLARITY: (
@@ -32,12 +34,13 @@ def step_finding(case: Case, gauge: Gauge, sound: Diodes | None) -> Finding:
         isc_a = rated_a or sound.span_a[1]
         voltage_v, current_a = shaded(*sound.lit(isc_a), now)
         sound_w = sound.maximum_power_w(isc_a)
-        ratio = max(1 - float((voltage_v * current_a).max()) / sound_w, 0.0)
-        watts = ratio * sound_w if rated_a else None
+        lost = 1 - float((voltage_v * current_a).max()) / sound_w
+        if lost > LEAST_STEP_COST:  # Any less says only that these plateaus do not show the cost.
+            ratio, watts = lost, lost * sound_w if rated_a else None
     return Finding(
         Kind.MISMATCH,
         f"The curve has {count} step{'s' * (count != 1)}, {depth:.0%} of Isc deep in all: "
-        "some cells get less light than the rest.",
+        "some cells are shaded or cracked.",
         size=depth,
         size_unit="depth of step, share of Isc",
         power_loss_ratio=ratio,
@@ -74,3 +77,19 @@ def bypass_finding(case: Case, gauge: Gauge) -> Finding:
         power_loss_w=0.0 if case.info.isc_stc_a else None,
         confidence="likely" if gauge.strength >= CLEAR_STRENGTH else "possible",
     )
+
+
+def uncompared(case: Case) -> Judgement:
+    now, info, source = case.measurement, case.info, case.baseline.source if case.baseline else None
+    if now.wiring:
+        rated_w = info.imp_stc_a * info.vmp_stc_v if info.imp_stc_a and info.vmp_stc_v else None
+        if case.baseline:
+            rated_w = uncompared(Case(case.baseline.measurement, info)).pmp_stc_w or rated_w
+        finding, gauge = wiring_finding(now.wiring, rated_w), Gauge(1.0, 0.0, 0.1)
+        return Judgement(
+            Verdict.FAULT, (finding,), {now.wiring: gauge}, pmp_stc_w=0.0, baseline=source
+        )
+    if now.problem or case.baseline:
+        note = f"No verdict on the curve: {now.problem or 'it shows too little to compare'}."
+        return Judgement(Verdict.INCONCLUSIVE, baseline=source, notes=(note,))
+    return with_power(case, Judgement(Verdict.MEASURED, temperature_c=now.temperature_c))

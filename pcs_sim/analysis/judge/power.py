@@ -7,19 +7,24 @@ from pcs_sim.analysis.judge.case import Case
 from pcs_sim.analysis.judge.sound import ISC_PER_YEAR
 from pcs_sim.analysis.physics import SILICON_EPSILON_V, ZERO_C_K
 from pcs_sim.analysis.stc import (
+    LEAST_STATED_W_M2,
+    NEAR_FULL_SUN,
     RATED_VOC_SD_K,
     ROOM_K,
     AtStc,
     Diodes,
     estimated_cells,
+    isc_at_stc_a,
+    suns_of,
     temperature_from_voc_c,
     translate_to_stc,
 )
-from pcs_sim.values import Array, Judgement, Kind, NotMeasurable, Value
+from pcs_sim.values import Array, Judgement, Kind, Measurement, NotMeasurable, Value
 
 THERMOMETER_SD_K = 2.1  # It reads one spot on a roof.
 ISC_SD_PER_YEAR = 0.001
 SHUNT_GROWTH_SD = 3.0  # Times a shunt's cost: it may leak several times more by day.
+SEEN_ONLY_IN_FULL_SUN = (Kind.CELL_CONTACTS, Kind.UNEXPLAINED)
 LIGHT_SD = 0.06  # Of a loss of current, which is seen only against the neighbours.
 
 
@@ -47,6 +52,9 @@ def with_power(case: Case, judgement: Judgement) -> Judgement:
 def stc_curve(case: Case, judgement: Judgement) -> AtStc:
     """The string's curve at STC, with what its findings say about it taken into account."""
     now, info, known = case.measurement, case.info, judgement.corrections
+    unseen = (f.kind for f in judgement.findings if f.kind in SEEN_ONLY_IN_FULL_SUN)
+    if next(unseen, None) and (suns_of(now, info) or 0.0) < NEAR_FULL_SUN:
+        raise NotMeasurable("what the string has does not carry over from this light to full sun")
     if known.rs_ohm:  # Leaky cells hide Rs, and the step that they leave is not shade.
         now = replace(now, rs_ohm=None, steps=())
     if info.isc_stc_a:
@@ -60,14 +68,19 @@ def stc_curve(case: Case, judgement: Judgement) -> AtStc:
 
 def _unseen_years(case: Case, judgement: Judgement) -> float:
     """A string whose voltage has aged fast is likely to have lost its Isc fast too."""
+    if isc_at_stc_a(case.measurement, LEAST_STATED_W_M2):
+        return 0.0
     return max((case.age_years or 0.0) + judgement.corrections.extra_years, 0.0)
 
 
 def baseline_diodes(case: Case, warming_k: float) -> Diodes | None:
     """The first baseline's junctions, warmed by so much."""
-    then = case.baseline.measurement if case.baseline else None
-    cells = then and estimated_cells(then, case.info)
-    if not (then and then.profile and cells):
+    return diodes_of(case, case.baseline.measurement, warming_k) if case.baseline else None
+
+
+def diodes_of(case: Case, then: Measurement, warming_k: float) -> Diodes | None:
+    cells = estimated_cells(then, case.info)
+    if not (then.profile and cells):
         return None
     rs_ohm = then.rs_ohm or case.measurement.rs_ohm
     then_k = ROOM_K if then.temperature_c is None else then.temperature_c + ZERO_C_K

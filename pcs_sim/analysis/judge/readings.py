@@ -48,8 +48,8 @@ def readings_of(measurements: Sequence[Measurement], lights: Sequence[Array | No
             continue
         if flat_s := now.least_slope_s or now.shunt_s:
             # A flat part that rises was taken in growing light, and says little.
-            doubt_s = flat_s.value if hidden_steps(now) else -2 * flat_s.value
-            value[k, FLAT], sd[k, FLAT] = flat_s.value, max(flat_s.sd, doubt_s, 1e-12)
+            allowance_s = flat_s.value if hidden_steps(now) else -2 * flat_s.value
+            value[k, FLAT], sd[k, FLAT] = flat_s.value, max(flat_s.sd, allowance_s, 1e-12)
         if (points := _points(now)) is not None:
             used = slice(points.shape[1])
             surplus_a[k] = points[0, -1]
@@ -99,13 +99,13 @@ def light_levels(lights: Sequence[Light | None], ratings_a: Sequence[float]) -> 
         ((light, k) for k, light in enumerate(lights) if light and light.photocurrent_a > 0),
         key=lambda pair: pair[0].time_s,
     )
-    faded, doubts = [0.0], [0.01]
+    faded, sds = [0.0], [0.01]
     for (early, _), (late, _) in pairwise(turns):
         span_s = late.time_s - early.time_s
         faded.append(faded[-1] + span_s * (early.fade_per_s + late.fade_per_s) / 2)
-        doubts.append(span_s * (abs(early.fade_per_s - late.fade_per_s) / 3 + 2e-4))
+        sds.append(span_s * (abs(early.fade_per_s - late.fade_per_s) / 3 + 2e-4))
     levels: list[Array | None] = [None] * len(lights)
-    for (light, k), fade, doubt in zip(turns, faded, doubts, strict=False):
+    for (light, k), fade, sd_ratio in zip(turns, faded, sds, strict=False):
         level = math.log(light.photocurrent_a / ratings_a[k]) - fade
-        levels[k] = np.array([level, math.hypot(0.01, doubt)])
+        levels[k] = np.array([level, math.hypot(0.01, sd_ratio)])
     return levels

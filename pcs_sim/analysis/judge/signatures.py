@@ -1,97 +1,24 @@
 """What physics says that each fault does to a sound string's readings, on a grid of sizes.
 
-A new kind of fault is one function here, its line in SIGNATURES, and its words in
-results/wording.py.
+The weights are estimates of how common each size is. A new kind of fault is one function here,
+its line in SIGNATURES, and its words in results/wording.py.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
-from functools import cache
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from pcs_sim.analysis.judge.model import Build
-from pcs_sim.analysis.judge.sound import Sound
-from pcs_sim.values import OPEN_JOINT_CLUSTERS, Array, Floors, Kind
+from pcs_sim.analysis.judge.contacts import cell_contacts
+from pcs_sim.analysis.judge.sound import ISC_PER_YEAR, POWER_PER_YEAR
+from pcs_sim.analysis.judge.subject import BYPASS_DROP, CABLE_SHARE, LEAKS, Effect, Subject, grid
+from pcs_sim.values import Array, Floors, Kind
 
-CABLE_SHARE = 0.15  # Of a typical string's Rs.
 DIODES_PER_MODULE = 3
-BYPASS_DROP = 0.03  # Of a cluster's voltage.
-BREAKDOWNS_V = (44.0, 48.0, 52.0, 57.0, 63.0, 70.0, np.inf)  # Of diodes rated 40 to 50 V.
-# Added leakage, as the share of Isc that it would take at the string's voltage.
-LEAKS = np.exp(np.arange(np.log(2e-5), np.log(30), 0.125))
-
-
-@dataclass(frozen=True)
-class Effect:
-    """The first axis of each array runs over the sizes and variants of one fault."""
-
-    size: Array  # In the signature's unit.
-    ratio: Array  # The size as its floor in [diagnosis] measures it.
-    weight: Array  # How common that size is; any scale.
-    voltage_v: Array  # The change at each turn's points.
-    flat_s: Array | float = 0.0
-    light: Array | float = 0.0
-    mildest_v: Array | None = None  # Where the same size may cost less in another place.
-
-
-class Subject:
-    """The sound string that a signature is applied to."""
-
-    def __init__(self, sound: Sound, build: Build, rs_ohm: float | None = None) -> None:
-        """rs_ohm is the scale of the added resistances; by default the last turn's Rs."""
-        self.sound, self.build = sound, build
-        least_ohm = 0.1 * float(sound.state.scale_ohm[-1, 0])
-        self.rs_ohm = rs_ohm or max(float(sound.rs_ohm[-1, 0]), least_ohm)
-        self.leaky_v = sound.junction_with(LEAKS[:, None, None]) - sound.junction_v
-        self.leak_s = LEAKS[:, None, None] * sound.state.rated_a / sound.state.scale_v
-        # Where the diodes were not counted, a cluster's share of the string is a guess.
-        guesses = [1.0] if build.diodes_known else [0.76, 0.87, 1.0, 1.15, 1.32]
-        self.cluster_shares = np.minimum(np.array(guesses) / build.diodes, 0.75)
-        state = sound.state
-        cluster_v = float(state.scale_v[-1, 0]) / build.diodes
-        self.open_joint_ohm = OPEN_JOINT_CLUSTERS * cluster_v / float(state.rated_a[-1, 0])
-
-    @property
-    def bypassed_v(self) -> Array:
-        """What the string loses when one cluster's diode carries the current."""
-        sound = self.sound
-        cells_v = sound.junction_v - (1 - CABLE_SHARE) * sound.rs_ohm * sound.current_a
-        return np.asarray((cells_v + BYPASS_DROP * sound.junction_v) / self.build.diodes)
-
-    def leaking(self, share: Array, leak: NDArray[np.intp], spread: Array) -> tuple[Array, Array]:
-        """The change in voltage and flat slope if this share of the cells has a log-normal leak.
-
-        leak indexes LEAKS. Using the mean cell instead of the spread would misname a shunt.
-        """
-        voltage_v = np.empty((len(leak), *self.leaky_v.shape[1:]))
-        added_s = np.empty((len(leak), *self.leak_s.shape[1:]))
-        own_s = self.sound.leak_s
-        for sd in np.unique(spread):
-            weights = _log_normal(float(sd))[leak[spread == sd]]
-            voltage_v[spread == sd] = np.tensordot(weights, self.leaky_v, 1)
-            added_s[spread == sd] = 1 / np.tensordot(weights, 1 / (own_s + self.leak_s), 1) - own_s
-        share, sound_s = share[:, None, None], np.maximum(self.sound.flat_s, own_s)
-        return share * voltage_v, 1 / (
-            (1 - share) / sound_s + share / (sound_s + added_s)
-        ) - sound_s
-
-    def dusk_loss(self, voltage_v: Array) -> Array:
-        """The most that is lost at any point of the last turn, as a share of its voltage."""
-        lost: Array = (-voltage_v[:, -1] / np.maximum(self.sound.junction_v[-1], 1e-9)).max(axis=-1)
-        return lost
-
-
-@cache
-def _log_normal(sd: float) -> Array:
-    weights = np.exp(-0.5 * (np.log(LEAKS[:, None] / LEAKS) / max(sd, 1e-3)) ** 2)
-    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
-
-
-def _grid(*axes: ArrayLike) -> list[NDArray[Any]]:
-    return [axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")]
+BREAKDOWNS_V = (45.0, 49.0, 53.0, 58.0, 66.0, np.inf)  # Of diodes rated 40 to 50 V.
+# A corroded contact's drop bends over at about these shares of Isc.
+CORROSION_KNEES = (0.04, 0.12, 0.35)
 
 
 def _leaks(lowest: float, highest: float, stride: int = 1) -> NDArray[np.intp]:
@@ -103,13 +30,25 @@ def _usual(size: Array, lowest: float, highest: float) -> Array:
 
 
 def series_resistance(subject: Subject) -> Effect:
-    """The voltage falls by ΔR·I. Inside a module, the bypass diode limits that to one cluster's."""
-    ratio = np.geomspace(0.02, 60, 165)
-    added_ohm = ratio * subject.rs_ohm
-    voltage_v = -added_ohm[:, None, None] * subject.sound.current_a
-    weight = _usual(ratio, 0.05, 2) * np.where(added_ohm < subject.open_joint_ohm, 1.0, 1e-3)
+    """The voltage falls by ΔR·I, or across a corroded contact by less and less as I grows.
+
+    Inside a module, the bypass diode limits the fall to one cluster's voltage.
+    """
+    current_a, rated_a = subject.sound.current_a, subject.sound.state.rated_a
+    ohmic = np.geomspace(0.02, 60, 165)
+    # In one module such a bend is worn contacts: a bench has no connectors that stay outdoors.
+    knees = CORROSION_KNEES if subject.build.diodes > 2 * DIODES_PER_MODULE else ()
+    corroded, knee = grid(np.geomspace(0.04, 2, 30), knees)
+    knee = knee[:, None, None]
+    bent_a = rated_a * np.arcsinh(current_a / rated_a / knee) / np.arcsinh(1 / knee)
+    ratio = np.concatenate([ohmic, corroded])
+    added_ohm = ratio * subject.rs_ohm  # At Isc.
+    straight_a = np.broadcast_to(current_a, (len(ohmic), *current_a.shape))
+    voltage_v = -added_ohm[:, None, None] * np.concatenate([straight_a, bent_a])
+    weight = np.concatenate([_usual(ohmic, 0.05, 2), np.full(len(corroded), 0.02)])
+    weight[added_ohm >= subject.open_joint_ohm] *= 1e-3
     inside_v = np.maximum(voltage_v, -subject.bypassed_v)
-    return Effect(added_ohm, ratio, weight, voltage_v, mildest_v=inside_v)
+    return Effect(added_ohm, ratio, weight, voltage_v, mildest_v=inside_v, plain_sizes=len(ohmic))
 
 
 def open_cluster(subject: Subject) -> Effect:
@@ -117,7 +56,7 @@ def open_cluster(subject: Subject) -> Effect:
     takes I·R, until the bypass diode breaks down.
     """
     sound, cluster_v = subject.sound, subject.bypassed_v
-    joint_ohm, breakdown_v = _grid(subject.open_joint_ohm * np.geomspace(1, 80, 60), BREAKDOWNS_V)
+    joint_ohm, breakdown_v = grid(subject.open_joint_ohm * np.geomspace(1, 60, 45), BREAKDOWNS_V)
     most_v = np.maximum(breakdown_v[:, None, None] - cluster_v, 0.0)
     voltage_v = np.clip(-joint_ohm[:, None, None] * sound.current_a, -cluster_v, most_v)
     return Effect(joint_ohm, np.ones(len(joint_ohm)), np.ones(len(joint_ohm)), voltage_v)
@@ -125,10 +64,10 @@ def open_cluster(subject: Subject) -> Effect:
 
 def shunt(subject: Subject) -> Effect:
     """Every cell leaks more, or a resistor lies across the string: the flat part tilts."""
-    leak, spread = _grid(_leaks(1e-4, 0.6), [0.0, 0.55, 0.8, 1.0])
+    leak, spread = grid(_leaks(1e-4, 0.6), [0.0, 0.55, 0.8, 1.0])
     voltage_v, flat_s = subject.leaking(np.ones(len(leak)), leak, spread)
     rise = flat_s[:, -1, 0] / np.maximum(subject.sound.flat_s, subject.sound.leak_s)[-1, 0]
-    return Effect(1 + rise, rise, _usual(LEAKS[leak], 5e-4, 0.02), voltage_v, flat_s)
+    return Effect(1 + rise, rise, _usual(LEAKS[leak], 5e-4, 0.2), voltage_v, flat_s)
 
 
 def pid(subject: Subject) -> Effect:
@@ -137,7 +76,8 @@ def pid(subject: Subject) -> Effect:
     counts = np.unique(np.round([1, 2, 3, 4, 5.4, 7, 9, 12, 16, 21, 28]))
     if not subject.build.diodes_known:
         counts = np.geomspace(0.85, 28, 18)
-    count, leak, spread = _grid(counts[counts < 0.8 * modules], _leaks(0.006, 1.2, 2), [0.3, 0.7])
+    counts = counts[(counts < 0.8 * modules) & (modules > 1.9)]  # One alone has a shunt.
+    count, leak, spread = grid(counts, _leaks(0.006, 1.2, 2), [0.3, 0.7])
     voltage_v, flat_s = subject.leaking(count / modules, leak, spread)
     loss = subject.dusk_loss(voltage_v)
     weight = _usual(count, 0, 4) ** 2 * _usual(LEAKS[leak], 0.008, 0.2)
@@ -147,7 +87,7 @@ def pid(subject: Subject) -> Effect:
 def bypass_short(subject: Subject) -> Effect:
     """Whole clusters are gone at every current."""
     sound = subject.sound
-    count, cluster = _grid(np.arange(1.0, min(subject.build.diodes, 19)), subject.cluster_shares)
+    count, cluster = grid(np.arange(1.0, min(subject.build.diodes, 19)), subject.cluster_shares)
     share = np.minimum(count * cluster, 0.9)
     cells_v = sound.junction_v - (1 - CABLE_SHARE) * sound.rs_ohm * sound.current_a
     lost = share[:, None, None]
@@ -161,14 +101,14 @@ def bypass_leak(subject: Subject) -> Effect:
     With any less resistance it would not come back within the voltage flow, and is a short.
     """
     shares = subject.cluster_shares[: 5 * (subject.build.diodes > 1)]
-    share, leak = _grid(shares, _leaks(0.02, 0.65))
+    share, leak = grid(shares, _leaks(0.02, 0.65))
     voltage_v, flat_s = subject.leaking(share, leak, 0 * share)
     leak_ohm = share / subject.leak_s[leak, -1, 0]
     return Effect(leak_ohm, 1 + 0 * share, _usual(leak_ohm, 2, 30) ** 2, voltage_v, flat_s)
 
 
 def mismatch(subject: Subject) -> Effect:
-    """A few cells get less light, and are driven backwards at the knee, with no step to show."""
+    """A few cells are shaded or cracked, and driven backwards at the knee, with no step."""
     sound, build = subject.sound, subject.build
     # A reading is a mean over a span of current, so the edge of the shade is blurred to match.
     darkness = np.linspace(0.15, 0.95, 17)[:, None] * [0.86, 0.93, 1.0, 1.07, 1.16]
@@ -180,28 +120,38 @@ def mismatch(subject: Subject) -> Effect:
     bypassed_v = -(1 + BYPASS_DROP) * sound.junction_v / build.diodes
     cluster_v = np.maximum((shaded_v - sound.junction_v) * cells / build.cells, bypassed_v)
     cluster_v = cluster_v.mean(axis=2).reshape(-1, *bypassed_v.shape)
-    counts = np.array([count for count in (1.0, 2.0, 3.0, 5.0) if count <= build.diodes])
-    count, shade = _grid(counts, np.arange(len(cluster_v)))
+    counts = np.array([count for count in (1.0, 2.0, 3.0, 5.0, 9.0) if count <= build.diodes])
+    count, shade = grid(counts, np.arange(len(cluster_v)))
     voltage_v = count[:, None, None] * cluster_v[shade]
     loss = subject.dusk_loss(voltage_v)
     return Effect(loss, loss, 1 / count, voltage_v)
 
 
 def low_current(subject: Subject) -> Effect:
-    """The whole string gets less light than its neighbours."""
-    light = -np.geomspace(0.06, 5, 80)
+    """The whole string gives less current than its neighbours, or than the irradiance should."""
+    light = -np.geomspace(0.03, 5, 92)
     lost, none_v = -np.expm1(light), np.zeros((len(light), *subject.sound.voltage_v.shape))
     return Effect(lost, lost, _usual(lost, 0.15, 0.6), none_v, light=light[:, None, None])
 
 
 def fast_ageing(subject: Subject) -> Effect:
-    """Normal ageing, but years more of it."""
+    """Years more of normal ageing, or an even loss of Voc and Isc that is worth as many.
+
+    The second is a loss of the cells' lifetime, as from LeTID or polarization, with no leak.
+    """
     sound, years = subject.sound, np.geomspace(3, 60, 40)
-    older = sound.state._replace(years=sound.state.years + years[:, None, None])
-    aged = replace(sound, state=older)
-    voltage_v = aged.voltage_v - sound.voltage_v
+    aged = replace(
+        sound, state=sound.state._replace(years=sound.state.years + years[:, None, None])
+    )
+    voltage_ratio, isc_over_voc = grid(np.geomspace(0.008, 0.12, 32), [0.3, 1.0, 2.0])
+    even_v = -voltage_ratio[:, None, None] * sound.state.scale_v * np.ones(sound.current_a.shape)
+    voltage_v = np.concatenate([aged.voltage_v - sound.voltage_v, even_v])
+    flat_s = np.concatenate([aged.flat_s - sound.flat_s, 0 * even_v[..., :1]])
+    light = np.concatenate([ISC_PER_YEAR * years, np.log1p(-voltage_ratio * isc_over_voc)])
+    size = np.concatenate([years, voltage_ratio * (1 + isc_over_voc) / POWER_PER_YEAR])
+    weight = np.concatenate([np.ones(len(years)), np.full(len(voltage_ratio), 0.3)])
     loss = subject.dusk_loss(voltage_v)
-    return Effect(years, loss, 1 + 0 * years, voltage_v, aged.flat_s - sound.flat_s)
+    return Effect(size, loss, weight, voltage_v, flat_s, light[:, None, None])
 
 
 @dataclass(frozen=True)
@@ -209,12 +159,13 @@ class Signature:
     effect: Callable[[Subject], Effect]
     unit: str
     evidence: str  # May use {size} and {ratio}.
-    doubt: float  # How far a real fault may lie from its signature, as a share of it.
+    discrepancy: float  # How far a real fault may lie from its signature, as a share of it.
     floor: Callable[[Floors], float] = lambda _: 0.0  # The least ratio that is worth reporting.
-    rarity: float = 0.0  # The logarithm of how much rarer it is than the common faults.
-    combines: bool = False  # Whether it is tried beside each other fault.
+    log_rarity: float = 0.0  # The logarithm of how much rarer it is than the common faults.
+    beside: Collection[Kind] = ()  # The faults that it is tried in a pair with.
     spreads: bool = False  # Whether one cause tends to give it to every string alike.
     takes_cells: bool = False  # Whether the power that it costs is that of cells put out of work.
+    understated: str = ""  # Why dim light gives only a lower bound on its cost, if it does.
 
 
 SIGNATURES = {
@@ -223,25 +174,26 @@ SIGNATURES = {
         "ohm added",
         "Series resistance is {size:.2g} Ω ({ratio:.0%}) above what the baseline, the warmth and "
         "the string's age explain.",
-        doubt=0.012,
+        discrepancy=0.012,
         floor=lambda floors: floors.rs_rise_ratio,
-        combines=True,
+        beside=[kind for kind in Kind if kind is not Kind.CELL_CONTACTS],  # Which raise Rs too.
     ),
     Kind.OPEN_CLUSTER: Signature(
         open_cluster,
         "ohm in the joint",
         "The knee is soft and the string resists the voltage flow, as if {size:.0f} Ω lay between "
         "the cells of one bypass diode.",
-        doubt=0.05,
-        rarity=1.0,
+        discrepancy=0.05,
+        log_rarity=1.0,
         takes_cells=True,
     ),
     Kind.SHUNT: Signature(
         shunt,
         "times the leakage",
         "The flat part of the curve is {size:.1f} times as steep as it should be in this light.",
-        doubt=0.12,
+        discrepancy=0.12,
         floor=lambda floors: floors.shunt_rise_ratio,
+        understated="a leak may grow with the light",
         spreads=True,
     ),
     Kind.PID: Signature(
@@ -249,7 +201,7 @@ SIGNATURES = {
         "share of the dusk voltage",
         "In dim light up to {size:.1%} of the voltage is missing, and it comes back as the "
         "current rises, so the cells of some modules leak heavily.",
-        doubt=0.07,
+        discrepancy=0.07,
         floor=lambda floors: floors.voltage_loss_ratio,
         spreads=True,
         takes_cells=True,
@@ -259,8 +211,8 @@ SIGNATURES = {
         "diodes shorted",
         "At every current the voltage of {size:.0f} bypass diode's cells is missing, which "
         "temperature does not explain.",
-        doubt=0.015,
-        combines=True,
+        discrepancy=0.015,
+        beside=tuple(Kind),
         takes_cells=True,
     ),
     Kind.BYPASS_LEAK: Signature(
@@ -268,7 +220,8 @@ SIGNATURES = {
         "ohm across the diode",
         "The voltage of one bypass diode's cells is missing in dim light and comes back at amps, "
         "as if {size:.2g} Ω lay across that diode.",
-        doubt=0.06,
+        discrepancy=0.06,
+        beside=(Kind.PID,),
         takes_cells=True,
     ),
     Kind.MISMATCH: Signature(
@@ -276,25 +229,36 @@ SIGNATURES = {
         "share of the knee's voltage",
         "The knee has lost {size:.1%} of its voltage while Voc has not: a few cells are shaded "
         "or cracked.",
-        doubt=0.2,
+        discrepancy=0.2,
         floor=lambda floors: 1.5 * floors.voltage_loss_ratio,
-        rarity=2.0,
+        log_rarity=2.0,
     ),
     Kind.LOW_CURRENT: Signature(
         low_current,
         "share of the current",
-        "The string gives {size:.0%} less current than it should beside its neighbours.",
-        doubt=0.03,
+        "The string gives {size:.0%} less current than it should in this light.",
+        discrepancy=0.03,
         floor=lambda floors: floors.current_loss_ratio,
-        combines=True,
+        beside=tuple(Kind),
     ),
     Kind.FAST_AGEING: Signature(
         fast_ageing,
         "extra years of ageing",
         "The cells have aged by about {size:.0f} years more than is normal since the baseline.",
-        doubt=0.1,
+        discrepancy=0.1,
         floor=lambda floors: floors.voltage_loss_ratio,
-        rarity=3.0,
+        log_rarity=3.0,
         spreads=True,
+        understated="dim light does not show a loss of Isc",
+    ),
+    Kind.CELL_CONTACTS: Signature(
+        cell_contacts,
+        "share of each cell",
+        "The curve is that of cells in which about {size:.0%} of the area hangs on a high "
+        "resistance, while Voc is whole and nothing need leak.",
+        discrepancy=0.2,
+        floor=lambda floors: floors.rs_rise_ratio,
+        spreads=True,
+        understated="a driven current takes the easy path, while that of light needs all the area",
     ),
 }

@@ -18,8 +18,10 @@ from pcs_sim.analysis.judge.readings import FLAT, LIGHT, SLOTS, THERMOMETER, VOL
 from pcs_sim.analysis.physics import STC_K
 from pcs_sim.values import Array
 
-# A year of normal ageing, as shares.
+# A year of normal ageing, as shares. They are estimates that the simulator shares, and add up to
+# 0.5 % of the power, the median of Jordan and Kurtz (Prog. Photovolt. 21, 12, 2013).
 SATURATION_PER_YEAR, RS_PER_YEAR, LEAK_PER_YEAR, ISC_PER_YEAR = 0.035, 0.005, 0.017, -0.003
+POWER_PER_YEAR = 0.005
 # Cells in series pass the least of their leaks on the flat part, and show their mean at the knee.
 FLAT_LEAK_SHARE = 0.7
 TILT_PIVOT = 0.55  # A tilted flat part passes the cells' mean current at this share of Voc.
@@ -121,14 +123,19 @@ class Sound:
         value[..., VOLTAGES] = (1 + s.gain) * self.voltage_v
         value[..., FLAT, None] = self.flat_s
         value[..., THERMOMETER, None] = s.air_k + s.misreading_k
-        value[..., LIGHT, None] = s.light
+        value[..., LIGHT, None] = s.light + ISC_PER_YEAR * s.years
         return value
 
 
-def at_stc(state: State, turn: int) -> Sound:
-    """That turn's string in even full sun at 25 °C, around its maximum of power."""
-    state = State(*(part[[turn]] for part in state))
+def in_even_light(state: State) -> State:
     zero = 0 * state.tilt
-    even = state._replace(air_k=zero + STC_K, warmth_k=zero, tilt=zero, shift=zero, rounding=zero)
-    surplus_a = state.rated_a * np.exp(np.linspace(math.log(0.01), math.log(0.9), 60))
-    return Sound(even, surplus_a, state.rated_a - surplus_a, state.rated_a)
+    return state._replace(tilt=zero, shift=zero, rounding=zero)
+
+
+def at_stc(state: State, turn: int, suns: float = 1.0) -> Sound:
+    """That turn's string at 25 °C and in even light, around its maximum of power."""
+    state = in_even_light(State(*(part[[turn]] for part in state)))
+    state = state._replace(air_k=0 * state.air_k + STC_K, warmth_k=0 * state.warmth_k)
+    light_a = suns * state.rated_a
+    surplus_a = light_a * np.exp(np.linspace(math.log(0.01), math.log(0.9), 60))
+    return Sound(state, surplus_a, light_a - surplus_a, light_a)

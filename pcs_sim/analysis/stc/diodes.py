@@ -15,10 +15,8 @@ import numpy as np
 
 from pcs_sim.analysis.curve import photocurrents, string_shunt_s
 from pcs_sim.analysis.numeric import line
+from pcs_sim.analysis.physics import RS_PER_K
 from pcs_sim.values import Array, Measurement, NotMeasurable
-
-# Copper adds 0.39 %/K and the cells' own share little; a string lies in between.
-RS_PER_K = 0.0018
 
 
 @dataclass(frozen=True)

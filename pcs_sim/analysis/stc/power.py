@@ -3,7 +3,14 @@
 import math
 from dataclasses import dataclass
 
-from pcs_sim.analysis.physics import BOLTZMANN_V_K, SILICON_EPSILON_V, STC_K, ZERO_C_K, epsilon_v
+from pcs_sim.analysis.physics import (
+    BOLTZMANN_V_K,
+    ISC_PER_K,
+    SILICON_EPSILON_V,
+    STC_K,
+    ZERO_C_K,
+    epsilon_v,
+)
 from pcs_sim.analysis.stc.diodes import Diodes, shaded
 from pcs_sim.values import Array, Measurement, NotMeasurable, StringInfo, Value
 
@@ -11,6 +18,9 @@ SILICON_CELL_V = (0.5, 0.8)  # Voc at STC.
 MOST_POWER_SD = 0.025
 SHALLOW_STEP = 0.2  # Sound modules show steps of up to 15 % when the sun is low.
 ROOM_K = 288.0
+GOOD_LIGHT, NEAR_FULL_SUN = 0.15, 0.7  # Of full sun.
+USUAL_ISC_A = 9.0
+LEAST_STATED_W_M2 = 400.0  # In less light, an irradiance sensor and a module disagree too much.
 # What the power's uncertainty is made of, as shares unless a unit is named.
 POWER_PER_K = 0.005  # More than a data sheet's, since Isc is given and Rs has a law of its own.
 RATED_VOC_SD_K = 4.0
@@ -51,6 +61,26 @@ def estimated_cells(measurement: Measurement, info: StringInfo) -> float | None:
     return min(max(by_slope, top_v / 0.75), top_v / 0.48)
 
 
+def isc_at_stc_a(measurement: Measurement, least_w_m2: float = 0.0) -> float | None:
+    """Isc, scaled to STC by the stated irradiance if that is at least so much."""
+    isc_a, stated_w_m2, cells_c = (
+        measurement.isc_a,
+        measurement.irradiance_w_m2,
+        measurement.temperature_c,
+    )
+    if not (isc_a and stated_w_m2 and stated_w_m2 >= least_w_m2):
+        return None
+    warming_k = 0.0 if cells_c is None else cells_c + ZERO_C_K - STC_K
+    return isc_a * 1000 / stated_w_m2 / (1 + ISC_PER_K * warming_k)
+
+
+def suns_of(measurement: Measurement, info: StringInfo) -> float | None:
+    """The light as a share of full sun, if it is good enough for the power to be measured."""
+    rated_a = isc_at_stc_a(measurement, LEAST_STATED_W_M2) or info.isc_stc_a or USUAL_ISC_A
+    suns = (measurement.isc_a or 0.0) / rated_a
+    return min(suns, 1.2) if suns >= GOOD_LIGHT and measurement.pmp_w else None
+
+
 def temperature_from_voc_c(diodes: Diodes, info: StringInfo, cells: float) -> float | None:
     """The temperature at which a string with the data sheet's Voc would give these voltages."""
     if not (info.voc_stc_v and info.isc_stc_a):
@@ -73,8 +103,8 @@ def translate_to_stc(
 ) -> AtStc:
     """working_share is the share of the cells that no shorted diode has taken out."""
     epsilon, isc_stc_a, notes = epsilon_v(info.technology), info.isc_stc_a, []
-    if not isc_stc_a and info.irradiance_w_m2 and info.irradiance_w_m2 >= 400 and measurement.isc_a:
-        isc_stc_a = measurement.isc_a * 1000 / info.irradiance_w_m2
+    if stated_a := isc_at_stc_a(measurement, LEAST_STATED_W_M2):
+        isc_stc_a = stated_a
         notes.append("Isc at STC was scaled from the stated irradiance.")
     if not isc_stc_a:
         raise NotMeasurable("Isc at STC is not known")
@@ -84,6 +114,7 @@ def translate_to_stc(
         rs_ohm = measurement.fit.rs_ohm or 0.0  # So near full sun it hardly matters.
     if rs_ohm is None:
         raise NotMeasurable("it needs Rs")
+    suns = suns_of(measurement, info) or 0.0
     if measurement.step_depth_ratio >= SHALLOW_STEP and not _is_driven(measurement):
         raise NotMeasurable("deep steps hide the diodes' own curve; sweep again without shade")
     diodes, cells = Diodes.of(measurement, rs_ohm), estimated_cells(measurement, info)
@@ -97,7 +128,15 @@ def translate_to_stc(
             raise NotMeasurable("the temperature is not known")
         temperature_k = Value(temperature_c + ZERO_C_K, RATED_VOC_SD_K)
         notes.append("With no thermometer, the temperature was inferred from Voc at STC.")
-    from_k = temperature_k.value
+    from_k, measured_share = temperature_k.value, 1.0
+    if (
+        measurement.pmp_w
+        and measurement.isc_a
+        and suns
+        and (measurement.steps or suns >= NEAR_FULL_SUN)
+    ):
+        # What this light shows beyond the evenly lit diodes is there in full sun too.
+        measured_share = measurement.pmp_w / diodes.maximum_power_w(measurement.isc_a)
     diodes = diodes.warmed(STC_K / from_k - 1, working_share * cells * epsilon, from_k)
     voltage_v, current_a = diodes.lit(isc_stc_a)
     cell_v = float(diodes.voltage_v(isc_stc_a)) / (cells * working_share)
@@ -105,7 +144,9 @@ def translate_to_stc(
         raise NotMeasurable(
             f"{cell_v:.2f} V a cell is not crystalline silicon, and ε is known for no other kind"
         )
-    if measurement.step_depth_ratio >= SHALLOW_STEP:
+    if suns:
+        current_a = current_a * measured_share
+    elif measurement.step_depth_ratio >= SHALLOW_STEP:
         voltage_v, current_a = shaded(voltage_v, current_a, measurement)
         notes.append("STC power counts the steps as if the shade stayed in full sun.")
     elif measurement.steps:

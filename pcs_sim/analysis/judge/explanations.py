@@ -1,0 +1,182 @@
+"""One string's explanations, ranked by Bayesian model selection in a linear Gaussian model.
+
+Let d be the string's readings less those of a sound string, with the precision matrix P once the
+nuisances are integrated out. A fault of size θ adds its signature s(θ). With the score g = P·d,
+
+    ln L(θ) = sᵀg − sᵀP·s / 2           the log-likelihood ratio against "sound"
+    B = Σθ p(θ)·L(θ)                    the Bayes factor, over the grid of sizes
+    p(θ | d) = p(θ)·L(θ) / B            the posterior of the size
+
+The posterior odds are B times the prior odds (MacKay, Information Theory, Inference, and Learning
+Algorithms, chapter 28). A real fault departs from its signature by a smooth Gaussian process, the
+model discrepancy of Kennedy and O'Hagan (J. R. Stat. Soc. B 63, 425, 2001).
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pcs_sim.analysis.judge.model import Model
+from pcs_sim.analysis.judge.readings import FLAT, LIGHT, POINTS, SLOTS, VOLTAGES
+from pcs_sim.analysis.judge.signatures import SIGNATURES
+from pcs_sim.analysis.judge.subject import Effect, Subject
+from pcs_sim.values import Array, Kind
+
+GRID_ERROR = 0.03  # The true size lies between two of the grid's.
+LEAST_OCCAM = 1.0  # About the least that not knowing a fault's size takes from ln B.
+
+
+class Likelihood(NamedTuple):
+    """What one string's readings say, as the score g and the precision P."""
+
+    score: Array
+    precision: Array
+
+    def log_ratio(self, signatures: Array) -> Array:
+        """ln L of each row."""
+        spread = ((signatures @ self.precision) * signatures).sum(axis=1)
+        return np.asarray(signatures @ self.score - spread / 2)
+
+    @property
+    def departure(self) -> Array:
+        return np.asarray(np.linalg.solve(self.precision, self.score))
+
+    @property
+    def chi_square(self) -> float:
+        """dᵀP·d. No explanation's ln L can pass half of it."""
+        return float(self.score @ self.departure)
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """One string's faults, each with the probability of every size on its grid."""
+
+    posteriors: Mapping[Kind, Array]
+    log_odds: float  # Against "sound".
+    changes: Mapping[Kind, Array]  # What the likeliest sizes do to the readings.
+
+
+SOUND = Explanation({}, 0.0, {})
+
+
+class Suspect:
+    """One string's judged readings, with every signature worked out on them."""
+
+    def __init__(self, model: Model, string: int) -> None:
+        self.turns = (model.string == string) & model.judged.any(axis=1)
+        self.subject = Subject(model.sound(self.turns), model.builds[string])
+        self.rows = np.nonzero(self.turns[np.nonzero(model.judged)[0]])[0]
+        self.judged = model.judged[self.turns]
+        # The discrepancy is smooth along the curve, and much the same on every evening.
+        turn, slot = np.nonzero(self.judged)
+        self._is_voltage = slot < POINTS
+        log_a = np.log(self.subject.sound.surplus_a[turn, slot * self._is_voltage])
+        place = np.where(self._is_voltage, log_a, 100.0 * slot)
+        self._kernel = np.exp(-0.5 * (place[:, None] - place) ** 2) + 0.03 * np.eye(len(slot))
+        self._worked_out: dict[Kind, tuple[Effect, Array]] = {}
+
+    def effect(self, kind: Kind) -> Effect:
+        return self._signature(kind)[0]
+
+    def changes(self, kind: Kind) -> Array:
+        """One row of readings for each size. There are none if the fault cannot be, or be seen."""
+        return self._signature(kind)[1]
+
+    def _signature(self, kind: Kind) -> tuple[Effect, Array]:
+        """Worked out on demand, since most strings are too plainly sound to need them all."""
+        if kind not in self._worked_out:
+            effect = SIGNATURES[kind].effect(self.subject)
+            change = np.zeros((len(effect.size), len(self.judged), SLOTS))
+            change[..., VOLTAGES] = effect.voltage_v
+            change[..., FLAT, None], change[..., LIGHT, None] = effect.flat_s, effect.light
+            rows = change[:, self.judged]
+            self._worked_out[kind] = effect, rows if rows.any() else rows[:0]
+        return self._worked_out[kind]
+
+    def log_prior(self, kind: Kind) -> Array:
+        weight = self.effect(kind).weight
+        return np.asarray(np.log(weight / weight.sum()))
+
+    def explanation(self, posteriors: Mapping[Kind, Array], log_odds: float) -> Explanation:
+        likeliest = {k: self.changes(k)[np.argmax(p)] for k, p in posteriors.items()}
+        return Explanation(posteriors, log_odds, likeliest)
+
+    def ranked(self, seen: Likelihood, against: Mapping[Kind, float]) -> list[Explanation]:
+        """These faults and their likely pairs, best first. against holds their prior log odds."""
+        joint = {
+            kind: seen.log_ratio(self.changes(kind)) + self.log_prior(kind)
+            for kind in against
+            if len(self.changes(kind))
+        }
+        found = []
+        for kind, log_joint in joint.items():
+            log_bayes, posterior = marginal(log_joint)
+            found.append(self.explanation({kind: posterior}, log_bayes - against[kind]))
+        most = seen.chi_square / 2 - 2 * LEAST_OCCAM
+        for first, second in _pairs(list(joint)):
+            log_against = against[first] + against[second]
+            if most - log_against <= max(0.0, *(one.log_odds for one in found)):
+                continue
+            # Two signatures add, and so do their ln L, less what they have in common.
+            overlap = self.changes(first) @ seen.precision @ self.changes(second).T
+            log_bayes, both = marginal(joint[first][:, None] + joint[second] - overlap)
+            posteriors = {first: both.sum(axis=1), second: both.sum(axis=0)}
+            found.append(self.explanation(posteriors, log_bayes - log_against))
+        return sorted(found, key=lambda one: -one.log_odds)
+
+    def reranked(
+        self, ranked: Sequence[Explanation], seen: Likelihood, held: Explanation
+    ) -> list[Explanation]:
+        """Give each its own discrepancy. They were ranked with that of the one that is held."""
+        departure, covariance = seen.departure, np.linalg.inv(seen.precision).astype(float)
+        own = covariance - self.discrepancy(held)
+        sound = _log_density(departure, own) - _log_density(departure, covariance)
+        found = []
+        for one in ranked:
+            left = departure - np.sum(list(one.changes.values()), axis=0)
+            gain = _log_density(left, own + self.discrepancy(one)) - _log_density(left, covariance)
+            found.append(replace(one, log_odds=one.log_odds + gain - sound))
+        return sorted(found, key=lambda one: -one.log_odds)
+
+    def discrepancy(self, explanation: Explanation) -> Array:
+        """The covariance of what a real fault does beyond its signature."""
+        total = np.zeros(self._kernel.shape)
+        for kind, change in explanation.changes.items():
+            # Where the signature dies away or changes sign, the real fault need not.
+            typical_v = np.abs(change[self._is_voltage]).sum() / max(self._is_voltage.sum(), 1)
+            size = SIGNATURES[kind].discrepancy * np.hypot(change, typical_v / 3 * self._is_voltage)
+            total += np.outer(size, size) * self._kernel + np.outer(change, change) * GRID_ERROR**2
+        return total
+
+    def occam(self, explanation: Explanation) -> float:
+        """The cost of learning the sizes: the divergence of their posterior from the prior."""
+        total = 0.0
+        for kind, posterior in explanation.posteriors.items():
+            held = posterior > 0
+            log_gain = np.log(posterior[held]) - self.log_prior(kind)[held]
+            total += float(posterior[held] @ log_gain)
+        return total
+
+
+def marginal(log_joint: Array) -> tuple[float, Array]:
+    """ln B, and the posterior."""
+    top = float(log_joint.max())
+    weights = np.exp(log_joint - top, out=np.zeros(log_joint.shape), where=log_joint > top - 25)
+    total = weights.sum()
+    return top + math.log(total), weights / total
+
+
+def _log_density(departure: Array, covariance: Array) -> float:
+    """Of a Gaussian, up to a constant."""
+    chi_square = departure @ np.linalg.solve(covariance, departure)
+    return -float(chi_square + np.linalg.slogdet(covariance)[1]) / 2
+
+
+def _pairs(kinds: Sequence[Kind]) -> Iterator[tuple[Kind, Kind]]:
+    for k, first in enumerate(kinds):
+        for second in kinds[k + 1 :]:
+            if second in SIGNATURES[first].beside or first in SIGNATURES[second].beside:
+                yield first, second

@@ -1,0 +1,118 @@
+"""In good light a string's power is measured, not inferred, and its loss is believed."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from pcs_sim.analysis.judge.case import Case, years_between
+from pcs_sim.analysis.judge.findings import Sized
+from pcs_sim.analysis.judge.model import UNDATED_YEARS
+from pcs_sim.analysis.judge.power import diodes_of
+from pcs_sim.analysis.judge.sound import ISC_PER_YEAR, POWER_PER_YEAR
+from pcs_sim.analysis.stc import NEAR_FULL_SUN, isc_at_stc_a, suns_of
+from pcs_sim.values import Finding, Kind, Measurement, NotMeasurable
+
+CLEAR_SDS = 3.0
+# What a measured loss is good to, as shares of the power.
+FLASH_SD, OUTDOOR_SD, DATA_SHEET_SD = 0.008, 0.017, 0.025
+TRANSLATION_SD = 0.012  # For each e-fold of light between the curve and its baseline.
+AGE_SD_PER_YEAR, UNDATED_SD = 0.0013, 0.01
+SAME_LIGHT_E_FOLDS = 0.25
+LEAST_SHARE = 0.4  # Of a measured loss: a fault that explains less is not its cause.
+
+
+@dataclass(frozen=True)
+class MeasuredLoss:
+    ratio: float  # Of the sound string's power in tonight's light, beyond normal ageing.
+    sd: float
+    suns: float
+
+    @property
+    def is_clear(self) -> bool:
+        return self.ratio > CLEAR_SDS * self.sd
+
+    @property
+    def evidence(self) -> str:
+        return f"Its power is measured {self.ratio:.1%} lower than its baseline and age allow."
+
+
+def measured_loss(
+    case: Case, warmings_k: Sequence[float], light_share: float
+) -> MeasuredLoss | None:
+    """warmings_k holds how much warmer it is than in each of the baseline's turns.
+
+    Outdoors nothing says exactly how bright it was. light_share is then what the judge made of it.
+    """
+    assert case.baseline is not None
+    now, suns = case.measurement, suns_of(case.measurement, case.info)
+    turns = [
+        (turn, warming_k)
+        for turn, warming_k in zip(case.baseline.turns, warmings_k, strict=True)
+        if _carries_over(turn.measurement, now)
+    ]
+    if not (suns and now.pmp_w and now.isc_a and turns):
+        return None
+    turn, warming_k = min(turns, key=lambda pair: _e_folds(now, pair[0].measurement))
+    then, is_sheet = turn.measurement, case.baseline.source == "datasheet"
+    years = case.age_years if is_sheet else years_between(turn.unix_time_s, case.unix_time_s)
+    sound_a, aged_ratio = now.isc_a / light_share, POWER_PER_YEAR + ISC_PER_YEAR
+    sds = [OUTDOOR_SD, TRANSLATION_SD * _e_folds(now, then)]
+    if now.is_flash and (then.is_flash or is_sheet) and (rated_a := isc_at_stc_a(then)):
+        sound_a, warming_k, aged_ratio, sds = rated_a, 0.0, POWER_PER_YEAR, [FLASH_SD]
+    if is_sheet:
+        sds = [sds[0], DATA_SHEET_SD]
+    try:
+        sound_w = _power_w(case, then, sound_a, warming_k)
+    except NotMeasurable:
+        return None
+    sound_w *= 1 - aged_ratio * (UNDATED_YEARS if years is None else years)
+    sds.append(UNDATED_SD if years is None else AGE_SD_PER_YEAR * years)
+    return MeasuredLoss(1 - now.pmp_w / sound_w, math.hypot(*sds), suns)
+
+
+def _carries_over(then: Measurement, now: Measurement) -> bool:
+    """To another light a curve is carried by its Rs."""
+    if then.steps or not (then.profile and now.isc_a):
+        return False
+    return bool(then.rs_ohm) or _e_folds(now, then) < SAME_LIGHT_E_FOLDS
+
+
+def _e_folds(now: Measurement, then: Measurement) -> float:
+    """Between their lights. A curve that was driven to amps is as good as one lit by as many."""
+    ratio = (now.isc_a or 0.0) / (then.isc_a or 1e-9)
+    return min(abs(math.log(ratio)), 1.5 if then.was_driven else math.inf)
+
+
+def _power_w(case: Case, then: Measurement, isc_a: float, warming_k: float) -> float:
+    """The baseline's power in another light and warmth."""
+    warmed, as_it_was = diodes_of(case, then, warming_k), diodes_of(case, then, 0.0)
+    if not (warmed and as_it_was):
+        raise NotMeasurable("the baseline lacks its knee")
+    power_w = warmed.maximum_power_w(isc_a)
+    if then.pmp_w and then.isc_a and suns_of(then, case.info):
+        # Whatever the translation misses of a real curve, it misses in both lights.
+        power_w *= then.pmp_w / as_it_was.maximum_power_w(then.isc_a)
+    return power_w
+
+
+def shared_out(loss: MeasuredLoss, faults: Sequence[Sized], sound_w: float | None) -> list[Finding]:
+    """Give the faults the measured loss between them, in the proportions that the model gives."""
+    scale = max(loss.ratio, 0.0) / sum(fault.lost_now_ratio for fault in faults)
+    findings = []
+    for fault in faults:
+        ratio = scale * (fault.lost_now_ratio if loss.suns >= NEAR_FULL_SUN else fault.lost_ratio)
+        ratio = min(ratio, 1.0)
+        error = 2 * loss.sd + (0.0 if loss.suns >= NEAR_FULL_SUN else 0.15 * ratio)
+        span = (max(ratio - error, 0.0), min(ratio + error, 1.0))
+        findings.append(
+            replace(
+                fault.finding,
+                power_loss_ratio=ratio,
+                power_loss_w=ratio * sound_w if sound_w else None,
+                power_loss_range_w=(span[0] * sound_w, span[1] * sound_w) if sound_w else None,
+            )
+        )
+    first = findings[0]
+    if loss.is_clear and first.kind is not Kind.UNEXPLAINED:
+        findings[0] = replace(first, evidence=f"{first.evidence} {loss.evidence}")
+    return findings
