@@ -5,15 +5,18 @@ reverse, the cluster's voltage plus I·R of the joint. Nobody outside can tell w
 lies, so all that a sound string cannot account for is taken to be one such joint.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import TYPE_CHECKING, NamedTuple
 
 from hal.limits import StringRatings
 from hal.values import Capture
+
+if TYPE_CHECKING:  # `pcs-sim safe` takes no samples, so it does not wait for NumPy.
+    import numpy as np
+    from numpy.typing import NDArray
 
 RATING_SHARE = 0.95
 THERMAL_V_K = 8.617333262e-5
@@ -168,6 +171,8 @@ def _mean_and_change(samples: NDArray[np.float64]) -> tuple[float, float]:
 
 def _noise(quiet: NDArray[np.float64], interval_s: float, span_s: float, samples: int) -> float:
     """How far noise and hum move the mean of so many samples over this span."""
+    import numpy as np
+
     count = min(max(round(span_s / interval_s), 1), len(quiet) // 4)
     white = float(np.diff(quiet, 2).var()) / 6
     slow = float(np.convolve(quiet, np.ones(count) / count, "valid").var()) - white / count

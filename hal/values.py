@@ -1,11 +1,15 @@
 """Values that cross the HAL. Current is positive when a string generates."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
+from typing import TYPE_CHECKING
 
-import numpy as np
-from numpy.typing import NDArray
+if TYPE_CHECKING:  # `pcs-sim safe` takes no samples, so it does not wait for NumPy.
+    import numpy as np
+    from numpy.typing import NDArray
 
 
 class Sense(StrEnum):

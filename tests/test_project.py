@@ -12,8 +12,10 @@ from importlib import import_module
 import pytest
 from typer.main import get_command
 
-from pcs_sim.cli.main import app
+from pcs_sim.cli.main import make_app
 from tests.conftest import ROOT, program
+from tests.support import sites
+from tests.support.processes import emulated
 from tools import generate_docs
 
 
@@ -36,7 +38,7 @@ def test_links_between_pages_lead_somewhere():
 
 def test_every_command_is_in_the_manual():
     manual = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
-    assert [name for name in get_command(app).commands if f"`{name}" not in manual] == []
+    assert [name for name in get_command(make_app()).commands if f"`{name}" not in manual] == []
 
 
 def test_a_package_uses_only_what_its_neighbours_offer():
@@ -112,23 +114,25 @@ def test_it_runs_when_installed_outside_the_checkout(repository, tmp_path, route
     assert "WatchdogSec" in run(*python, "init", "pcs-sim.service")
 
 
-@pytest.mark.slow
-def test_the_daemon_and_safe_import_nothing_heavy():
-    def loaded(statement):
-        code = (
-            f"import sys; {statement}; print(*{{name.partition('.')[0] for name in sys.modules}})"
-        )
-        return set(
-            subprocess.run(
-                [sys.executable, "-c", code], capture_output=True, text=True, check=True
-            ).stdout.split()
-        )
+def packages_loaded_by(statement):
+    """Run it in a Python of its own, which must end well."""
+    code = f"import sys; {statement}; print(*{{name.partition('.')[0] for name in sys.modules}})"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    return set(done.stdout.splitlines()[-1].split())
 
-    extras = {"pandas", "pvlib", "openpyxl", "distributed", "paho", "prometheus_client"}
-    daemon = loaded("import pcs_sim.cli.main, pcs_sim.daemon.daemon")
-    assert "scipy" in daemon
-    assert not daemon & extras
-    assert not loaded("import pcs_sim.cli.main, pcs_sim.backends.rig") & {
-        "scipy",
-        *extras,
-    }
+
+def packages_loaded_by_command(*arguments):
+    return packages_loaded_by(f"from pcs_sim.cli.main import run; assert run({[*arguments]}) == 0")
+
+
+@pytest.mark.slow
+def test_the_daemon_imports_no_extra():
+    assert not packages_loaded_by("import pcs_sim.cli.service, pcs_sim.daemon.daemon") & EXTRAS
+
+
+@pytest.mark.slow
+def test_safe_reaches_the_rig_without_numpy():
+    with emulated(sites.config("bench")) as (_, port):
+        loaded = packages_loaded_by_command("safe", "--port", port)
+    assert "serial" in loaded
+    assert not loaded & {"numpy", "sqlite3", "transitions", *EXTRAS}

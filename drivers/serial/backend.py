@@ -3,8 +3,7 @@
 import math
 import time
 from contextlib import suppress
-
-import numpy as np
+from typing import TYPE_CHECKING
 
 from drivers.firmware.capture import DONE, RUNNING
 from drivers.firmware.commands import MOST_FETCHED
@@ -25,6 +24,9 @@ from hal import (
     Sense,
     SwitchState,
 )
+
+if TYPE_CHECKING:  # `pcs-sim safe` takes no samples, so it does not wait for NumPy.
+    import numpy as np
 
 FINISH_S = 0.25  # A capture starts a little after we ask for it, and so ends a little late.
 MOST_MISSED_SHARE = 0.1
@@ -170,7 +172,7 @@ class _Sampler:
         if facts.revision >= 2:
             start_s = self._by_rigs_clock(start_s, replies.seconds(link.ask("TRAC:TIME?")))
         start_s += (interval_s - facts.limits.min_interval_s) / 2  # A sample is a mean.
-        counts = _bridged(np.frombuffer(data, "<i4").reshape(-1, 2)[: request.samples], interval_s)
+        counts = _bridged(data, request.samples, interval_s)
         voltage_v, current_a = self._rig.calibration.corrected(
             progress.sense,
             counts[0] * facts.volts_per_count,
@@ -193,8 +195,11 @@ class _Sampler:
         return replies.temperature_c(self._link.ask("MEAS:TEMP?"))
 
 
-def _bridged(counts: np.ndarray, interval_s: float) -> list[np.ndarray]:
+def _bridged(data: bytes, samples: int, interval_s: float) -> "list[np.ndarray]":
     """Answering a line can cost the rig a few samples; draw a line across such a gap."""
+    import numpy as np
+
+    counts = np.frombuffer(data, "<i4").reshape(-1, 2)[:samples]
     taken = np.nonzero(counts[:, 0] != MISSED)[0]
     longest = int(np.diff(taken, prepend=-1, append=len(counts)).max()) - 1
     if len(taken) < (1 - MOST_MISSED_SHARE) * len(counts) or longest * interval_s > LONGEST_GAP_S:

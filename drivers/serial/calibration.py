@@ -1,13 +1,14 @@
 """Two-point calibration of the rig's sensors."""
 
 from dataclasses import dataclass
-from typing import TypeVar
-
-import numpy as np
+from typing import TYPE_CHECKING, TypeVar
 
 from hal import Sense
 
-T = TypeVar("T", float, np.ndarray)
+if TYPE_CHECKING:  # `pcs-sim safe` takes no samples, so it does not wait for NumPy.
+    import numpy as np
+
+T = TypeVar("T", float, "np.ndarray")
 
 MOST_GAIN_ERROR = 0.1  # Dividers and shunts are good to a percent or two; more is a mistake.
 MOST_OFFSET_SHARE = 0.02  # Of full scale.

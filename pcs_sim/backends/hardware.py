@@ -1,15 +1,19 @@
 """Opening the backend that a configuration names, through its entry point."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib.metadata import EntryPoint, entry_points
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from hal import Backend, Device, HalError, Setup
-from pcs_sim.config import Config, safety_limits
 from pcs_sim.errors import InputError
-from pcs_sim.store import Store
+
+if TYPE_CHECKING:  # `safe --port` loads this module, and needs neither.
+    from pcs_sim.config import Config
+    from pcs_sim.store import Store
 
 GROUP = "pcs_sim.backends"
 # As in pyproject.toml. Stale metadata must not stop a site, nor another package take these names.
@@ -98,6 +102,8 @@ def open_hardware(
     config: Config, simulation: dict[str, Any] | None = None, port: str | None = None
 ) -> Hardware:
     """simulation is where the store's simulated plant has got to. Raises LinkLost."""
+    from pcs_sim.config import safety_limits
+
     point = find_backend(config.backend)
     setup = SiteSetup(
         options=config.backends.get(point.name, {}),

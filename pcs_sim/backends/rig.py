@@ -1,9 +1,12 @@
 """A rig on a serial port as a backend, with its calibration and its firmware's files."""
 
+from __future__ import annotations
+
 import logging
 from contextlib import suppress
 from dataclasses import asdict
 from importlib import resources
+from typing import TYPE_CHECKING
 
 from drivers.firmware.protocol import REVISION
 from drivers.firmware.settings import FULL_SCALE_COUNTS
@@ -12,9 +15,11 @@ from drivers.serial.calibration import Calibration, Line, two_points
 from drivers.serial.port import SerialPort
 from drivers.serial.rest import Rest, make_safe
 from hal import HalError
-from pcs_sim.config import Config
 from pcs_sim.errors import InputError
-from pcs_sim.store import Store, keys
+
+if TYPE_CHECKING:  # `safe --port` loads this module, and needs neither.
+    from pcs_sim.config import Config
+    from pcs_sim.store import Store
 
 __all__ = [
     "FULL_SCALE_COUNTS",
@@ -96,6 +101,8 @@ def port_of(config: Config, port: str | None = None) -> SerialPort:
 
 def load_calibration(store: Store, rig: SerialRig) -> None:
     """A calibration belongs to the one rig that it was made on."""
+    from pcs_sim.store import keys
+
     saved = (store.get(keys.CALIBRATION) or {}).get(serial_number(rig))
     if saved:
         rig.calibration = Calibration(
@@ -104,6 +111,8 @@ def load_calibration(store: Store, rig: SerialRig) -> None:
 
 
 def save_calibration(store: Store, rig: SerialRig, calibration: Calibration) -> None:
+    from pcs_sim.store import keys
+
     known = store.get(keys.CALIBRATION) or {}
     store.put(keys.CALIBRATION, {**known, serial_number(rig): asdict(calibration)})
 

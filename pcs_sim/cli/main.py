@@ -3,6 +3,7 @@
 import logging
 import os
 import sys
+from importlib import import_module
 from typing import Annotated
 
 # The matrices here are tiny, and BLAS threads only get in the way of worker processes.
@@ -11,38 +12,51 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import typer
 
 from hal import HalError
-from pcs_sim.cli import (
-    analyze,
-    bench,
-    centre,
-    emulate,
-    hardware,
-    init,
-    service,
-    simulate,
-    stored,
-    upkeep,
-)
 from pcs_sim.cli.messages import say
 from pcs_sim.cli.options import EXIT_HARDWARE, EXIT_INPUT
 from pcs_sim.cli.streams import outlive_readers
-from pcs_sim.cli.sweep import sweep
 from pcs_sim.errors import InputError
 
 EXIT_INTERRUPTED, EXIT_BUG = 130, 70
 
-app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (
-    *(simulate.simulate, analyze.analyze, init.init, service.run),
-    *(bench.bench, sweep, emulate.emulate, hardware.safe, hardware.firmware),
-    *(stored.status, stored.history, stored.report, stored.export, upkeep.baseline),
-    *(upkeep.diagnose, upkeep.repair, upkeep.adopt, upkeep.clear_fault, stored.reanalyze),
-):
-    app.command()(command)
-app.add_typer(centre.app, name="centre")
+# Each command, in the order of --help, with the module that holds a function of its name.
+COMMANDS = {
+    "simulate": "simulate",
+    "analyze": "analyze",
+    "init": "init",
+    "run": "service",
+    "bench": "bench",
+    "sweep": "sweep",
+    "emulate": "emulate",
+    "safe": "hardware",
+    "firmware": "hardware",
+    "status": "stored",
+    "history": "stored",
+    "report": "stored",
+    "export": "stored",
+    "baseline": "upkeep",
+    "diagnose": "upkeep",
+    "repair": "upkeep",
+    "adopt": "upkeep",
+    "clear-fault": "upkeep",
+    "reanalyze": "stored",
+}
 
 
-@app.callback(invoke_without_command=True)
+def make_app(wanted: str = "") -> typer.Typer:
+    """Given a command's name, load only that one, so that it starts sooner."""
+    app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+    app.callback(invoke_without_command=True)(_root)
+    for name in [wanted] if wanted in COMMANDS else COMMANDS:
+        module = import_module(f"pcs_sim.cli.{COMMANDS[name]}")
+        app.command(name)(getattr(module, name.replace("-", "_")))
+    if wanted not in COMMANDS:
+        from pcs_sim.cli import centre
+
+        app.add_typer(centre.app, name="centre")
+    return app
+
+
 def _root(
     context: typer.Context,
     version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
@@ -59,6 +73,7 @@ def _root(
 
 def run(arguments: list[str]) -> int:
     try:
+        app = make_app(arguments[0] if arguments else "")
         status = app(arguments, prog_name="pcs-sim", standalone_mode=False)
         sys.stdout.flush()
     except InputError as error:

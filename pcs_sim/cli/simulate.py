@@ -9,7 +9,6 @@ from typer import Exit, Option
 from pcs_sim.cli.messages import log_with_names, say
 from pcs_sim.cli.options import EXIT_FOUND, EXIT_HARDWARE, Check, ConfigFile, Json
 from pcs_sim.cli.tracing import TraceFile, Watch, tracing
-from pcs_sim.store import keys
 
 
 def simulate(
@@ -29,6 +28,7 @@ def simulate(
     from pcs_sim.health import site_health
     from pcs_sim.report import store_report
     from pcs_sim.simulation import SimulatedSite, site_store, story
+    from pcs_sim.store import keys
     from pcs_sim.system import write_text
 
     with ExitStack() as stack:

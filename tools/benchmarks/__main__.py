@@ -7,7 +7,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from tools.benchmarks import health, peers, reading, rig_loop, scale, tracing, year
+from tools.benchmarks import health, peers, reading, rig_loop, scale, start_up, tracing, year
 from tools.printing import table
 
 
@@ -19,6 +19,7 @@ def main(pvfit_python, *wanted):
                 ["Task", "pcs-sim", "Peer", "Faster by", "Error: ours, theirs"],
                 peers.rows(folder, pvfit_python),
             ),
+            "start-up": (start_up.HEADINGS, start_up.rows(folder)),
             "turn": (["Backend", "Longest turn"], scale.turn_rows()),
             "year": (year.HEADINGS, year.rows(folder)),
             "array": (
