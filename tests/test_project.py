@@ -114,6 +114,9 @@ def test_it_runs_when_installed_outside_the_checkout(repository, tmp_path, route
     assert "WatchdogSec" in run(*python, "init", "pcs-sim.service")
 
 
+EXTRAS = {"pandas", "pvlib", "openpyxl", "distributed", "paho", "prometheus_client"}
+
+
 def packages_loaded_by(statement):
     """Run it in a Python of its own, which must end well."""
     code = f"import sys; {statement}; print(*{{name.partition('.')[0] for name in sys.modules}})"
