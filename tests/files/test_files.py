@@ -9,7 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pcs_sim.files import ReadOptions, Unreadable, grid
+from pcs_sim.files import ReadOptions, Unreadable
+from pcs_sim.files.grids import grid
 from tests.files.samples import CSV, I, V, assert_is_the_curve, notes, read, rows, workbook
 from tests.support.synthetic import single_diode
 
