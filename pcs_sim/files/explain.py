@@ -13,10 +13,10 @@ MOST_EXPLAINED = 8  # The curves of a logger's file are all read alike.
 def explain(source: str, entries: Sequence[Entry]) -> Iterator[str]:
     yield source
     for k, entry in enumerate(entries[:MOST_EXPLAINED]):
-        recording, reading = entry.recording, entry.reading
-        assert reading is not None
+        recording, provenance = entry.recording, entry.provenance
+        assert provenance is not None
         if k == 0:
-            yield f"  Format: {reading.layout}; {len(entries)} found"
+            yield f"  Format: {provenance.layout}; {len(entries)} found"
         count = sum(len(sweep.voltage_v) for sweep in recording.sweeps)
         sign, dropped = _sign(recording)
         facts = {**asdict(recording.info), "time": entry.time}
@@ -25,13 +25,15 @@ def explain(source: str, entries: Sequence[Entry]) -> Iterator[str]:
             for key, value in facts.items()
             if value is not None
         ]
-        yield f"  {recording.name}: {count} points from {reading.place}"
-        yield f"    Voltage: {reading.voltage}"
-        yield f"    Current: {reading.current}"
+        yield f"  {recording.name}: {count} points from {provenance.place}"
+        yield f"    Voltage: {provenance.voltage}"
+        yield f"    Current: {provenance.current}"
         yield f"    Sign: {sign}"
         yield f"    Facts: {', '.join(known) or 'none'}"
-        yield f"    Left out: {' '.join((*reading.left_out, *dropped)) or 'nothing'}"
-        yield from (f"    Note: {note}" for note in recording.notes if note not in reading.left_out)
+        yield f"    Left out: {' '.join((*provenance.left_out, *dropped)) or 'nothing'}"
+        yield from (
+            f"    Note: {note}" for note in recording.notes if note not in provenance.left_out
+        )
     if len(entries) > MOST_EXPLAINED:
         yield f"  And {len(entries) - MOST_EXPLAINED} more."
 

@@ -41,15 +41,15 @@ def read_data(data: bytes, options: ReadOptions) -> list[Entry]:
     guessed = [GUESSED_LETTERS] if encoding == "cp1252" and not "".join(names).isascii() else []
     container = "xlsx" if grids[0].sheet else encoding.removesuffix("-sig")
     for k, (name, entry) in enumerate(zip(names, entries, strict=True)):
-        reading = entry.reading
-        assert reading is not None
+        provenance = entry.provenance
+        assert provenance is not None
         entries[k] = Entry(
             replace(entry.recording, name=name, notes=(*lost, *guessed, *entry.recording.notes)),
             entry.time,
             replace(
-                reading,
-                layout=f"{reading.layout}, {container}",
-                left_out=(*lost, *reading.left_out),
+                provenance,
+                layout=f"{provenance.layout}, {container}",
+                left_out=(*lost, *provenance.left_out),
             ),
         )
     return entries
@@ -77,12 +77,15 @@ def _entries(grids: list[Grid], options: ReadOptions, left_out: LeftOut) -> list
 
 
 def _laid_out(entries: list[Entry], layout: str) -> list[Entry]:
-    return [replace(e, reading=e.reading and replace(e.reading, layout=layout)) for e in entries]
+    return [
+        replace(e, provenance=e.provenance and replace(e.provenance, layout=layout))
+        for e in entries
+    ]
 
 
 def _distinct_names(entries: list[Entry]) -> list[str]:
     names = [entry.recording.name for entry in entries]
-    sheets = [entry.reading.sheet if entry.reading else "" for entry in entries]
+    sheets = [entry.provenance.sheet if entry.provenance else "" for entry in entries]
     with_sheets = [f"{sheet} {name}".strip() for sheet, name in zip(sheets, names, strict=True)]
     for tried in (names, with_sheets):
         if all(names) and len(set(tried)) == len(tried):

@@ -9,7 +9,7 @@ from typing import TextIO
 from pcs_sim.values import Recording
 
 _NEEDS_GUARD = ("=", "+", "-", "@", "\t", "\r", "'", "#")
-_PLAIN_LINE = re.compile(r"# \w+(\[\w+\])?: [\w.:+-]+")
+_PLAIN_LINE = re.compile(r"# \w+(\[\w+\])?: [\w.:+-]+")  # "# cells[East]: 60".
 
 
 def guard(text: str) -> str:

@@ -176,7 +176,7 @@ INSTRUMENTS = {
 def test_an_instrument_is_known_by_its_signature(maker):
     text, temperature_c = INSTRUMENTS[maker]
     (entry,) = entries(text)
-    assert maker.split(",")[0] in entry.reading.layout
+    assert maker.split(",")[0] in entry.provenance.layout
     assert_is_the_curve(entry.recording)
     assert entry.recording.info.module_temperature_c == pytest.approx(temperature_c)
 

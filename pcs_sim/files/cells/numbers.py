@@ -11,12 +11,15 @@ from pcs_sim.errors import Unreadable
 from pcs_sim.files.cells.units import PREFIXES
 from pcs_sim.values import Array
 
+# "", "--", "NaN", "#N/A" or "#DIV/0!".
 _MISSING = re.compile(r"-*|[—–]|nan|#?n/?a|=na\(\)|#[a-z/0]+[!?]|null|none|-?inf", re.I)
+# "-1.5e-3", "1.234,5", "1'234" or "12 mV".
 NUMBER = re.compile(
     r"'?(?P<digits>[-+−]?(?:\d+(?:[.,'’\u00a0\u202f]\d+)*\.?|[.,]\d+)(?:[eE][-+]?\d+)?)"
     r"(?:\s?(?P<prefix>[kmuµμn]?)[VAsva])?"
 )
 ENOUGH_MARKS = 50
+# By the mark for thousands: "1,234,567" or "1.234".
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
 
 
@@ -38,8 +41,12 @@ def is_missing(cell: str) -> bool:
 
 def parse_one(cell: str) -> float | None:
     """A value by itself, whose last mark is the decimal one."""
-    value = float(parse_cells([cell], 1.0, "," if cell.rfind(",") > cell.rfind(".") else ".")[0])
+    value = float(parse_cells([cell], 1.0, _last_mark(cell))[0])
     return value if np.isfinite(value) else None
+
+
+def _last_mark(text: str) -> str:
+    return "," if text.rfind(",") > text.rfind(".") else "."
 
 
 def parse_cells(cells: Sequence[str], scale: float, decimal: str | None) -> Array:
@@ -71,6 +78,7 @@ def scaled(values: Array, scale: float) -> Array:
 def _digits(cell: str) -> tuple[str, str | None]:
     """Return a number's digits and marks, and the prefix of its unit if it has one."""
     match = NUMBER.fullmatch(tidy(cell))
+    # The apostrophe of "1'234" only groups.
     return (re.sub("['’]", "", match["digits"]), match["prefix"]) if match else ("", None)
 
 
@@ -98,8 +106,8 @@ def decimal_mark(blocks: Iterable[Sequence[str]], scale: float) -> str:
             has_unmarked = has_unmarked or any(map(is_number, cells))
             continue
         for digits, _ in map(_digits, cells):
-            mark = "," if digits.rfind(",") > digits.rfind(".") else "." * ("." in digits)
-            if not mark:
+            mark = _last_mark(digits)
+            if mark not in digits:
                 has_unmarked = has_unmarked or bool(digits)
             elif _GROUPED[mark].fullmatch(digits):
                 doubtful = doubtful or digits

@@ -10,8 +10,10 @@ ROLES = {"v": "voltage", "a": "current", "s": "time"}
 _PREFIX = r"(?P<prefix>milli|micro|mikro|kilo|[kmuμn])?[- ]?"
 _LONG_PREFIXES = {"milli": "m", "micro": "μ", "mikro": "μ", "kilo": "k", "u": "μ"}
 _AMPS = r"amp(?:s|eres?|erios?)?|a"
+# "mV", "milliamps" or "Volt DC".
 _PLAIN = re.compile(rf"{_PREFIX}(?P<base>volt(?:s|ios?)?|v|{_AMPS}|sec(?:onds?)?|s)(?: ?dc)?", re.I)
 # The square is often mangled on its way through a code page, or written as a power of −2.
+# So "mA/cm2", "mA cm-2", "A per sq m" or "mA/cm?".
 DENSITY = re.compile(
     rf"(?<![a-z]){_PREFIX}(?:{_AMPS})(?:[\s_]*(?P<per>/|per|pro|por)|[.·*])?[\s_]*"
     r"(?P<sq>sq(?:uare)?[._\s]*)?(?P<length>cm|mm|m)"

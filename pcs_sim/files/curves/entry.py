@@ -12,7 +12,9 @@ from pcs_sim.values import Recording
 
 
 @dataclass(frozen=True, slots=True)
-class Reading:
+class Provenance:
+    """Where in its file a recording was found, and how it was read."""
+
     voltage: str  # Which column, and in what unit.
     current: str
     place: str  # Where in the file the first point is.
@@ -25,7 +27,7 @@ class Reading:
 class Entry:
     recording: Recording
     time: str | None = None
-    reading: Reading | None = None  # None for a curve that came from no file.
+    provenance: Provenance | None = None  # None for a curve that came from no file.
 
     @property
     def unix_time_s(self) -> float | None:
@@ -58,7 +60,8 @@ class LeftOut:
 
     def notes(self) -> tuple[str, ...]:
         return tuple(
-            f"{count} {noun}{'s' * (count > 1)} {reason} and took no part "
-            f"({'first at ' * (count > 1)}{where})."
+            f"{count} {noun}s {reason} and took no part (first at {where})."
+            if count > 1
+            else f"{count} {noun} {reason} and took no part ({where})."
             for (reason, noun), (count, where) in self.counts.items()
         )

@@ -7,7 +7,7 @@ import numpy as np
 
 from pcs_sim.analysis import FEWEST_POINTS
 from pcs_sim.errors import Unreadable
-from pcs_sim.files.curves.entry import Entry, LeftOut, Reading
+from pcs_sim.files.curves.entry import Entry, LeftOut, Provenance
 from pcs_sim.files.curves.labels import Labels, groups, merge_spellings, read_labels, rows_of
 from pcs_sim.files.curves.points import Points
 from pcs_sim.files.options import ReadOptions
@@ -66,7 +66,7 @@ def evening_entries(
         yield Entry(
             Recording(string, tuple(recorded), info, notes=notes),
             table.metadata.time(string),
-            Reading(*points.columns, places[string], points.left_out),
+            Provenance(*points.columns, places[string], points.left_out),
         )
 
 

@@ -10,7 +10,7 @@ from pcs_sim.analysis import FEWEST_POINTS, padding
 from pcs_sim.errors import Unreadable
 from pcs_sim.files.cells.headings import ELECTRICAL
 from pcs_sim.files.curves.columns import Pair, choose_pairs
-from pcs_sim.files.curves.entry import Entry, LeftOut, Reading
+from pcs_sim.files.curves.entry import Entry, LeftOut, Provenance
 from pcs_sim.files.curves.evening import LABELS, evening_entries
 from pcs_sim.files.curves.labels import Labels, groups, merge_spellings, read_labels, rows_of
 from pcs_sim.files.curves.other_columns import read_pairs
@@ -39,14 +39,15 @@ def table_entries(table: Table, options: ReadOptions, left_out: LeftOut) -> Iter
         raise Unreadable("this looks like an evening, but its segment column is missing")
     pairs = choose_pairs(table, options)
     numbers = [k for pair in pairs for k in (pair.voltage, pair.current)]
-    texts = [k for role in LABELS for k in table.with_role(role)[:1]]
-    table.read_ahead(numbers + table.with_role("time")[:1] * is_evening, texts * is_evening)
     lines = table.lines
     if is_evening:
+        texts = [k for role in LABELS for k in table.with_role(role)[:1]]
+        table.read_ahead(numbers + table.with_role("time")[:1], texts)
         for pair in pairs:
             points = read_points(table, pair, options, len(pairs) == 1)
             yield from evening_entries(table, points, options, left_out)
     else:
+        table.read_ahead(numbers, [])
         read = read_pairs(table, pairs, options)
         for pair, points in read:
             numbers += [pair.voltage, pair.current]
@@ -75,8 +76,8 @@ def curve_entry(
 ) -> Entry:
     info, facts = metadata.info(name, sweep)
     recording = Recording(name, (sweep,), info, notes=(*points.notes, *points.left_out, *facts))
-    reading = Reading(*points.columns, grid.where(line), points.left_out, sheet=grid.sheet)
-    return Entry(recording, metadata.time(name), reading)
+    provenance = Provenance(*points.columns, grid.where(line), points.left_out, sheet=grid.sheet)
+    return Entry(recording, metadata.time(name), provenance)
 
 
 def _curves(
@@ -109,7 +110,8 @@ def _curves(
             line, time = int(lines[run][0]), None
             if clock:
                 time = stamp_of(table.names, table.grid.row(line), metadata.zone)[1]
-                metadata.warnings += (NO_ZONE,) * (time is None)
+                if time is None:
+                    metadata.warnings += (NO_ZONE,)
             entry = curve_entry(name, sweep, points, metadata, table.grid, line)
             yield replace(entry, time=time or entry.time)
 

@@ -50,8 +50,9 @@ def merge_spellings(labels: Labels, telling: Mask) -> list[str]:
             if code != usual and counts[code] < 0.6 * counts[usual]:
                 rows = labels.codes == code
                 labels.codes[rows] = usual
+                noun = "rows" if rows.sum() > 1 else "row"
                 notes.append(
-                    f"{rows.sum()} row{'s' * int(rows.sum() > 1)} named {labels.texts[code]!r} "
+                    f"{rows.sum()} {noun} named {labels.texts[code]!r} "
                     f"counted as {labels.texts[usual]!r}."
                 )
     return notes

@@ -64,6 +64,25 @@ def read_points(table: Table, pair: Pair, options: ReadOptions, is_alone: bool =
     elif options.area_cm2:
         notes.append("The current is not a density, so it was not multiplied by --area.")
 
+    whole = _without_wild(table, voltage_v, current_a, whole, left_out)
+    columns = (
+        _described(table, pair.voltage, volts or Unit("voltage"), whys[0]),
+        _described(table, pair.current, amps or Unit("current"), whys[1]),
+    )
+    return Points(
+        voltage_v, current_a, whole, columns, tuple(filter(None, notes)), left_out.notes()
+    )
+
+
+_AREA_WORDS = {
+    True: "It was multiplied by the area.",
+    False: "With no area, the results are for one square centimetre; give it with --area.",
+}
+
+
+def _without_wild(
+    table: Table, voltage_v: Array, current_a: Array, whole: Mask, left_out: LeftOut
+) -> Mask:
     for values, most, unit in ((voltage_v, MOST_VOLTS, "V"), (current_a, MOST_AMPS, "A")):
         wild = whole & ((values > most) | (values < -most))
         # A few wild values are an instrument's code for overflow. Many are in another unit.
@@ -79,20 +98,8 @@ def read_points(table: Table, pair: Pair, options: ReadOptions, is_alone: bool =
         if wild.any():
             where = table.where(int(np.argmax(wild)))
             left_out.add("held an impossible value", int(wild.sum()), where, _noun(table))
-            whole &= ~wild
-    columns = (
-        _described(table, pair.voltage, volts or Unit("voltage"), whys[0]),
-        _described(table, pair.current, amps or Unit("current"), whys[1]),
-    )
-    return Points(
-        voltage_v, current_a, whole, columns, tuple(filter(None, notes)), left_out.notes()
-    )
-
-
-_AREA_WORDS = {
-    True: "It was multiplied by the area.",
-    False: "With no area, the results are for one square centimetre; give it with --area.",
-}
+            whole = whole & ~wild
+    return whole
 
 
 def _noun(table: Table) -> str:
@@ -161,7 +168,7 @@ def _assumed_unit(
             if k != pair.current and table.headings[k].is_density and not table.headings[k].unit:
                 beside = np.nan_to_num(np.abs(table.values(k, options.decimal)))
                 size = max(size, float(np.median(beside)))
-        unit = Unit("current", "m" * (size > MOST_A_CM2), "cm")
+        unit = Unit("current", "m" if size > MOST_A_CM2 else "", "cm")
         unit = Unit("current", "", "m") if is_lit and size > 1000 * MOST_A_CM2 else unit
         return unit, (
             f"The current density has no unit, and {unit} was assumed from its size; "

@@ -19,7 +19,7 @@ KEYS = {
     "NDiode": "bypass_diodes",
 }
 SILICON = {"mtSiMono": "Mono-c-Si", "mtSiPoly": "Multi-c-Si", "mtHIT": "Mono-c-Si"}
-_SIGNATURE = re.compile(r"^\W*PVObject_\s*=\s*pvModule", re.M)
+_SIGNATURE = re.compile(r"^\W*PVObject_\s*=\s*pvModule", re.M)  # "PVObject_=pvModule".
 
 
 def is_pan(data: bytes) -> bool:

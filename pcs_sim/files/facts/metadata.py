@@ -28,12 +28,17 @@ TEXTS = ("technology", "group", "time", "timezone")
 MOST_LABELS = 40  # On one row.
 AGREE_K, AGREE_RATIO = 2.0, 0.02  # Readings before and after a sweep differ by about this.
 RATED_VOC = (0.7, 1.25)  # What heat, cold and dim light can do to it.
+# "Temperature: 25", "Area = 2" or "cells[East: 1]: 60".
 _PAIR = re.compile(r"(?P<key>[^:=\[]+(?:\[.*\])?[^:=]*)[:=](?P<value>.*)", re.S)
-_OWN_KEY = re.compile(r"(?P<key>\w+)\s*(?:\[(?P<string>.*)\])?", re.S)
+_OWN_KEY = re.compile(r"(?P<key>\w+)\s*(?:\[(?P<string>.*)\])?", re.S)  # "cells" or "cells[East]".
+# "Current unit: mA" or "Units: mV, mA".
 _UNITS = re.compile(
     r"\W*(?:(?:voltage|current|[vuij])\W*(?:density\W*)?(?:units?|in)|units?)\b\W*(.{1,30})", re.I
 )
+# The last pair in "Cell: A1 Area: 2 cm2".
 _LATE_AREA = re.compile(r"(?<=\s)(area\b[^:=]{0,12})[:=]\s*([\d.,eE+-]*\d)\s*(\S*)", re.I)
+_BETWEEN_UNITS = re.compile(r"[\s,;]+")  # In "mV, mA".
+_SLASHED_DATE = re.compile(r"^(\d{4})/(\d\d)/")  # "2026/04/01".
 
 
 @dataclass
@@ -55,7 +60,7 @@ class Metadata:
         self.astray = _values_astray(grid, index) | self.astray
         where, mark = grid.where(index), grid.delimiter
         if said := _UNITS.fullmatch(" ".join(cells)):
-            self.units += tuple(filter(None, map(unit_of, re.split(r"[\s,;]+", said[1]))))
+            self.units += tuple(filter(None, map(unit_of, _BETWEEN_UNITS.split(said[1]))))
         if cells[0].startswith("#") or mark == " ":
             whole = (" " if grid.sheet else mark).join(cells)
             pair = _PAIR.fullmatch(whole.lstrip("# "))
@@ -174,7 +179,7 @@ class Metadata:
                     "isc_stc_a", 1e9
                 ):
                     scaled = {k: v * count if k.endswith("_v") else v for k, v in rated.items()}
-                    each = f", for each of {count:g} modules" * (count > 1)
+                    each = f", for each of {count:g} modules" if count > 1 else ""
                     return scaled, f"The ratings {listed} were taken from the file{each}."
         return {}, f"The file's ratings {listed} do not fit this curve; give them with --module."
 
@@ -210,7 +215,7 @@ def _values_astray(grid: Grid, line: int) -> dict[str, str]:
 def iso_time(text: str, zone: tzinfo | None) -> str | None:
     """Only a time with its offset or zone says when, and only with the year first."""
     try:
-        moment = datetime.fromisoformat(re.sub(r"^(\d{4})/(\d\d)/", r"\1-\2-", text))
+        moment = datetime.fromisoformat(_SLASHED_DATE.sub(r"\1-\2-", text))
         moment = moment if moment.tzinfo else moment.replace(tzinfo=zone)
         return moment.isoformat() if moment.tzinfo and 1 < moment.year < 9999 else None
     except ValueError:

@@ -11,9 +11,9 @@ NO_ZONE = (
     "The time is only in the name: it needs the year first, and an offset or a line such as "
     '"# timezone: Asia/Tokyo" at the top of the file.'
 )
-DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}([ T].*)?")
-_CLOCK = re.compile(r"\d{1,2}:\d\d.{0,20}")
-_TIME_WORDS = re.compile(r"^(date|time|fecha|datum|日時)", re.I)
+DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}([ T].*)?")  # "1.4.26" or "2026-04-01 09:00".
+_CLOCK = re.compile(r"\d{1,2}:\d\d.{0,20}")  # "9:00" or "09:00:00 PM".
+_TIME_WORDS = re.compile(r"^(date|time|fecha|datum|日時)", re.I)  # "Timestamp" or "Datum".
 
 
 def stamp_of(
@@ -26,6 +26,6 @@ def stamp_of(
         headed = (c for n, c in zip(names, cells, strict=False) if _TIME_WORDS.search(n))
         return next(headed, "") or next(filter(_CLOCK.fullmatch, cells), ""), None
     clock = [cell for cell in cells[at + 1 : at + 2] if _CLOCK.fullmatch(cell)]
-    stamp = " ".join([cells[at], *clock * (":" not in cells[at])])
+    stamp = cells[at] if ":" in cells[at] else " ".join([cells[at], *clock])
     is_utc = "utc" in words_of("".join(names[at : at + 1]))
     return stamp, iso_time(stamp, UTC if is_utc else zone) if ":" in stamp else None

@@ -30,18 +30,21 @@ HELPERS = {"area_cm2": AREA_CM2, "modules": (1, 100)}  # These only help to read
 # The other usual codes, such as −127 and 9999, are out of range.
 FILLERS = {"module_temperature_c": (0.0, 85.0), "irradiance_w_m2": (0.0,)}
 COUNTS = ("cells", "bypass_diodes", "modules")
+# These and the patterns below meet a label as small words: "nominal isc", "rated v mpp".
 RATINGS = {
     "isc_stc_a": r"\bi ?sc\b|short circuit",
     "voc_stc_v": r"\b[vu] ?oc\b|open circuit",
     "imp_stc_a": r"\bi ?mpp?\b",
     "vmp_stc_v": r"\b[vu] ?mpp?\b",
 }
+# A number and perhaps its unit: "850", "25,5 °C" or "0.8 (kW/m2)".
 VALUE = re.compile(
     r"\s*([-+−]?\d+(?:[.,\u00a0\u202f]\d+)*(?:[eE][-+]?\d+)?)\s*([^\d\W_].{0,9}|[°℃(\[].{0,9})?"
 )
 _STARTS_AS_A_NUMBER = re.compile(r"[-+−]?\d[^_]*$")  # "25 ± 2", but not "auto" or "2_temp".
 _THOUSANDS_OR_NOT = re.compile(r"1[.,]\d{3}")  # "1,012" is full sun, or almost none.
-_COUNT = r"(number|no|num|numero|anzahl) (of |de |der )?"
+_COUNT = r"(number|no|num|numero|anzahl) (of |de |der )?"  # The "number of " of "number of cells".
+# "cells in series", "modules per string", "cell area", "poa irradiance", "t cell".
 _MEANINGS = {
     "cells": rf"^({_COUNT})?(cells|celdas|celulas|zellen)( (in|en) (series?|reihe))?$"
     "|zellenzahl|セル数|^ns$",
@@ -51,15 +54,18 @@ _MEANINGS = {
     "module_temperature_c": r"\btemp|temperatur|\bt ?(mod|cell)|\bmodt\b|温度",
 }
 # What an instrument says it got at STC is its own translation, and no rating.
-_RATED = re.compile(r"nominal|\brated\b|data ?sheet|nameplate|\bnenn")
+_RATED = re.compile(r"nominal|\brated\b|data ?sheet|nameplate|\bnenn")  # "nominal voc".
+# "temperature coefficient" or "irradiance uncertainty".
 _NO_VALUE = re.compile(
     r"coef|koeff|fluctu|uncertain|deviation|\bstd|\bsd\b|change|delta|toleran|mode\b|modo|%|係数"
 )
+# "ambient temperature" or "rear irradiance".
 _SOMETHING_ELSE = re.compile(
     r"ambient|\bamb\b|umgebung|\bair\b|luft|referen|\bref\b|stc|nominal|noct|\bmodel|\bset|target|"
     r"rear|back irr|trasera|sensor|monitor|bulb|dew|cabinet|inverter|heat ?sink|internal|room|"
     r"horizontal|diffuse|direct|気温|周囲|基準"
 )
+# "panel temperature".
 _OF_THE_MODULE = re.compile(r"mod|cell|zell|panel|sample|\bg?poa\b|plane|モジュール")
 
 

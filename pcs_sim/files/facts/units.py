@@ -7,7 +7,7 @@ from functools import lru_cache
 Conversion = tuple[float, float]  # The scale and the offset that give our own unit.
 _DEGREES = r"(?:[^a-z\d]{1,3}|o|deg(?:rees?)?|grad(?:os)?)?"  # "°", or what a code page made of it.
 _SQUARE = r"(?:[^a-z\d]{0,3}2|[^\w]{0,3})"  # The "^2" of "W/m^2", or the "?" of "W/m?".
-_MILLI = {"m[va]": (1e-3, 0.0), "[va]": (1.0, 0.0)}
+_MILLI = {"m[va]": (1e-3, 0.0), "[va]": (1.0, 0.0)}  # "mv" or "a".
 # Each pattern is a whole unit in small letters with no spaces, such as "degf" or "kw/m2".
 UNITS: dict[str, dict[str, Conversion]] = {
     "module_temperature_c": {
@@ -16,11 +16,11 @@ UNITS: dict[str, dict[str, Conversion]] = {
         f"{_DEGREES}(?:k|kelvin)": (1.0, -273.15),
     },
     "irradiance_w_m2": {
-        f"w(?:/|per|[.·*])?m{_SQUARE}": (1.0, 0.0),
+        f"w(?:/|per|[.·*])?m{_SQUARE}": (1.0, 0.0),  # "w/m^2" or "wm-2".
         f"kw(?:(?:/|per|[.·*])?m{_SQUARE})?|suns?": (1000.0, 0.0),
         f"mw(?:/|per|[.·*])?cm{_SQUARE}": (10.0, 0.0),
     },
-    "area_cm2": {
+    "area_cm2": {  # "cm^2" or "sq.mm".
         rf"{length}[^a-z\d]{{0,2}}2|sq\.?{length}": (scale, 0.0)
         for length, scale in (("cm", 1.0), ("mm", 0.01), ("m", 1e4))
     },

@@ -7,7 +7,7 @@ from pcs_sim.files.curves.columns import Pair
 from pcs_sim.files.curves.entry import Entry, LeftOut
 from pcs_sim.files.formats.logger import (
     RUN_NAMES,
-    Row,
+    LoggedRow,
     is_curve,
     refuse_columns,
     row_entries,
@@ -43,10 +43,10 @@ def read(grid: Grid, options: ReadOptions, left_out: LeftOut) -> list[Entry] | N
     refuse_columns(options)
     (period, *places), above = fitting[0], facts_above(grid, lines[0])
 
-    def rows() -> Iterator[Row]:
+    def rows() -> Iterator[LoggedRow]:
         for k in range(0, len(lines), period):
             held = {role: grid.row(lines[k + down]) for role, down in enumerate(places)}
-            yield Row(across(grid, lines[k], RUN_NAMES, held, above.snapshot()), [], [])
+            yield LoggedRow(across(grid, lines[k], RUN_NAMES, held, above.snapshot()), [], [])
 
     if words := sorted(set(grid.lines(lines[0]).tolist()) - set(lines)):
         left_out.add("held no point", len(words), grid.where(words[0]))

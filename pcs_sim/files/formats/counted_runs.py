@@ -10,7 +10,7 @@ from pcs_sim.files.curves.columns import Pair
 from pcs_sim.files.curves.entry import Entry, LeftOut
 from pcs_sim.files.formats.logger import (
     RUN_NAMES,
-    Row,
+    LoggedRow,
     is_curve,
     refuse_columns,
     row_entries,
@@ -41,12 +41,12 @@ def read(grid: Grid, options: ReadOptions, left_out: LeftOut) -> list[Entry] | N
     names = [name.strip() for name in grid.row(start)[:at]] if headed else []
     metadata = facts_above(grid, max(start, 0))
 
-    def rows() -> Iterator[Row]:
+    def rows() -> Iterator[LoggedRow]:
         for line in grid.lines(start + 1).tolist():
             row = _filled(grid.row(line))
             if _count(row, at):
                 columns = dict(enumerate(_runs(row[at + 1 :], *order)))
-                yield Row(
+                yield LoggedRow(
                     across(grid, line, RUN_NAMES, columns, metadata.snapshot()), names, row[:at]
                 )
             else:

@@ -22,16 +22,19 @@ from pcs_sim.files.tables.table import Table
 from pcs_sim.files.tables.unused import Claim
 
 SAME_POWER = 0.03
+# "Número de prueba" or "Test number".
 _TEST = re.compile(
     r"^(n.mero|number|nr|no|n)\W* .*(prueba|prova|test|mess)|^(test|mess\w*)\W*n", re.I
 )
-_POWER = re.compile("^pmax ?@ ?opc", re.I)
+_POWER = re.compile("^pmax ?@ ?opc", re.I)  # "Pmax@OPC [W]".
+# "Number of modules" or "Anzahl Module".
 _MODULES = re.compile(r"^(n.mero|number|nr|no|n|anzahl)\W* (\w+ )?m.dul\w+$", re.I)
+_VOLTAGE_ROW = re.compile(rb"(?im)^\x1f*v ?opc")  # A row that starts with "VOpc".
 
 
 def read(grids: list[Grid], options: ReadOptions, left_out: LeftOut) -> list[Entry] | None:
     sheets = [grid for grid in grids if grid.sheet and b"@OPC" in grid.text.data]
-    samples = [g for g in grids if g.sheet and re.search(rb"(?im)^\x1f*v ?opc", g.text.data)]
+    samples = [g for g in grids if g.sheet and _VOLTAGE_ROW.search(g.text.data)]
     if not sheets or not samples:
         return None
     fullest = max(sheets, key=lambda grid: len(grid.lines()))
@@ -40,14 +43,16 @@ def read(grids: list[Grid], options: ReadOptions, left_out: LeftOut) -> list[Ent
     tables = [table for grid in samples for table in find_tables(grid, options)]
     for k, table in enumerate(tables):
         lines, facts = blocks[k] if len(blocks) == len(tables) else ([], {})
-        if fits := _agrees(table, facts, options):
+        test = ""
+        if _agrees(table, facts, options):
+            test = _find(facts, _TEST)
             for line in lines:
                 table.metadata.read_line(fullest, line)
             table.metadata.state("modules", _find(facts, _MODULES))
         else:
             table.metadata.warnings += (f'No facts on the sheet "{fullest.sheet}" fit this curve.',)
         for entry in table_entries(table, options, left_out):
-            name = f"{_find(facts, _TEST) * fits} {entry.recording.name}".strip()
+            name = f"{test} {entry.recording.name}".strip()
             entries.append(replace(entry, recording=replace(entry.recording, name=name)))
     return entries
 

@@ -12,7 +12,7 @@ from pcs_sim.errors import Unreadable
 from pcs_sim.files.cells.numbers import is_missing, is_number
 from pcs_sim.files.curves.columns import choose_pairs
 from pcs_sim.files.curves.entry import Entry, LeftOut
-from pcs_sim.files.formats.logger import Row, row_entries
+from pcs_sim.files.formats.logger import LoggedRow, row_entries
 from pcs_sim.files.grids.grid import Grid
 from pcs_sim.files.grids.text import split
 from pcs_sim.files.options import ReadOptions
@@ -21,11 +21,15 @@ from pcs_sim.files.tables.table import across
 
 HEAD_RECORDS = 40
 MOST_WRAPPED_LINES = 2000
+# All but the numbers and commas of "array([1, 2])" or "c(1, 2)".
 _WRAPPING = re.compile(r"np\.float\d+|array|\bc(?=\()|[\[\](){}']")
-_BARE_LIST = re.compile(r"\[(?:[^\[\]]|\[[^\[\]]*\])*\]")
+_BARE_LIST = re.compile(r"\[(?:[^\[\]]|\[[^\[\]]*\])*\]")  # "[1, 2]" or "[[0, 9], [1, 8]]".
+# The start of "[(0, 9), (1.2, 8.9)]" or of "V*I#0*9#1.2*8.9".
 _PAIRS = re.compile(r"\s*(\[\s*[(\[][^,)\]]+,[^,)\]]+[)\]]|[^*#]{1,24}\*[^*#]{1,24}#)")
-_PAIR = re.compile(r"([-+.\d][\w.+-]*)\s*[*,]\s*([-+.\d][\w.+-]*)")
-_SEVERAL = re.compile(r"\d\W+[-+.\d]*\d\W+[-+.\d]")
+_PAIR = re.compile(r"([-+.\d][\w.+-]*)\s*[*,]\s*([-+.\d][\w.+-]*)")  # "1.2, 8.9" or "1.2*8.9".
+_SEVERAL = re.compile(r"\d\W+[-+.\d]*\d\W+[-+.\d]")  # "0;1;2".
+_SPACED = re.compile(r"[^,\s]\s+[^,\s]")  # "1.2 2.4", but not "1.2, 2.4".
+_STARTS_AS_A_WORD = re.compile(r"\W*[^\W\d]")  # "[V]", but not "[0, 1.2]".
 
 
 def read(grid: Grid, options: ReadOptions, left_out: LeftOut) -> list[Entry] | None:
@@ -71,7 +75,7 @@ def _cells(record: str, delimiter: str) -> list[str]:
 def _items(cell: str) -> list[str]:
     text = _WRAPPING.sub("", cell).strip(" ;,|")
     mark = next((m for m in ";|" if m in text), None)
-    is_spaced = mark is None and re.search(r"[^,\s]\s+[^,\s]", text)
+    is_spaced = mark is None and _SPACED.search(text)
     return text.split(None if is_spaced else mark or ",") if text else []
 
 
@@ -86,7 +90,7 @@ def _heading(
 ) -> tuple[int, list[str], dict[int, list[str]]] | None:
     """Return the heading's line and names, and the lists of one row as a sample."""
     rows = [(line, _cells(record, delimiter)) for line, record in head if delimiter in record]
-    samples = [_cells(longest, delimiter)] * (longest.count('"') % 2 == 0)
+    samples = [_cells(longest, delimiter)] if longest.count('"') % 2 == 0 else []
     for cells in samples + sorted((r for _, r in rows), key=lambda r: -sum(map(len, r)))[:1]:
         held = [k for k, cell in enumerate(cells[:500]) if _is_list(cell)]
         for line, names in reversed(rows) if len(held) >= 2 else ():
@@ -99,7 +103,7 @@ def _heading(
 
 def _is_name(names: list[str], index: int) -> bool:
     name = "".join(names[index : index + 1])
-    return bool(re.match(r"\W*[^\W\d]", name)) and not is_missing(name) and not _is_list(name)
+    return bool(_STARTS_AS_A_WORD.match(name)) and not is_missing(name) and not _is_list(name)
 
 
 def _read(
@@ -122,7 +126,7 @@ def _read(
         )
     facts = ["" if k in sample else name for k, name in enumerate(names)]
 
-    def rows() -> Iterator[Row]:
+    def rows() -> Iterator[LoggedRow]:
         for line, record in _records(grid, start + 1):
             cells = _cells(record, delimiter)
             columns = {k: _items("".join(cells[k : k + 1])) for k in wanted}
@@ -130,6 +134,8 @@ def _read(
                 left_out.add("had more voltages than currents, or fewer,", 1, grid.where(line))
             else:
                 singles = ["" if k in sample else cell for k, cell in enumerate(cells)]
-                yield Row(across(grid, line, names, columns, above.snapshot()), facts, singles)
+                yield LoggedRow(
+                    across(grid, line, names, columns, above.snapshot()), facts, singles
+                )
 
     return row_entries(rows(), pairs, options, left_out)

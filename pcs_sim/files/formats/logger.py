@@ -26,14 +26,14 @@ SAMPLED_ROWS = 40
 
 
 @dataclass(frozen=True)
-class Row:
+class LoggedRow:
     table: Table  # The curve's own points.
     names: Sequence[str]  # The headings of the row's single values.
     cells: Sequence[str]
 
 
 def row_entries(
-    rows: Iterable[Row],
+    rows: Iterable[LoggedRow],
     pairs: Sequence[Pair],
     options: ReadOptions,
     left_out: LeftOut,
@@ -52,7 +52,8 @@ def row_entries(
         if not row.names and (unnamed := sum(map(is_number, row.cells))):
             left_out.add("stood beside a curve with no heading", unnamed, table.place, "number")
         stamp, time = stamp_of(row.names, row.cells, zone or metadata.zone)
-        metadata.warnings += (NO_ZONE,) * bool(stamp and not time)
+        if stamp and not time:
+            metadata.warnings += (NO_ZONE,)
         for pair in pairs:
             try:
                 points = read_points(table, pair, options)

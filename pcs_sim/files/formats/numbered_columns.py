@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pcs_sim.files.cells.headings import ELECTRICAL, classify
 from pcs_sim.files.curves.columns import Pair
 from pcs_sim.files.curves.entry import Entry, LeftOut
-from pcs_sim.files.formats.logger import Row, is_curve, refuse_columns, row_entries, spread
+from pcs_sim.files.formats.logger import LoggedRow, is_curve, refuse_columns, row_entries, spread
 from pcs_sim.files.grids.grid import NUMBERS, Grid
 from pcs_sim.files.options import ReadOptions
 from pcs_sim.files.tables.search import facts_above
@@ -14,6 +14,7 @@ from pcs_sim.files.tables.table import across
 
 FEWEST_NUMBERED = 10
 HEAD_LINES = 200
+_NUMBERING = re.compile(r"[_ ]?\d+")  # The "_12" of "V_12".
 
 
 def read(grid: Grid, options: ReadOptions, left_out: LeftOut) -> list[Entry] | None:
@@ -23,7 +24,7 @@ def read(grid: Grid, options: ReadOptions, left_out: LeftOut) -> list[Entry] | N
     names = [name.strip() for name in grid.row(start)]
     families: dict[str, list[int]] = {}
     for k, name in enumerate(names):
-        families.setdefault(re.sub(r"[_ ]?\d+", "", name, count=1), []).append(k)
+        families.setdefault(_NUMBERING.sub("", name, count=1), []).append(k)
     runs = {classify(n).role: (n, ks) for n, ks in families.items() if len(ks) >= FEWEST_NUMBERED}
     if not all(role in runs for role in ELECTRICAL):
         return None
@@ -41,11 +42,13 @@ def read(grid: Grid, options: ReadOptions, left_out: LeftOut) -> list[Entry] | N
     above, points = facts_above(grid, start), {*volts, *amps}
     singles = [k for k in range(len(names)) if k not in points]
 
-    def rows() -> Iterator[Row]:
+    def rows() -> Iterator[LoggedRow]:
         for line in grid.lines(start + 1).tolist():
             row = grid.row(line)
             held = dict(enumerate(columns(row)))
             table = across(grid, line, [voltage, current], held, above.snapshot())
-            yield Row(table, [names[k] for k in singles], [row[k] for k in singles if k < len(row)])
+            yield LoggedRow(
+                table, [names[k] for k in singles], [row[k] for k in singles if k < len(row)]
+            )
 
     return row_entries(rows(), [Pair(0, 1)], options, left_out)

@@ -14,7 +14,9 @@ from pcs_sim.files.tables.search import find_tables
 from pcs_sim.files.tables.unused import Claim
 
 HEAD_LINES = 120
-_CELL_TEMPERATURE = re.compile("cell temperature used", re.I)  # "... in model (Deg C)".
+_CELL_TEMPERATURE = re.compile("cell temperature used", re.I)  # "Cell Temperature used in model".
+_DATE = re.compile(r"(\d+)([-/.])(\d+)\2(\d+)")  # "4/1/2026" or "2026-04-01".
+# "1:00:00 PM (GMT-7)" or "13:00 UTC+5:30".
 _CLOCK = re.compile(
     r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d))?\s*(?P<half>[AP]M)?\s*"
     r"\(?(?:GMT|UTC)\s*(?:(?P<sign>[-+−])\s*(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?\)?",
@@ -33,6 +35,7 @@ def read(grid: Grid, options: ReadOptions, left_out: LeftOut) -> list[Entry] | N
     def find(pattern: str) -> tuple[str, str]:
         return next((pair for key, pair in said.items() if re.search(pattern, key)), ("", ""))
 
+    # "Measurement Date" or "Date of Measurement".
     date, clock = (find(rf"^(measurement {w}|{w} of measurement)")[1] for w in ("date", "time"))
     time, entries = _time(date, clock), list[Entry]()
     for table in find_tables(grid, options):
@@ -61,7 +64,7 @@ def _setting(row: list[str]) -> tuple[str, str]:
 
 def _time(date: str, clock: str) -> str | None:
     """The date is in the computer's own order. With slashes and AM or PM, the month is first."""
-    day, hour = re.match(r"(\d+)([-/.])(\d+)\2(\d+)", date), _CLOCK.fullmatch(clock)
+    day, hour = _DATE.match(date), _CLOCK.fullmatch(clock)
     if day is None or hour is None:
         return None
     a, b, c = int(day[1]), int(day[3]), int(day[4])
@@ -75,11 +78,11 @@ def _time(date: str, clock: str) -> str | None:
         return None
     hours = int(hour["hour"])
     if hour["half"]:
-        hours = hours % 12 + 12 * (hour["half"].upper() == "PM")
+        hours = hours % 12 + (12 if hour["half"].upper() == "PM" else 0)
     offset = timedelta(hours=int(hour["hours"] or 0), minutes=int(hour["minutes"] or 0))
     try:
         return datetime(
-            order[0] + 2000 * (order[0] < 100),
+            order[0] + 2000 if order[0] < 100 else order[0],
             *order[1:],
             hours,
             int(hour["minute"]),

@@ -14,7 +14,7 @@ from pcs_sim.files.curves.columns import Pair
 from pcs_sim.files.curves.entry import Entry, LeftOut
 from pcs_sim.files.formats.logger import (
     RUN_NAMES,
-    Row,
+    LoggedRow,
     is_curve,
     refuse_columns,
     row_entries,
@@ -53,11 +53,11 @@ def read(grid: Grid, options: ReadOptions, left_out: LeftOut) -> list[Entry] | N
     if stray := _stray_lines(grid, lines, starts):
         left_out.add("belonged to no whole triplet", len(stray), grid.where(stray[0]))
 
-    def rows() -> Iterator[Row]:
+    def rows() -> Iterator[LoggedRow]:
         for k in starts:
             columns = {place: grid.row(lines[k + down]) for place, down in enumerate(order)}
             table = across(grid, int(lines[k]), RUN_NAMES, columns, metadata.snapshot())
-            yield Row(table, names, grid.row(lines[k]))
+            yield LoggedRow(table, names, grid.row(lines[k]))
 
     return row_entries(rows(), [Pair(0, 1)], options, left_out)
 

@@ -7,7 +7,8 @@ from pcs_sim.files.curves.entry import Entry, LeftOut
 from pcs_sim.files.curves.from_table import table_entries
 from pcs_sim.files.grids.grid import NUMBERS, Grid
 from pcs_sim.files.options import ReadOptions
-from pcs_sim.files.tables.search import below, facts_above
+from pcs_sim.files.tables.in_columns import below
+from pcs_sim.files.tables.search import facts_above
 
 HEAD_LINES = 200
 

@@ -11,8 +11,8 @@ DELIMITERS = ("\t", ";", "|", " ", ",")  # A comma comes last: it may be a decim
 SAMPLED_LINES = (16, 1000)  # The second try is for a short table in a long file.
 HEAD_LINES = 300
 LONGEST_SAMPLE = 2000
-_FACT = re.compile(r'"?#.*:')
-_ONE_NUMBER = re.compile(r"[-+]?\d*[.,]?\d+([eE][-+]?\d+)?")
+_FACT = re.compile(r'"?#.*:')  # "# cells: 60".
+_ONE_NUMBER = re.compile(r"[-+]?\d*[.,]?\d+([eE][-+]?\d+)?")  # "-1,5e3", but not "1,5,3".
 
 
 def choose_delimiter(text: Text) -> str:

@@ -15,10 +15,11 @@ from pcs_sim.system import encoding_of
 
 BLOCK_BYTES = 65_536
 Lines = NDArray[np.int32]  # Rising numbers of lines, from 0.
-_JAPANESE = re.compile("電圧|電流|日射|温度|測定|[ぁ-ヶ]{2}")
-_BRACKETED = re.compile(r"\s+(?=[(\[/])")
+_JAPANESE = re.compile("電圧|電流|日射|温度|測定|[ぁ-ヶ]{2}")  # "電圧" or "テスト".
+_BRACKETED = re.compile(r"\s+(?=[(\[/])")  # The space in "Voltage (V)".
 _NOT_PLAIN = '"#([/'  # Between spaces these may join cells.
-_LONE_RETURN = re.compile(rb"\r(?!\n)")
+_NO_HEADINGS = re.compile(r":|^[#\s]*[-+.\d]")  # "# cells: 60" or "# 0.5 8.9", but not "# V I".
+_LONE_RETURN = re.compile(rb"\r(?!\n)")  # The line end of an old Mac: "1,2\r3,4".
 
 
 class Text:
@@ -28,12 +29,12 @@ class Text:
         if self.encoding not in ("utf-8", "utf-8-sig"):
             data = b"".join(part.encode() for part in _decoded(data, self.encoding, "replace"))
         if b"\r" in data and _LONE_RETURN.search(data):
-            data = re.sub(rb"\r+\n?", b"\n", data)
+            data = re.sub(rb"\r+\n?", b"\n", data)  # "\r", "\r\n" or "\r\r\n".
         if data.count(b"\n") > most_lines:
             raise Unreadable(f"more than the limit of {most_lines:,} rows")
         data, self.broken_lines = mended(data)
         self.data = data
-        start = len(codecs.BOM_UTF8) * data.startswith(codecs.BOM_UTF8)
+        start = len(codecs.BOM_UTF8) if data.startswith(codecs.BOM_UTF8) else 0
         if not re.compile(rb"\S").search(data, start):
             raise Unreadable("the file is empty")
         starts = [np.array([start], dtype=np.int32)]
@@ -99,7 +100,7 @@ def split(line: str, delimiter: str) -> list[str]:
     """Line by line, so that one stray quote cannot swallow the rest of the file."""
     if delimiter == " ":
         # A comment may hold the headings. One with a colon is a fact, and one of numbers is off.
-        if line.lstrip().startswith("#") and re.search(r":|^[#\s]*[-+.\d]", line):
+        if line.lstrip().startswith("#") and _NO_HEADINGS.search(line):
             return [line.strip()]
         line = _BRACKETED.sub("", line.lstrip("# "))
         if '"' not in line:

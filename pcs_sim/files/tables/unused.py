@@ -25,18 +25,18 @@ class Claim:
 
 
 @dataclass
-class Block:
+class UnusedBlock:
     place: str
     numbers: int = 0
     rows: int = 0
 
 
-def unused_blocks(grid: Grid, claims: list[Claim]) -> list[Block]:
+def unused_blocks(grid: Grid, claims: list[Claim]) -> list[UnusedBlock]:
     """A block goes on over blank rows, and ends at a row that has no free numbers."""
-    blocks, last = list[Block](), 0
+    blocks, last = list[UnusedBlock](), 0
     for line, free in _free_rows(grid, [claim for claim in claims if claim.grid is grid]):
         if not blocks or (line > last + 1 and (grid.kinds[last + 1 : line] != BLANK).any()):
-            blocks.append(Block(f"{grid.where(line)}, column {free[0] + 1}"))
+            blocks.append(UnusedBlock(f"{grid.where(line)}, column {free[0] + 1}"))
         blocks[-1].numbers += len(free)
         blocks[-1].rows += 1
         last = line
