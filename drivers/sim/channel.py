@@ -76,7 +76,7 @@ class Channel:
 
     def set_faults(self, faults: Sequence[Fault]) -> None:
         self._faults = [
-            f for f in faults if f.channel == self._index and f.kind not in HARDWARE_FAULTS
+            f for f in faults if f.channel in (self._index, None) and f.kind not in HARDWARE_FAULTS
         ]
 
     def age_years(self, time_s: float) -> float:
@@ -93,9 +93,9 @@ class Channel:
     def steady_until_s(self, time_s: float, steps: int) -> float:
         """A time before which neither the age nor health() with these steps can change."""
         changes_s = [(time_s // DAY_S + 1) * DAY_S]
-        for fault in self._faults:
+        for fault in (f for f in self._faults if f.end_s >= time_s):
             changes_s += [fault.start_s + fault.ramp_s * k / steps for k in range(steps + 1)]
-            changes_s.append(fault.end_s)
+            changes_s += [fault.end_s - fault.melt_s * k / steps for k in range(steps + 1)]
         return min(change_s for change_s in changes_s if change_s >= time_s)
 
     def curve(
@@ -105,11 +105,12 @@ class Channel:
         health: Health,
         occasion: Occasion = FLASH_TEST,
     ) -> Curve:
-        """In a group the faults are those of its first string."""
+        """In a group the faults are those of its first string, but snow lies on them all."""
+        snow = tuple(pair for pair in health if pair[0].kind is FaultKind.SNOW)
         kinds = {fault.kind for fault, _ in health}
         curves = [
             string_curve(
-                s.circuit(irradiance_w_m2, temperature_c, health if k == 0 else (), occasion)
+                s.circuit(irradiance_w_m2, temperature_c, health if k == 0 else snow, occasion)
             )
             for k, s in enumerate(self.strings)
         ]

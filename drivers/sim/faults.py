@@ -22,6 +22,7 @@ class FaultKind(StrEnum):
     CRACKED_CELLS = "cracked_cells"  # count: cells; size: the share of each that is cut off.
     EVEN_LOSS = "even_loss"  # size: the share of the power, lost half in Isc and half in Voc.
     CORRODED_CONTACT = "corroded_contact"  # size: the volts that it drops at the rated Isc.
+    SNOW = "snow"  # count: modules, or 0 for all; size: their light. No channel: every string.
     OPEN_CIRCUIT = "open_circuit"
     REVERSED_POLARITY = "reversed_polarity"
     WELDED_RELAY = "welded_relay"  # Once closed, the contact never opens.
@@ -54,9 +55,12 @@ class Fault:
     start_s: float = 0.0
     ramp_s: float = 0.0
     end_s: float = math.inf
+    melt_s: float = 0.0  # For this long before its end, it dwindles.
 
     def progress(self, time_s: float) -> float:
         """Return how far the fault has grown, from 0 to 1."""
         if not self.start_s <= time_s < self.end_s:
             return 0.0
-        return min(1.0, (time_s - self.start_s) / self.ramp_s) if self.ramp_s > 0 else 1.0
+        grown = (time_s - self.start_s) / self.ramp_s if self.ramp_s > 0 else 1.0
+        left = (self.end_s - time_s) / self.melt_s if self.melt_s > 0 else 1.0
+        return min(1.0, grown, left)

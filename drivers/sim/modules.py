@@ -193,6 +193,8 @@ class StringModel:
             case FaultKind.SHADED_CELL:
                 cluster, cell = divmod(fault.count - 1, light.shape[2])
                 light[cluster, 0, cell] *= share
+            case FaultKind.SNOW:
+                light[: fault.count * self._module.bypass_diodes or None] *= share
             case FaultKind.LOW_CURRENT:
                 light *= share
             case FaultKind.CRACKED_CELLS:

@@ -82,15 +82,17 @@ def _channel(config: Config, string: StringTable) -> ChannelSpec:
 
 def fault_of(config: Config, table: FaultTable) -> Fault:
     names = [string.name for string in config.strings]
+    count = table.value(COUNT_KEYS)
     return Fault(
         kind=FaultKind(table.kind),
         channel=None if table.string is None else names.index(table.string),
         size=table.value(SIZE_KEYS) or 0.0,
-        count=int(table.value(COUNT_KEYS) or 1),
+        count=1 if count is None else int(count),
         contact=table.contact or "",
         start_s=_seconds(table.start_day),
         ramp_s=table.ramp_days * DAY_S,
-        end_s=math.inf if table.end_day is None else _seconds(table.end_day),
+        end_s=math.inf if table.last_day is None else _seconds(table.last_day),
+        melt_s=(table.melt_days or 0.0) * DAY_S,
     )
 
 

@@ -8,7 +8,7 @@ from typing import Any, Self
 from drivers.sim.backend import make_backend
 from drivers.sim.faults import Fault, FaultKind
 from drivers.sim.plant import Plant
-from drivers.sim.spec import ModuleSpec
+from drivers.sim.spec import ChannelSpec
 from pcs_sim.backends.clocks import PacedClock
 from pcs_sim.backends.plant import fault_of, plant_spec
 from pcs_sim.config import DAY_S, Config, FaultTable, fault_conflict
@@ -107,8 +107,13 @@ class SimulatedHardware:
         """The string's true faults at that time, as the kinds of finding that should name them."""
         time_s = unix_time_s - self.plant.spec.sky.start.timestamp() + 1e-6  # For its rounding.
         health = self.plant.channels[channel].health(time_s)
-        module = self.plant.channels[channel].spec.module
-        return list(dict.fromkeys(_finding_for(*pair, module) for pair in health))
+        string = self.plant.channels[channel].spec
+        return list(dict.fromkeys(_finding_for(*pair, string) for pair in health))
+
+    def named_as(self, table: FaultTable) -> str:
+        """The kind of finding that should name this fault once it has grown."""
+        fault = fault_of(self._config, table)
+        return _finding_for(fault, 1.0, self.plant.channels[fault.channel or 0].spec)
 
     def clear_trip(self) -> None:
         pass
@@ -129,11 +134,15 @@ class SimulatedHardware:
         pass
 
 
-def _finding_for(fault: Fault, progress: float, module: ModuleSpec) -> str:
+def _finding_for(fault: Fault, progress: float, string: ChannelSpec) -> str:
+    module, modules = string.module, string.modules
     if fault.kind is FaultKind.CLUSTER_JOINT:
         cluster_ohm = module.voc_v / module.bypass_diodes / module.isc_a
         is_open = fault.size * progress >= OPEN_JOINT_CLUSTERS * cluster_ohm
         return Kind.OPEN_CLUSTER.value if is_open else Kind.SERIES_RESISTANCE.value
+    if fault.kind is FaultKind.SNOW:
+        is_on_some = 0 < fault.count < modules
+        return Kind.MISMATCH.value if is_on_some else Kind.LOW_CURRENT.value
     return NAMED_AS.get(fault.kind, fault.kind).value
 
 
@@ -143,11 +152,11 @@ def _repaired(
     """A fault that has begun stays on the list with an end, since past turns saw it."""
     left, count = [], 0
     for fault in faults:
-        over = fault.end_day is not None and fault.end_day <= day
+        over = fault.last_day is not None and fault.last_day <= day
         if over or string not in (None, fault.string) or kind not in (None, fault.kind):
             left.append(fault)
             continue
         count += 1
         if fault.start_day < day:
-            left.append(fault.model_copy(update={"end_day": day}))
+            left.append(fault.model_copy(update={"end_day": day, "melt_days": None}))
     return left, count

@@ -27,6 +27,7 @@ class FaultKind(StrEnum):
     CRACKED_CELLS = "cracked_cells"
     EVEN_LOSS = "even_loss"
     CORRODED_CONTACT = "corroded_contact"
+    SNOW = "snow"
     OPEN_CIRCUIT = "open_circuit"
     REVERSED_POLARITY = "reversed_polarity"
     WELDED_RELAY = "welded_relay"
@@ -53,6 +54,7 @@ FAULT_KEYS: dict[FaultKind, dict[str, float]] = {
     FaultKind.CRACKED_CELLS: {"area_ratio": 0.3, "cells": 8},
     FaultKind.EVEN_LOSS: {"loss_ratio": 0.08},
     FaultKind.CORRODED_CONTACT: {"drop_v": 3.5},
+    FaultKind.SNOW: {"light_ratio": 0.2, "modules": 0},  # 0: all of them.
     FaultKind.AGED_CAPACITOR: {"capacitance_ratio": 0.6},
 }
 COUNT_KEYS = ("modules", "diodes", "clusters", "cell", "cells")
@@ -79,10 +81,16 @@ SITE_FAULTS = (
 
 class FaultTable(Table):
     kind: FaultKind = Field(strict=False, description="What goes wrong.")
-    string: Name | None = Field(None, description="The string's name.")
+    string: Name | None = Field(None, description="The string's name. Snow without one is on all.")
     start_day: float = Field(0, ge=0, le=36525, description="When it starts; day 0 is the first.")
     ramp_days: float = Field(0, ge=0, le=36525, description="How long it takes to grow; 0: sudden.")
     end_day: float | None = Field(None, gt=0, le=36525, description="When it goes away.")
+    melt_days: float | None = Field(
+        None,
+        gt=0,
+        le=36525,
+        description="snow: it thins for this long before end_day, or from the first without one.",
+    )
     added_ohm: float | None = Field(None, gt=0, le=1000, description="series_resistance.")
     joint_ohm: float | None = Field(
         None, gt=0, le=1e9, description="cluster_joint: inside a module; without it, open."
@@ -93,7 +101,10 @@ class FaultTable(Table):
     rsh_ratio: float | None = Field(None, ge=0.001, lt=1, description="shunt: Rsh that is left.")
     cell_rsh_ohm: float | None = Field(None, ge=0.05, le=1000, description="pid: a cell's Rsh.")
     light_ratio: float | None = Field(
-        None, ge=0, lt=1, description="mismatch, shaded_cell, low_current: light that is left."
+        None,
+        ge=0,
+        lt=1,
+        description="mismatch, shaded_cell, low_current, snow: light that is left.",
     )
     area_ratio: float | None = Field(
         None,
@@ -106,7 +117,9 @@ class FaultTable(Table):
     capacitance_ratio: float | None = Field(
         None, ge=0.3, lt=1, description="aged_capacitor: capacitance that is left."
     )
-    modules: int | None = Field(None, ge=1, le=60, description="pid: how many are hit.")
+    modules: int | None = Field(
+        None, ge=1, le=60, description="pid, snow: how many are hit. Snow lies on all by default."
+    )
     diodes: int | None = Field(None, ge=1, le=600, description="bypass_short, bypass_open.")
     clusters: int | None = Field(None, ge=1, le=600, description="mismatch: how many are shaded.")
     cell: int | None = Field(None, ge=1, le=20000, description="shaded_cell: which one.")
@@ -120,18 +133,26 @@ class FaultTable(Table):
     def _keys_suit_the_kind(self) -> Self:
         own = list(FAULT_KEYS.get(self.kind, {}))
         own += ["contact"] if self.kind in RELAY_FAULTS else []
-        for key in (*COUNT_KEYS, *SIZE_KEYS, "contact"):
+        own += ["melt_days"] if self.kind is FaultKind.SNOW else []
+        for key in (*COUNT_KEYS, *SIZE_KEYS, "contact", "melt_days"):
             if getattr(self, key) is not None and key not in own:
                 takes = " and ".join(own) or "no size"
                 raise ValueError(f"{key} does not apply to {self.kind}, which takes {takes}")
         if self.kind in RELAY_FAULTS and self.contact is None:
             raise ValueError(f"{self.kind} needs contact")
         on_site = self.kind in SITE_FAULTS or self.contact in ("sw1", "sw2")
-        if on_site != (self.string is None):
+        if on_site != (self.string is None) and self.kind is not FaultKind.SNOW:
             raise ValueError(f"this {self.kind} {'takes no' if on_site else 'needs a'} string")
         if self.end_day is not None and self.end_day <= self.start_day:
             raise ValueError("end_day must come after start_day")
         return self
+
+    @property
+    def last_day(self) -> float | None:
+        """When it is gone, if it goes."""
+        if self.end_day is None and self.melt_days is not None:
+            return self.start_day + self.ramp_days + self.melt_days
+        return self.end_day
 
     def value(self, keys: tuple[str, ...]) -> float | None:
         """Return this kind's value among COUNT_KEYS or SIZE_KEYS."""
