@@ -56,14 +56,16 @@ def merge_flows(zeroed: Zeroed) -> Merged:
         raise NotMeasurable("the evening has no current flow")
     top_v = max(median(sweep.voltage_v[-9:]) for sweep in charges)
     # A first estimate from the lowest voltages is good enough to find the steps by.
-    light = fit_light(charges, _first_limit_v(charges, top_v), *noise, rough=True)
+    # By daylight the charge resistor's drop, and the wait for the relay, hide the lowest ones.
+    least_v = max(min(median(sweep.voltage_v[:5]) for sweep in charges), 0.0) + 0.1 * top_v
+    light = fit_light(charges, max(_first_limit_v(charges, top_v), least_v), *noise, rough=True)
     steps = find_steps(_current_flow(charges, light, noise), light.photocurrent_a, top_v)
     pulses = zeroed.recording.of("voltage")
     driven_v = np.concatenate([[], *(pulse.voltage_v for pulse in pulses)])
     driven_a = np.concatenate([[], *(pulse.current_a for pulse in pulses)])
     joint_ohm = joints.driven_ohm(light.photocurrent_a, top_v, driven_v, driven_a)
     knee_v = joints.knee_behind_joint_v(light.photocurrent_a, top_v, joint_ohm)
-    light = fit_light(charges, max(flat_limit_v(knee_v, steps), 0.1 * top_v), *noise)
+    light = fit_light(charges, max(flat_limit_v(knee_v, steps), least_v), *noise)
     steps = joints.without_joints_step(steps, light.photocurrent_a, top_v, joint_ohm)
     current_flow = _current_flow(charges, light, noise)
     mean_a = mean_photocurrent_a(light.photocurrent_a, steps)
