@@ -32,6 +32,7 @@ validate: campaigns
 	$(BIN)/python -m tools.validation.instruments
 	$(BIN)/python -m tools.validation.capped_pulse
 	$(BIN)/python -m tools.validation.joints
+	$(BIN)/python -m tools.validation.daylight
 	$(BIN)/python -m tools.validation.damaged_sweeps ../shared/data
 
 bench: $(VENV)/.bench

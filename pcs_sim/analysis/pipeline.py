@@ -89,7 +89,9 @@ def measure(recording: Recording, method: Method = Method.AUTO) -> Analysed:
             analysed = (_measure_curve if is_curve else _measure_evening)(recording, method)
     except (NotMeasurable, np.linalg.LinAlgError) as error:
         analysed = Analysed(Measurement(problem=str(error), notes=recording.notes))
-    return replace(analysed, measurement=replace(analysed.measurement, temperature_c=temperature_c))
+    daylight = recording.info.look == "daylight"
+    measurement = replace(analysed.measurement, temperature_c=temperature_c, daylight=daylight)
+    return replace(analysed, measurement=measurement)
 
 
 def _measure_curve(recording: Recording, method: Method) -> Analysed:

@@ -135,8 +135,10 @@ def with_baseline(job: Job, entries: Sequence[Entry], source: str) -> Job:
                 continue
             turns = known[name][0].turns if name in known else ()
             turns += (Dated(now, entry.unix_time_s, evening),)
-            earliest = sorted(turns, key=lambda turn: turn.unix_time_s or 0.0)[:MOST_BASELINES]
-            known[name] = (Baseline(tuple(earliest)), known[name][1] if name in known else info)
+            in_order = sorted(turns, key=lambda turn: turn.unix_time_s or 0.0)
+            dusks, looks = (_in_light(in_order, daylight) for daylight in (False, True))
+            earliest = (*dusks[:MOST_BASELINES], *looks[:MOST_BASELINES])
+            known[name] = (Baseline(earliest), known[name][1] if name in known else info)
     if len(refusals) == len(entries):
         raise InputError(f"{source}: cannot be a baseline: {refusals[0]}")
     return replace(job, baselines=tuple((name, *pair) for name, pair in known.items()))
@@ -147,6 +149,10 @@ def _short_of_ratings(now: Measurement, info: StringInfo) -> str | None:
     if now.voc_v and info.voc_stc_v and now.voc_v < LEAST_VOC_RATIO * info.voc_stc_v:
         return f"its Voc is only {now.voc_v / info.voc_stc_v:.0%} of the rating"
     return "it blocks the voltage flow" if now.blocked else None
+
+
+def _in_light(turns: Sequence[Dated], daylight: bool) -> tuple[Dated, ...]:
+    return tuple(turn for turn in turns if turn.measurement.daylight == daylight)
 
 
 def with_baseline_files(job: Job, paths: Iterable[Path]) -> Job:
@@ -266,4 +272,7 @@ def _baseline(
             ("The baseline file has no sound string of this name.",) * bool(job.baselines),
         )
     _, baseline, info = matches[0]
-    return baseline, replace(info, module_temperature_c=None, irradiance_w_m2=None), ()
+    baseline = Baseline(
+        _in_light(baseline.turns, recording.info.look == "daylight") or baseline.turns
+    )
+    return baseline, replace(info, module_temperature_c=None, irradiance_w_m2=None, look=None), ()

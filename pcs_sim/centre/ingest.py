@@ -55,13 +55,15 @@ def ingest(root: Path, site_id: str, site: Site | None, turns: Sequence[SentTurn
                 sweeps = codec.unpack(store.packed(stored) or b"")
                 measured[stored.id] = measure_safely(replace(turn.recording, sweeps=sweeps))
             changed |= _add_events(store, turn, stored)
-            if turn.accepted and (stored.id, "operator") not in store.baselines(stored.string):
+            accepted_before = store.baselines(stored.string, stored.daylight)
+            if turn.accepted and (stored.id, "operator") not in accepted_before:
                 result = store.result(stored.id)
                 if is_fit_for_baseline(result.measurement if result else measured[stored.id]):
                     store.add_baseline(stored.id, "operator")
-                    store.add_event(
-                        Event(EventKind.ACCEPTED, stored.string, stored.id, stored.unix_time_s)
-                    )
+                    if not stored.daylight:  # One acceptance covers both lights.
+                        store.add_event(
+                            Event(EventKind.ACCEPTED, stored.string, stored.id, stored.unix_time_s)
+                        )
                     accepted = True
         # An acceptance bears only on the evenings after its own.
         outdated = store.evenings(evening - 1 if measured or changed else evening)

@@ -106,9 +106,10 @@ def bench(
     if failure := next((stored.turn.failure for stored in found if stored.turn.failure), None):
         raise HalError(site.with_names(failure))
     if len(results) < len(settings.strings):
-        least, most = settings.schedule.min_light_ratio, 3 * settings.schedule.threshold_ratio
         raise HalError(
-            f"not every string was measured: the light must give {least:.1%} to {most:.0%} of Isc"
+            "not every string was measured: the light must be steady, and give from "
+            f"{settings.schedule.min_light_ratio:.1%} of Isc up to the "
+            f"{settings.circuit.breaking_current_a:g} A that a contact may break"
         )
     if check and any(result.needs_attention for result in results):
         raise Exit(EXIT_FOUND)

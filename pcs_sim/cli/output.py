@@ -74,6 +74,8 @@ def print_health(health: "Health") -> None:
         print_results(health.results)
     if ageing := phrases.ageing(health.results):
         print_lines(ageing)
+    if health.daylight_cost:
+        print_lines(health.daylight_cost)
     if len(health.results) > MOST_NOTED:
         print_lines(*(f"Note: {s.name}: {text}" for s in health.strings for text in s.caveats))
 
@@ -111,7 +113,7 @@ def print_results(results: Sequence[Result], dated: bool = False) -> None:
         ),
         (
             (
-                *(phrases.moment(r.time),) * dated,
+                *([phrases.occasion(r)] if dated else []),
                 *(
                     name(r),
                     r.verdict,

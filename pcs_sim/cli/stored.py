@@ -98,6 +98,9 @@ def export(
     every: Annotated[
         bool, Option("--all", help="Every evening, as files in the folder --output.")
     ] = False,
+    daylight: Annotated[
+        bool, Option("--daylight", help="Daylight looks in the place of evenings.")
+    ] = False,
 ) -> None:
     """Write raw captures as a curve file: by default each string's latest."""
     from pcs_sim.diagnoser import iso_time, operations
@@ -109,18 +112,21 @@ def export(
     with Store(state) as store:
         site, names = store.site, operations.known_strings(store, string or [])
 
+        baselines = [store.baseline_ids(name, daylight=daylight) for name in names]
+
         def text(turns: list[StoredTurn]) -> str:
             file = StringIO()
             operations.export(store, [turn for turn in turns if turn.string in names], file)
             return file.getvalue()
 
         if every and output:
-            wanted = {turn_id for name in names for turn_id in store.baseline_ids(name)}
+            wanted = {turn_id for ids in baselines for turn_id in ids}
             for evening in store.evenings():
                 turns = [
                     t
                     for t in store.turns(evening)
                     if (t.id in wanted if baseline else t.string in names)
+                    and (t.daylight or not daylight)
                     and not t.failure
                     and store.packed(t)
                 ]
@@ -133,13 +139,16 @@ def export(
                 s.turn
                 for s in store.history()
                 if (iso_time(site, s.turn.unix_time_s) or "").startswith(f"{date:%Y-%m-%d}")
+                and s.turn.daylight == daylight
             )
             turns = list({turn.string: turn for turn in dated}.values())
         elif baseline:
-            found = (store.result(ids[0]) for name in names if (ids := store.baseline_ids(name)))
+            found = (store.result(ids[0]) for ids in baselines if ids)
             turns = [stored.turn for stored in found if stored]
-            if any(len(store.baseline_ids(name)) > 1 for name in names):
+            if any(len(ids) > 1 for ids in baselines):
                 say("A file holds a baseline's first evening. Add --all for a folder with each.")
+        elif daylight:
+            turns = [s.turn for name in names for s in store.recent(name, 1, daylight=True)]
         else:
             turns = [stored.turn for stored in store.latest()]
         if output:

@@ -57,11 +57,15 @@ def baseline(
                     f"a new baseline.{caution}"
                 )
             _refresh_report(state)
-        in_force = {name: store.baseline_ids(name) for name in names}
-        rows = [
-            (public_result(site, kept), by, turn_id, in_force[name])
+        in_force = {
+            (name, daylight): store.baseline_ids(name, daylight=daylight)
             for name in names
-            for turn_id, by in store.baselines(name)
+            for daylight in (False, True)
+        }
+        rows = [
+            (public_result(site, kept), by, turn_id, ids)
+            for (name, daylight), ids in in_force.items()
+            for turn_id, by in store.baselines(name, daylight)
             if (kept := store.result(turn_id))
         ]
     if as_json:
@@ -75,7 +79,7 @@ def baseline(
         (
             (
                 r.string,
-                phrases.moment(r.time),
+                phrases.occasion(r),
                 by,
                 f"yes, {ids.index(turn_id) + 1} of {len(ids)}" if turn_id in ids else "no",
                 phrases.figure(r.rs_ohm, r.rs_sd_ohm),
@@ -84,7 +88,7 @@ def baseline(
             for r, by, turn_id, ids in rows
         ),
     )
-    if derived := [name for name in names if not in_force[name]]:
+    if derived := [name for name in names if not in_force[name, False]]:
         output.print_lines(f"Compared with the data sheet only: {', '.join(derived)}")
 
 

@@ -30,6 +30,7 @@ LATER_SPEED = 5.0  # The first turn plays in real time. The others repeat it, so
 PULSE_S = 0.8  # How long a recorded pulse, of some milliseconds, takes to play.
 PULSE_SAMPLES = 100  # Shorter pulses only feel for the amplitude.
 IDLE_STATE_S = 0.08
+TURN_STARTS = (State.PREPARE, State.DAYLIGHT)
 BAR = 24
 FULL_SUN_W_M2 = 1000.0
 LINES_ABOVE_STRINGS = 17
@@ -231,7 +232,7 @@ class Player:
             if event.kind == "state":
                 self.sleep(IDLE_STATE_S)
         self._played_s = event.time_s
-        self._turns += event.kind == "state" and event.data["state"] == "prepare"
+        self._turns += event.kind == "state" and event.data["state"] in TURN_STARTS
         if event.kind in ("pulse", "capture"):
             self._pulse = event if event.kind == "pulse" else None
         view.show(event)

@@ -12,6 +12,9 @@ from pcs_sim.values import Floors, Site, SiteString, StringInfo
 
 DAY_S = 86400.0
 MARGIN_RATIO = 0.03  # Of Voc: it drives about the dusk's own current through a string.
+BREAKING_SHARE = 2 / 3  # Leaves room for one string that gets more light than the array's mean.
+QUICKEST_CHARGE_S = 0.15  # A capture starts some 20 ms after the contact has closed.
+BRIGHTEST_LOOK_RATIO = 0.4  # More light shows nothing more, and costs more generation.
 
 
 def safety_limits(config: Config) -> SafetyLimits:
@@ -64,7 +67,18 @@ def control_settings(config: Config) -> ControlSettings:
         periods=_periods(config),
         **config.schedule.model_dump(exclude={"periods"}),
     )
-    return ControlSettings(channels, schedule, FlowSettings(**config.flows.model_dump()))
+    flows = FlowSettings(**config.flows.model_dump())
+    return ControlSettings(channels, schedule, flows, daylight_ratio(config))
+
+
+def daylight_ratio(config: Config) -> float:
+    """The brightest light, as a share of full sun, in which the ratings allow a daylight look."""
+    circuit, ratios = config.circuit, [BRIGHTEST_LOOK_RATIO]
+    for string, module in _with_modules(config):
+        followed_a = circuit.capacitance_f * config.voc_v(string) / QUICKEST_CHARGE_S
+        allowed_a = min(BREAKING_SHARE * circuit.breaking_current_a, followed_a)
+        ratios.append(allowed_a / (module.isc_a * string.parallel))
+    return min(ratios)
 
 
 def _with_modules(config: Config) -> list[tuple[StringTable, ModuleTable]]:
@@ -113,4 +127,5 @@ def site_of(config: Config) -> Site:
         simulated=config.backend == "sim",
         installed=config.site.installed.isoformat() if config.site.installed else None,
         periods=_periods(config),
+        daylight_ratio=daylight_ratio(config) if config.flows.daylight else None,
     )

@@ -66,6 +66,9 @@ max_energy_j = {source_j:g}
 min_voltage_v = {inverter_min_v:g}
 max_voltage_v = {bus_v:g}
 
+[flows]
+daylight = true  # a look in the afternoon every 90 days, for cracks and worn contacts
+
 # Only the simulated plant reads what follows.
 [sim]
 days = 35

@@ -111,6 +111,9 @@ class FlowsTable(Table):
     sawtooth_max_hz: float = Field(100, ge=1, le=200, description="to here.")
     pulses: int = Field(3, ge=1, le=10, description="Sawteeth recorded; more average out noise.")
     bypass_test: bool = Field(False, description="Also test the bypass diodes; needs position r.")
+    daylight: bool = Field(
+        False, description="Also trace the current flow in the afternoon, every 90 days."
+    )
     max_charge_s: float = Field(
         30, ge=1, le=40, description="The longest that one charge may take."
     )

@@ -5,6 +5,7 @@ It never knows its backend, and is handed the diagnoser.
 
 from pcs_sim.control import moves
 from pcs_sim.control.controller import FIRST_BACKOFF_S, LONGEST_BACKOFF_S, Controller
+from pcs_sim.control.daylight import LEAST_DAYLIGHT_RATIO
 from pcs_sim.control.machine import TURN_STATES, State
 from pcs_sim.control.moves import empty
 from pcs_sim.control.schedule import CLOCK_SET_S, period_days
@@ -22,6 +23,7 @@ from pcs_sim.control.voltage_flow import VoltageFlow
 __all__ = [
     "CLOCK_SET_S",
     "FIRST_BACKOFF_S",
+    "LEAST_DAYLIGHT_RATIO",
     "LONGEST_BACKOFF_S",
     "TURN_STATES",
     "ChannelSettings",

@@ -5,16 +5,19 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from datetime import date
+from functools import partial
 
 from hal import HalError, Interlock, LinkLost
-from pcs_sim.control import schedule
+from pcs_sim.control import daylight, outage, schedule
+from pcs_sim.control.daylight import Afternoon, DaylightLook
 from pcs_sim.control.generation import close_sw2_if_ready, disconnect_array
 from pcs_sim.control.machine import TURN_STATES, Event, State, StateMachine
 from pcs_sim.control.mppt import Tracker
+from pcs_sim.control.outage import Outage
 from pcs_sim.control.recovery import Outcome, Recovery
 from pcs_sim.control.settings import ControlSettings
 from pcs_sim.control.turn import Diagnoser, Past
-from pcs_sim.control.twilight import Twilight
+from pcs_sim.control.twilight import Twilight, is_daylight
 from pcs_sim.control.visit import Outlook, Visit
 from pcs_sim.control.voltage_flow import SourceUnusable
 
@@ -71,6 +74,7 @@ class Controller:
             State.SECOND_LOOK: lambda: self._flow(Visit.look),
             State.BYPASS_FLOW: lambda: self._flow(Visit.bypass_flow),
             State.DIAGNOSE: self._diagnose,
+            State.DAYLIGHT: self._daylight,
             State.FAULT: self._stay_isolated,
         }
         self._queue: list[int] = []
@@ -78,6 +82,11 @@ class Controller:
         self._failure: BaseException | None = None
         self._failures: list[date] = []
         self._twilight = Twilight(settings)
+        self._afternoon = Afternoon(settings)
+        self._look: DaylightLook | None = None
+        self._outage: Outage | None = None
+        self._power_w = 0.0
+        self._by_hand = self._is_blind = False  # Why this round of turns began, if not at twilight.
         self._dim_since_s = self._last_light_s = self._clock.monotonic_s()
         self._evening_ends_s = self._next_plan_s = 0.0
         self._finished_on: date | None = None
@@ -136,6 +145,7 @@ class Controller:
             self._machine.fire(Event.FAILED)
         if self.state is State.RESTORING:
             self._restore()
+        self._end_outage()
 
     def diagnose_now(self) -> Iterator[tuple[State, str]]:
         """Take every string once, whatever the schedule. Yields each step before doing it."""
@@ -153,6 +163,9 @@ class Controller:
     def _restore(self) -> None:
         outcome = self._recovery.run(self._failure)
         self._tracker.zero_a = self._recovery.zero_a
+        if self._outage and outcome is Outcome.RESTORED:
+            with suppress(Exception):  # The store and the analysis can wait; the next step retries.
+                self._start_inverter()
         self._close_evening()
         if outcome is Outcome.UNREACHABLE:
             self._note_link(self._recovery.trouble)
@@ -162,6 +175,7 @@ class Controller:
         self._backoff_s = 0.0
         self._machine.fire(Event.LATCH if outcome is Outcome.LATCHED else Event.RESTORED)
         if outcome is Outcome.LATCHED:
+            self._end_outage()
             self._alarm(f"fault latched, generation stopped: {self._hardware.latched}")
 
     def _restore_patiently(self) -> None:
@@ -200,6 +214,14 @@ class Controller:
     def _close_evening(self) -> None:
         failure, visit = self._failure, self._visit
         self._failure, self._visit, self._queue = None, None, []
+        self._by_hand = self._is_blind = False
+        look, self._look = self._look, None
+        if look:
+            for turn in look.turns:
+                self._tell(partial(self._diagnoser.record, turn))
+            if failure is None:
+                with suppress(Exception):
+                    self._afternoon.after(look, self._clock.monotonic_s())
         if isinstance(failure, Exception):
             if not isinstance(failure, HalError):
                 log.error("unexpected failure", exc_info=failure)
@@ -213,15 +235,15 @@ class Controller:
 
     def _night(self) -> Event | None:
         hardware = self._hardware
-        voltage_v = close_sw2_if_ready(hardware)
-        if voltage_v is not None:
-            self._tracker.start(voltage_v)
-            if self._track() > WAKE_SHARE * self._schedule.min_light_ratio:
-                self._dim_since_s = self._clock.monotonic_s()
-                return Event.DIM
+        light = self._start_inverter()
+        if (light or 0.0) > WAKE_SHARE * self._schedule.min_light_ratio:
+            self._dim_since_s = self._clock.monotonic_s()
+            return Event.DIM
+        if self._outage:  # The inverter is still restarting.
+            hardware.idle(outage.POLL_S)
+            return None
+        if light is not None:
             self._rest_inverter()
-        else:
-            self._see(0.0)
         # An array whose only string is open never sees a dusk, so look at it by day.
         blind = self._clock.monotonic_s() - self._last_light_s > BLIND_S
         if (
@@ -229,19 +251,86 @@ class Controller:
             and self._twilight.must_be_light(self._clock.unix_time_s())
             and self._begin_evening(everything=True)
         ):
+            self._is_blind = True
             return Event.DUE
-        soon = voltage_v is not None and self._schedule.at == "dawn"
+        soon = light is not None and self._schedule.at == "dawn"
         hardware.idle(min(self._schedule.poll_s, TWILIGHT_POLL_S if soon else math.inf))
         return None
 
+    def _start_inverter(self) -> float | None:
+        """Return the light, or None if the array's voltage is of no use to the inverter."""
+        if self._outage and self._hardware.inverter_status().running:
+            return self._track()
+        voltage_v = close_sw2_if_ready(self._hardware)
+        if voltage_v is None:
+            self._see(0.0, 0.0)
+            return None
+        self._tracker.start(voltage_v)
+        return self._track()
+
     def _generate(self) -> Event | None:
-        light = self._track() / self._schedule.threshold_ratio
+        light_ratio = self._track()
+        if queue := self._due_by_daylight(light_ratio):
+            return self._await_steady_light(queue, light_ratio)
+        light = light_ratio / self._schedule.threshold_ratio
         if light < 1:
             self._dim_since_s = self._clock.monotonic_s()
             return Event.DIM
         # Dusk can halve the light in a few minutes, so look more often as it nears.
         self._hardware.idle(min(self._schedule.poll_s, TWILIGHT_POLL_S * light**2))
         return None
+
+    def _due_by_daylight(self, light_ratio: float) -> list[int]:
+        now_s, unix_time_s = self._clock.monotonic_s(), self._clock.unix_time_s()
+        if not self._afternoon.suits(now_s, unix_time_s, light_ratio):
+            return []
+        names = [channel.name for channel in self._settings.channels]
+        roofs = [channel.roof for channel in self._settings.channels]
+        queue: list[int] = []
+        self._tell(
+            lambda: queue.extend(
+                schedule.due_by_daylight(names, self._diagnoser.standings(), unix_time_s, roofs)
+            )
+        )
+        if not queue:
+            self._afternoon.wait(now_s, daylight.REPLAN_S)
+        return queue
+
+    def _await_steady_light(self, queue: list[int], light_ratio: float) -> Event | None:
+        now_s = self._clock.monotonic_s()
+        if not self._afternoon.is_steady(now_s, self._power_w):
+            self._hardware.idle(min(self._schedule.poll_s, daylight.POLL_S))
+            return None
+        self._outage = Outage(now_s, self._clock.unix_time_s(), self._power_w)
+        self._afternoon.wait_if_unfinished(now_s)
+        if not disconnect_array(self._hardware):
+            return None
+        self._queue, self._evening_ends_s = queue, now_s + daylight.LAST_TURN_S
+        self._begin_look(light_ratio)
+        return Event.DUE
+
+    def _begin_look(self, light_ratio: float) -> None:
+        breaking_a = self._hardware.limits.breaking_current_a
+        self._look = DaylightLook(self._settings, breaking_a, light_ratio)
+
+    def _daylight(self) -> Event:
+        assert self._look is not None
+        channel = self._queue.pop(0)
+        self._visit = Visit(self._hardware, self._settings, channel, Past(), daylight=True)
+        self._queue = self._look.take(self._visit, channel, self._queue)
+        self._visit = None
+        if self._queue and self._clock.monotonic_s() < self._evening_ends_s:
+            return Event.NEXT_STRING
+        return Event.DONE
+
+    def _end_outage(self) -> None:
+        ended, self._outage = self._outage, None
+        if ended:
+            self._tell(
+                lambda: self._diagnoser.spent(
+                    ended.unix_time_s, ended.energy_j(self._clock.monotonic_s())
+                )
+            )
 
     def _monitor(self) -> Event | None:
         settings, light = self._schedule, self._track()
@@ -274,13 +363,17 @@ class Controller:
         return self._finished_on != today and self._failures.count(today) < MOST_FAILURES_A_DAY
 
     def _track(self) -> float:
-        light = self._tracker.track().current_a / self._settings.array_isc_a
+        point = self._tracker.track()
+        light = point.current_a / self._settings.array_isc_a
         if light > WAKE_SHARE * self._schedule.min_light_ratio:
             self._last_light_s = self._clock.monotonic_s()
-        self._see(light)
+        self._see(light, point.power_w)
         return light
 
-    def _see(self, light_ratio: float) -> None:
+    def _see(self, light_ratio: float, power_w: float) -> None:
+        self._power_w = power_w
+        if self._outage and self._outage.is_over(self._clock.monotonic_s(), power_w):
+            self._end_outage()
         if why := self._twilight.see(self._clock.unix_time_s(), light_ratio):
             self._tell(lambda: self._diagnoser.missed(why))
 
@@ -305,7 +398,7 @@ class Controller:
         return self._disconnect(self._clock.monotonic_s() + self._schedule.max_evening_s)
 
     def _begin_at_once(self) -> Event | None:
-        self._queue = list(range(len(self._settings.channels)))
+        self._queue, self._by_hand = list(range(len(self._settings.channels))), True
         return Event.DUE if self._disconnect(math.inf) else None
 
     def _disconnect(self, until_s: float) -> bool:
@@ -321,6 +414,13 @@ class Controller:
         visit = self._visit = Visit(self._hardware, self._settings, channel, self._past(channel))
         if visit.prepare() is Outlook.LIFELESS:
             return Event.NOTHING_TO_TRACE
+        if self._by_hand and is_daylight(settings, visit.light_ratio):
+            self._tell(self._diagnoser.conclude)  # Any turn so far was judged as one at dusk.
+            self._queue, self._visit = [channel, *self._queue], None
+            self._begin_look(visit.light_ratio)
+            return Event.BRIGHT
+        if self._is_blind and visit.light_ratio < settings.min_light_ratio:
+            return Event.NOTHING_TO_TRACE  # That it is dark at noon is what there is to record.
         if not self._twilight.suits(channel, visit.light_ratio):
             self._queue = self._twilight.facing_elsewhere(channel, self._queue)
             if self._queue:

@@ -18,6 +18,7 @@ class State(StrEnum):
     SECOND_LOOK = "second_look"
     BYPASS_FLOW = "bypass_flow"
     DIAGNOSE = "diagnose"
+    DAYLIGHT = "daylight"
     FAULT = "fault"
 
 
@@ -42,6 +43,7 @@ TURN_STATES = (
     State.SECOND_LOOK,
     State.BYPASS_FLOW,
     State.DIAGNOSE,
+    State.DAYLIGHT,
 )
 
 
@@ -49,7 +51,7 @@ def machine_arguments(voltage_first: bool, bypass_test: bool) -> dict[str, Any]:
     flows = [State.VOLTAGE_FLOW, State.CURRENT_FLOW][:: 1 if voltage_first else -1]
     turn = [State.PREPARE, *flows, State.SECOND_LOOK]
     turn += [State.BYPASS_FLOW, State.DIAGNOSE] if bypass_test else [State.DIAGNOSE]
-    working = [State.NIGHT, State.MONITOR, State.GENERATING, *turn]
+    working = [State.NIGHT, State.MONITOR, State.GENERATING, *turn, State.DAYLIGHT]
     moves = [
         (Event.RESTORED, State.RESTORING, State.NIGHT),
         (Event.DIM, State.NIGHT, State.MONITOR),
@@ -63,6 +65,10 @@ def machine_arguments(voltage_first: bool, bypass_test: bool) -> dict[str, Any]:
         (Event.LIGHT_UNUSABLE, State.PREPARE, State.RESTORING),
         (Event.NEXT_STRING, State.DIAGNOSE, State.PREPARE),
         (Event.DONE, State.DIAGNOSE, State.RESTORING),
+        (Event.DUE, State.GENERATING, State.DAYLIGHT),
+        (Event.BRIGHT, State.PREPARE, State.DAYLIGHT),
+        (Event.NEXT_STRING, State.DAYLIGHT, State.DAYLIGHT),
+        (Event.DONE, State.DAYLIGHT, State.RESTORING),
         *((Event.FAILED, state, State.RESTORING) for state in working),
         (Event.LATCH, State.RESTORING, State.FAULT),
     ]

@@ -1,5 +1,6 @@
 """Which strings are due, and in what order to take them."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import date, datetime
@@ -8,6 +9,7 @@ from pcs_sim.control.settings import Roof, ScheduleSettings
 from pcs_sim.control.turn import Standing
 
 CLOCK_SET_S = 946684800.0  # The year 2000. A board with no battery boots in 1970.
+DAY_S = 86400.0
 FEWEST_TOGETHER = 3  # A string is judged beside others measured minutes apart.
 
 
@@ -50,10 +52,34 @@ def due_channels(
             continue
         waited = days_since(standing.last_time_s)
         is_time = days_since(standing.period_from_s or standing.last_time_s) >= period
+        is_time = is_time or waited >= standing.longest_days
         if waited > 0 and (is_time or standing.repeat or everything):
             due.append((-waited, channel))
         elif waited > 0:
             resting.append((-waited, channel))
+    return _with_neighbours(roofs, due, resting)
+
+
+def due_by_daylight(
+    names: Sequence[str],
+    standings: Mapping[str, Standing],
+    unix_time_s: float,
+    roofs: Sequence[Roof],
+) -> list[int]:
+    """Return the channels for a daylight look, those that have been due longest first."""
+    due: list[tuple[int, int]] = []
+    resting: list[tuple[int, int]] = []
+    for channel, name in enumerate(names):
+        if (standing := standings.get(name)) and standing.look_due_s is not None:
+            rank = math.ceil((standing.look_due_s - unix_time_s) / DAY_S)
+            (due if rank <= 0 else resting).append((rank, channel))
+    return _with_neighbours(roofs, due, resting)
+
+
+def _with_neighbours(
+    roofs: Sequence[Roof], due: list[tuple[int, int]], resting: list[tuple[int, int]]
+) -> list[int]:
+    """Both lists hold (rank, channel), and the lowest rank goes first."""
     if not due:
         return []
     queue, resting = sorted(due), sorted(resting)

@@ -18,6 +18,7 @@ from pcs_sim.control.moves import (
     top_up,
 )
 from pcs_sim.control.settings import ControlSettings
+from pcs_sim.control.twilight import is_daylight
 from pcs_sim.control.voltage_flow import SourceUnusable, VoltageFlow
 
 MOST_ZERO_SHARE = 0.01  # Of Voc and of Isc.
@@ -62,8 +63,10 @@ def self_test(hardware: Interlock, settings: ControlSettings) -> Iterator[Check]
         yield Check(f"SW3 of {string.name}", True, f"{tried} follow; Voc {voc_v:.1f} V")
         if lit is None:
             lit = (channel, voc_v)
-            yield _current_sensor(hardware, channel, voc_v, float(zero_a))
-            yield from _with_one_string(hardware, settings, channel, voc_v)
+            sensor, isc_a = _current_sensor(hardware, channel, voc_v, float(zero_a))
+            yield sensor
+            is_bright = is_daylight(settings.schedule, isc_a / string.isc_a)
+            yield from _with_one_string(hardware, settings, channel, voc_v, is_bright)
     if lit is None:
         yield Check(
             "SW2, capacitor and source", None, "no string gives the voltage to try them with"
@@ -82,17 +85,22 @@ def _cycle(hardware: Interlock, channel: int) -> str:
     return ", ".join(["b1", "b2", *positions])
 
 
-def _current_sensor(hardware: Interlock, channel: int, voc_v: float, zero_a: float) -> Check:
-    """The source's check cannot show a dead one, since a string may block the current."""
+def _current_sensor(
+    hardware: Interlock, channel: int, voc_v: float, zero_a: float
+) -> tuple[Check, float]:
+    """The source's check cannot show a dead one, since a string may block the current.
+
+    Isc comes with it.
+    """
     try:
         look = look_at_isc(hardware, channel, voc_v, zero_a)
     except SensorFault as error:
-        return Check("Current sensor", False, str(error))
-    return Check("Current sensor", True, f"Isc {look.isc_a:.3f} A")
+        return Check("Current sensor", False, str(error)), 0.0
+    return Check("Current sensor", True, f"Isc {look.isc_a:.3f} A"), look.isc_a
 
 
 def _with_one_string(
-    hardware: Interlock, settings: ControlSettings, channel: int, voc_v: float
+    hardware: Interlock, settings: ControlSettings, channel: int, voc_v: float, is_bright: bool
 ) -> Iterator[Check]:
     limits, timeout_s = hardware.limits, settings.flows.max_charge_s
     top_up(hardware, channel, 0.98 * voc_v - BLOCKING_DIODE_V, timeout_s)
@@ -121,8 +129,10 @@ def _with_one_string(
     )
     if not sound:
         yield Check("Source", None, "it is tried through the capacitor")
-        return
-    yield _source(hardware, settings, channel)
+    elif is_bright:
+        yield Check("Source", None, "it is not used in daylight")
+    else:
+        yield _source(hardware, settings, channel)
 
 
 def _read_voc_v(hardware: Interlock, channel: int) -> float:

@@ -49,6 +49,7 @@ class FlowSettings:
     pulses: int
     bypass_test: bool
     max_charge_s: float
+    daylight: bool = False
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ class ControlSettings:
     channels: tuple[ChannelSettings, ...]
     schedule: ScheduleSettings
     flows: FlowSettings
+    daylight_ratio: float = 0.0  # The brightest light that the ratings allow a look in.
 
     @cached_property
     def array_isc_a(self) -> float:

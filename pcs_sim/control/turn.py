@@ -18,6 +18,7 @@ class Turn:
     temperature_c: float | None = None
     captures: list[tuple[Segment, Capture]] = field(default_factory=list)
     failure: str | None = None  # Why the turn was cut short.
+    daylight: bool = False
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class Standing:
     last_time_s: float
     repeat: bool  # Look again at the next chance, whatever the period.
     period_from_s: float | None = None  # If not from the last turn.
+    longest_days: int = 366  # Between dusks, whatever the period.
+    look_due_s: float | None = None  # From when a daylight look is due, if one is.
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,9 @@ class Diagnoser(Protocol):
 
     def conclude(self) -> None:
         """Judge the turns recorded since the last call, each beside the others."""
+
+    def spent(self, unix_time_s: float, energy_j: float) -> None:
+        """Hear how much generation a daylight look gave up."""
 
     def missed(self, why: Missed) -> None:
         """Hear why a day went by on which a string that was due could not be measured."""

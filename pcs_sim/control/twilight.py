@@ -7,7 +7,7 @@ from datetime import datetime, time, timedelta
 from typing import Self
 
 from pcs_sim.control.schedule import CLOCK_SET_S, local_time
-from pcs_sim.control.settings import ControlSettings
+from pcs_sim.control.settings import ControlSettings, ScheduleSettings
 from pcs_sim.control.turn import Missed
 
 log = logging.getLogger(__name__)
@@ -20,6 +20,11 @@ TOO_BRIGHT = 3.0  # Times the threshold.
 POLAR_NIGHT_DAYS = 50  # Either side of a solstice, as far north as people live.
 DECEMBER_SOLSTICE, JUNE_SOLSTICE = 355, 172  # Days of the year.
 FADE_PER_TURN = 0.85  # So one weak string does not end the evening, but real darkness does.
+
+
+def is_daylight(schedule: ScheduleSettings, light_ratio: float) -> bool:
+    """Whether one string's own light is too bright for the voltage flow."""
+    return light_ratio > TOO_BRIGHT * schedule.threshold_ratio
 
 
 class Window:
@@ -160,7 +165,7 @@ class Twilight:
         self._array_ratio *= FADE_PER_TURN
         self._group_ratios[group] = max(light_ratio, expected)
         too_dim = self._group_ratios[group] < schedule.min_light_ratio
-        if not too_dim and light_ratio <= TOO_BRIGHT * schedule.threshold_ratio:
+        if not too_dim and not is_daylight(schedule, light_ratio):
             return True
         log.info("the light is too %s to go on", "dim" if too_dim else "bright")
         self.will_improve |= not (too_dim and schedule.at == "dusk")

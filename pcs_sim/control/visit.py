@@ -1,5 +1,6 @@
 """The steps of one string's turn. Each starts and ends with every SW3 in c."""
 
+import math
 from enum import Enum, auto
 
 from hal import Interlock, Position, Sense
@@ -25,7 +26,12 @@ class Outlook(Enum):
 
 class Visit:
     def __init__(
-        self, hardware: Interlock, settings: ControlSettings, channel: int, past: Past
+        self,
+        hardware: Interlock,
+        settings: ControlSettings,
+        channel: int,
+        past: Past,
+        daylight: bool = False,
     ) -> None:
         hardware.vouch(channel, past.sound_rs_ohm)
         self._is_gentle = past.has_open_cluster
@@ -34,7 +40,9 @@ class Visit:
         self._channel = channel
         self._string = settings.channels[channel]
         clock = hardware.clock
-        self.turn = Turn(self._string.name, clock.unix_time_s(), clock.monotonic_s())
+        self.turn = Turn(
+            self._string.name, clock.unix_time_s(), clock.monotonic_s(), daylight=daylight
+        )
         self._zero_a = 0.0
         self._voc_v = 0.0
         self._first_look: Look | None = None
@@ -80,7 +88,7 @@ class Visit:
         if flows.discharge == "source":
             flow.empty_by_source()
 
-    def current_flow(self) -> None:
+    def current_flow(self, longest_s: float = math.inf) -> None:
         assert self._first_look is not None
         captures = trace_charge(
             self._hardware,
@@ -88,7 +96,7 @@ class Visit:
             self._voc_v,
             self._zero_a,
             self._first_look,
-            self._settings.flows.max_charge_s,
+            min(self._settings.flows.max_charge_s, longest_s),
         )
         self.turn.captures += [("current", capture) for capture in captures]
         self._refresh_voc()

@@ -117,6 +117,9 @@ class Keeper:
     def conclude(self) -> None:
         self._guarded(self._conclude)
 
+    def spent(self, unix_time_s: float, energy_j: float) -> None:
+        self._lightly(lambda: self._ours().spent(unix_time_s, energy_j))
+
     def missed(self, why: str) -> None:
         self._lightly(lambda: self._ours().missed(why))
 

@@ -14,11 +14,13 @@ from pcs_sim.diagnoser.evenings import (
     public_result,
 )
 from pcs_sim.diagnoser.identity import rename, renames, take_over
+from pcs_sim.diagnoser.lights import as_seen, yearly_cost
 from pcs_sim.diagnoser.operations import DAY_S, known_strings, present_s, reanalyse
 
 __all__ = [
     "DAY_S",
     "StoreDiagnoser",
+    "as_seen",
     "baseline_for",
     "is_fit_for_baseline",
     "iso_time",
@@ -32,4 +34,5 @@ __all__ = [
     "rename",
     "renames",
     "take_over",
+    "yearly_cost",
 ]

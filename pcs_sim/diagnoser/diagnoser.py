@@ -9,13 +9,16 @@ import numpy as np
 from pcs_sim.analysis import BASELINE_EVENINGS
 from pcs_sim.control import Past, Standing, Turn
 from pcs_sim.diagnoser.evenings import judge_evening, stored_measurement
+from pcs_sim.diagnoser.lights import look_due_s, note_cost
 from pcs_sim.diagnoser.past import past_of
 from pcs_sim.results import phrases
 from pcs_sim.store import EventKind, Store, keys
-from pcs_sim.values import Recording, Site, Sweep, Verdict
+from pcs_sim.values import Kind, Recording, Site, Sweep, Verdict
 
 IN_DOUBT = (None, Verdict.SUSPECT, Verdict.INCONCLUSIVE, Verdict.INTERMITTENT)
 CHECKED = (EventKind.REPAIRED, EventKind.CHANGED, EventKind.CORRECTED)
+AGAIN_DAYS = {Kind.OPEN_CIRCUIT: 1, Kind.MISMATCH: 3, Kind.LOW_CURRENT: 3}
+NEVER = Standing.longest_days
 
 
 class StoreDiagnoser:
@@ -32,7 +35,7 @@ class StoreDiagnoser:
         self._last_alarm = (-math.inf, "")
 
     def standings(self) -> dict[str, Standing]:
-        found = {}
+        found, has_looks = {}, self._site.daylight_ratio is not None
         for name in (string.name for string in self._site.strings):
             if row := self.store.standing(name):
                 first_s, last_turn, last_s, verdict = row
@@ -40,25 +43,39 @@ class StoreDiagnoser:
                 baseline = self.store.baseline_ids(name)
                 first = self.store.result(baseline[0]) if last_turn in baseline else None
                 is_growing = first is not None and len(baseline) < BASELINE_EVENINGS
-                repeat = verdict in IN_DOUBT or is_growing or self._is_wanted(name, last_turn)
-                from_s = first.turn.unix_time_s if first else None
-                found[name] = Standing(first_s, last_s, repeat, from_s)
+                wanted_after = self._wanted_after(name)
+                found[name] = Standing(
+                    first_s,
+                    last_s,
+                    repeat=verdict in IN_DOUBT or is_growing or last_turn <= wanted_after,
+                    period_from_s=first.turn.unix_time_s if first else None,
+                    longest_days=self._longest_days(name, last_turn, verdict),
+                    look_due_s=look_due_s(self.store, name, wanted_after) if has_looks else None,
+                )
         return found
+
+    def _longest_days(self, string: str, last_turn: int, verdict: str | None) -> int:
+        """Whatever a cover could have caused is looked at again soon, since covers go."""
+        looks = self.store.recent(string, 2, daylight=True)
+        found = [look for look in looks if look.judgement.findings]
+        if found and found == looks[-1:] and found[0].turn.id > last_turn:  # Dusk may know why.
+            return 1
+        dusk = self.store.result(last_turn) if verdict == Verdict.FAULT else None
+        kinds = [finding.kind for finding in dusk.judgement.findings] if dusk else []
+        return min((AGAIN_DAYS.get(kind, NEVER) for kind in kinds), default=NEVER)
 
     def past(self, string: str) -> Past:
         return past_of(self.store, self._site, string)
 
-    def _is_wanted(self, string: str, last_turn: int) -> bool:
-        """An operator has asked, or something was done to it."""
-        return last_turn <= (self.store.get(keys.DIAGNOSE_AFTER) or 0) or any(
-            event.after_turn >= last_turn and event.kind in CHECKED
-            for event in self.store.events(string)
-        )
+    def _wanted_after(self, string: str) -> int:
+        """The last turn before an operator asked, or something was done to the string."""
+        done = (event.after_turn for event in self.store.events(string) if event.kind in CHECKED)
+        return int(max([self.store.get(keys.DIAGNOSE_AFTER) or 0, *done]))
 
     def record(self, turn: Turn) -> None:
         if self._evening is None:
             self._start_s = turn.monotonic_s
-            if self.store.get(keys.MISSED):
+            if self.store.get(keys.MISSED) and not turn.daylight:
                 self.store.put(keys.MISSED, None)
         sweeps = tuple(
             Sweep(
@@ -71,7 +88,11 @@ class StoreDiagnoser:
             )
             for segment, capture in turn.captures
         )
-        info = replace(self._site.string(turn.string).info, module_temperature_c=turn.temperature_c)
+        info = replace(
+            self._site.string(turn.string).info,
+            module_temperature_c=turn.temperature_c,
+            look="daylight" if turn.daylight else None,
+        )
         failure = turn.failure and self._site.with_names(turn.failure)
         # An alarm in a turn that went on, as for a dead source, explains what the turn lacks.
         (alarm_s, alarm), self._last_alarm = self._last_alarm, (-math.inf, "")
@@ -91,6 +112,9 @@ class StoreDiagnoser:
             judge_evening(self.store, evening, measured)
         if evenings:
             self.store.drop_old_captures(self._keep_captures)
+
+    def spent(self, unix_time_s: float, energy_j: float) -> None:
+        note_cost(self.store, unix_time_s, energy_j)
 
     def missed(self, why: str) -> None:
         self.store.put(keys.MISSED, why)

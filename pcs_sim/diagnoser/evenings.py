@@ -18,6 +18,7 @@ from pcs_sim.analysis import (
     measure,
 )
 from pcs_sim.control import CLOCK_SET_S
+from pcs_sim.diagnoser.lights import baseline_looks, other_light
 from pcs_sim.results import Result, make_result
 from pcs_sim.store import Store, StoredResult, StoredTurn, keys
 from pcs_sim.values import Baseline, Dated, Measurement, Recording, Site, Verdict
@@ -111,7 +112,9 @@ def _with_witnesses(store: Store, turns: Sequence[StoredTurn], evening: list[Nex
 def _next_turn(store: Store, site: Site, turn: StoredTurn, measurement: Measurement) -> Next:
     baseline, first_id = baseline_for(store, site, turn)
     in_force, since = store.baselines_in_force(turn), store.history_from(turn)
-    results = store.recent(turn.string, TREND_EVENINGS, max(first_id, since), turn.id)
+    results = store.recent(
+        turn.string, TREND_EVENINGS, max(first_id, since), turn.id, turn.daylight
+    )
     earlier = []
     for k, stored in enumerate(results):
         is_after = stored.turn.id > max(in_force, default=0)
@@ -125,7 +128,14 @@ def _next_turn(store: Store, site: Site, turn: StoredTurn, measurement: Measurem
         and not store.awaits_baseline(turn.string, turn.id)
         and _has_baselines_setup(store, turn)
     )
-    return Next(case, earlier, len(in_force) if may_grow else None)
+    return Next(
+        case,
+        earlier,
+        len(in_force) if may_grow else None,
+        other_light=other_light(store, turn, since),
+        baseline_looks=baseline_looks(store, turn),
+        is_in_sight=not site.periods,
+    )
 
 
 def judge_evening(store: Store, evening: int, measured: Mapping[int, Measurement]) -> None:
@@ -135,10 +145,12 @@ def judge_evening(store: Store, evening: int, measured: Mapping[int, Measurement
         _next_turn(store, site, turn, measured.get(turn.id) or stored_measurement(store, turn))
         for turn in turns
     ]
-    verdicts = judge_next(_with_witnesses(store, turns, coming), site.floors)
+    strings = len(site.strings or store.strings())
+    verdicts = judge_next(_with_witnesses(store, turns, coming), site.floors, strings)
     with store.transaction():
         for turn, judged in zip(turns, verdicts, strict=True):
-            judgement, accepted_by = judged.judgement, dict(store.baselines(turn.string))
+            judgement = judged.judgement
+            accepted_by = dict(store.baselines(turn.string, turn.daylight))
             if judged.joins_baseline and turn.id not in accepted_by:
                 store.add_baseline(turn.id, "commissioning")
                 accepted_by[turn.id] = "commissioning"

@@ -34,23 +34,37 @@ def known_strings(store: Store, names: Sequence[str]) -> list[str]:
 
 
 def accept_baseline(store: Store, string: str) -> StoredResult:
-    """Start a new baseline from the string's latest measurement. Its history stays as it is."""
-    latest = next(iter(store.recent(string, 1)), None)
+    """Start a new baseline from the string's latest turn in each light. Its history stays."""
+    look = next(iter(store.recent(string, 1, daylight=True)), None)
+    latest = next(iter(store.recent(string, 1)), look)
     again = "ask for another with `pcs-sim diagnose`" if store.site.periods else "take another"
     if latest is None or not is_fit_for_baseline(latest.measurement):
         raise InputError(
             f'the latest measurement of "{string}" is not whole enough for a baseline; {again}'
         )
     turn = latest.turn
-    for event in store.events(string):
-        if event.after_turn >= turn.id and event.kind in (EventKind.CHANGED, EventKind.REPAIRED):
-            raise InputError(f'"{string}" has not been measured since it was {event.kind}; {again}')
-    if (turn.id, "operator") not in store.baselines(string):
-        with store.transaction():
-            store.add_baseline(turn.id, "operator")
+    if work := _work_since(store, turn):
+        raise InputError(f'"{string}" has not been measured since it was {work}; {again}')
+    with store.transaction():
+        if _start_baseline(store, turn):
             store.add_event(Event(EventKind.ACCEPTED, string, turn.id, present_s(store)))
-            store.put(keys.SENT_EVENING, min(store.get(keys.SENT_EVENING) or 0, turn.evening - 1))
+        if look and is_fit_for_baseline(look.measurement) and not _work_since(store, look.turn):
+            _start_baseline(store, look.turn)
     return latest
+
+
+def _work_since(store: Store, turn: StoredTurn) -> EventKind | None:
+    later = (event.kind for event in store.events(turn.string) if event.after_turn >= turn.id)
+    return next((kind for kind in later if kind in (EventKind.CHANGED, EventKind.REPAIRED)), None)
+
+
+def _start_baseline(store: Store, turn: StoredTurn) -> bool:
+    """False if an operator has accepted this turn before."""
+    if (turn.id, "operator") in store.baselines(turn.string, turn.daylight):
+        return False
+    store.add_baseline(turn.id, "operator")
+    store.put(keys.SENT_EVENING, min(store.get(keys.SENT_EVENING) or 0, turn.evening - 1))
+    return True
 
 
 def record_repair(store: Store, string: str, note: str) -> None:

@@ -8,7 +8,8 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any, TypeVar
 
-from pcs_sim.diagnoser import iso_time, present_s
+from pcs_sim.control import LEAST_DAYLIGHT_RATIO
+from pcs_sim.diagnoser import iso_time, present_s, yearly_cost
 from pcs_sim.health.lateness import REASONS, overdue, silent_after_s
 from pcs_sim.health.live import Live
 from pcs_sim.health.standing import (
@@ -19,7 +20,7 @@ from pcs_sim.health.standing import (
 )
 from pcs_sim.health.value import BLINDING, Cause, Health, StringHealth, Trouble
 from pcs_sim.results import phrases
-from pcs_sim.store import DAEMON_LOCK, EventKind, Store, StoreError, is_held, keys
+from pcs_sim.store import DAEMON_LOCK, EventKind, Store, StoredResult, StoreError, is_held, keys
 from pcs_sim.values import Site
 
 T = TypeVar("T")
@@ -32,6 +33,10 @@ ADVICE = {
     Cause.RIG_LOST: "The daemon keeps trying, and carries on once it is back.",
     Cause.FOREIGN_STORE: "Nothing is measured meanwhile.",
     Cause.STORE: "Nothing is measured until that is mended.",
+    Cause.NO_LIGHT: (
+        "Every string is dark by day. If no snow lies on the array, check the DC isolator and the "
+        "main cable. It is looked at again each day."
+    ),
     Cause.CLOCK: "Results have no date until it is set. Give the board NTP or a clock chip.",
 }
 
@@ -70,6 +75,14 @@ def site_health(
     names = [string.name for string in site.strings] or store.strings()
     strings = tuple(string_health(store, site, name) for name in names)
     troubles += [*_failed_self_test(store), *_unmeasurable(store, strings), *_changed(store, names)]
+    if any(string.latest and string.latest.judgement.no_light for string in strings):
+        troubles.append(Trouble(Cause.NO_LIGHT, ADVICE[Cause.NO_LIGHT]))
+    if site.daylight_ratio is not None and site.daylight_ratio < LEAST_DAYLIGHT_RATIO:
+        notices.append(
+            f"This site has no daylight look: its ratings allow {site.daylight_ratio:.1%} of full "
+            f"sun, and a look needs {LEAST_DAYLIGHT_RATIO:.0%}. See circuit.breaking_current_a and "
+            "capacitance_f."
+        )
     if at_centre:
         troubles += _from_afar(store, site, now_s, {trouble.kind for trouble in troubles})
     troubles.sort(key=attrgetter("gravity"))
@@ -87,6 +100,7 @@ def site_health(
         reason = "" if is_over else why or ""
         notices.append(f"Not measured yet: {phrases.listed(waiting)}. {reason}".strip())
     trace = store.get(keys.TRACE)
+    looks, cost_wh = yearly_cost(store, now_s)
     return Health(
         site=site,
         strings=strings,
@@ -100,6 +114,8 @@ def site_health(
             for time_s, text in store.alarms(ALARMS_SHOWN)
         ),
         trace=str(folder / trace) if folder and trace else None,
+        daylight_looks=looks,
+        daylight_cost_wh=cost_wh,
     )
 
 
@@ -153,11 +169,14 @@ def _unmeasurable(store: Store, strings: Sequence[StringHealth]) -> Iterator[Tro
     reasons = {}
     for string in strings:
         if (latest := string.latest) and (
-            equipment_failure(latest)
-            or sum(not is_conclusive(stored) for stored in store.recent(string.name, 2)) == 2
+            equipment_failure(latest) or sum(map(_was_spoilt, store.recent(string.name, 2))) == 2
         ):
             reasons[string.name] = why_inconclusive(latest)
     return _grouped(Cause.UNMEASURABLE, reasons)
+
+
+def _was_spoilt(stored: StoredResult) -> bool:
+    return not (is_conclusive(stored) or stored.judgement.no_light)
 
 
 def _changed(store: Store, names: Sequence[str]) -> Iterator[Trouble]:

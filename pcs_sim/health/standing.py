@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 
-from pcs_sim.diagnoser import iso_time, public_result
+from pcs_sim.analysis import TREND_EVENINGS, Lights, both_lights
+from pcs_sim.diagnoser import as_seen, iso_time, public_result
 from pcs_sim.health.value import StringHealth
 from pcs_sim.results import Result, phrases
 from pcs_sim.store import EventKind, Store, StoredResult
-from pcs_sim.values import Kind, Site, Verdict
+from pcs_sim.values import Judgement, Kind, Site, Verdict
 
 # Only a turn that drove the string with the source can show that these are gone.
 NEED_THE_SOURCE = (Kind.SERIES_RESISTANCE, Kind.BYPASS_OPEN)
@@ -14,15 +15,24 @@ WORST_FIRST = (Verdict.FAULT, Verdict.INTERMITTENT, Verdict.SUSPECT)
 
 
 def string_health(store: Store, site: Site, name: str) -> StringHealth:
-    latest = next(iter(store.recent(name, 1)), None)
+    latest = next(iter(store.recent(name, 1) or store.recent(name, 1, daylight=True)), None)
     if latest is None:
         return StringHealth(name)
-    conclusive = latest if is_conclusive(latest) else store.last_conclusive(name)
+    look = store.last_conclusive(name, daylight=True)
+    conclusive = latest if is_conclusive(latest) else store.last_conclusive(name) or look
     if conclusive is None:
         return StringHealth(name, public_result(site, latest), latest, latest)
+    newest_id = conclusive.turn.id
+    if look and not conclusive.turn.daylight and (both := _in_both_lights(store, conclusive, look)):
+        conclusive, newest_id = replace(conclusive, judgement=both), max(newest_id, look.turn.id)
     result = _with_untested_findings(store, site, conclusive)
+    if look and any(
+        finding in look.judgement.findings for finding in conclusive.judgement.findings
+    ):
+        when = phrases.moment(iso_time(site, look.turn.unix_time_s))
+        result = _noted(result, f"The daylight look of {when} counts in this verdict.")
     for event in store.events(name):
-        if event.after_turn < conclusive.turn.id or not result.findings:
+        if event.after_turn < newest_id or not result.findings:
             continue
         when = phrases.moment(iso_time(site, event.unix_time_s))
         if event.kind is EventKind.ACCEPTED:
@@ -31,7 +41,7 @@ def string_health(store: Store, site: Site, name: str) -> StringHealth:
             result = _noted(replace(result, verdict=Verdict.HEALTHY, findings=()), note)
         elif event.kind is EventKind.REPAIRED:
             result = _noted(result, f"A repair was recorded on {when}; no dusk has checked it yet.")
-    if conclusive is not latest:
+    if conclusive.turn.id != latest.turn.id:
         if not result.findings:
             return StringHealth(name, public_result(site, latest), latest, latest)
         when = phrases.moment(iso_time(site, latest.turn.unix_time_s))
@@ -42,6 +52,23 @@ def string_health(store: Store, site: Site, name: str) -> StringHealth:
         )
     added = len(result.notes) - len(public_result(site, conclusive).notes)
     return StringHealth(name, result, conclusive, latest, result.notes[:added])
+
+
+def _in_both_lights(store: Store, dusk: StoredResult, look: StoredResult) -> Judgement | None:
+    """None if the look changes nothing. What an operator has accepted is no finding."""
+    name = dusk.turn.string
+    if not (dusk.judgement.findings or look.judgement.findings):
+        return None
+    if (look.turn.id, "operator") in store.baselines(name, daylight=True):
+        return None
+    if (dusk.turn.id, "operator") in store.baselines(name):
+        if not look.judgement.findings:
+            return None
+        dusk = replace(dusk, judgement=replace(dusk.judgement, findings=()))
+    before = (
+        store.recent(name, TREND_EVENINGS, before=dusk.turn.id) if as_seen(look).passing else []
+    )
+    return both_lights(Lights(tuple(map(as_seen, [*before, dusk])), (as_seen(look),)).conclusive())
 
 
 def is_conclusive(stored: StoredResult) -> bool:

@@ -19,6 +19,7 @@ class Cause(StrEnum):
     FOREIGN_STORE = "foreign_store"
     STORE = "store"
     UNMEASURABLE = "unmeasurable"
+    NO_LIGHT = "no_light"
     OVERDUE = "overdue"
     BASELINE_NEEDED = "baseline_needed"
     CLOCK = "clock"
@@ -35,6 +36,7 @@ TITLES = {
     Cause.FOREIGN_STORE: "The store is another site's",
     Cause.STORE: "Results cannot be stored",
     Cause.UNMEASURABLE: "Measurements fail",
+    Cause.NO_LIGHT: "No light: snow, or an open isolator",
     Cause.OVERDUE: "Diagnosis overdue",
     Cause.BASELINE_NEEDED: "A new baseline is needed",
     Cause.CLOCK: "The clock cannot be trusted",
@@ -99,6 +101,18 @@ class Health:
     fault: str | None
     alarms: tuple[tuple[str | None, str], ...]  # With their times. They are past, not present.
     trace: str | None
+    daylight_looks: int = 0  # In the last year,
+    daylight_cost_wh: float = 0.0  # and the generation that they gave up.
+
+    @property
+    def daylight_cost(self) -> str | None:
+        if not self.daylight_looks:
+            return None
+        looks = "look" if self.daylight_looks == 1 else "looks"
+        return (
+            f"In the last year {self.daylight_looks} daylight {looks} gave up "
+            f"{self.daylight_cost_wh:,.1f} Wh of generation."
+        )
 
     @property
     def results(self) -> list[Result]:
@@ -154,4 +168,6 @@ class Health:
             "overdue": self.overdue,
             "alarms": [{"time": time, "text": text} for time, text in self.alarms],
             "trace": self.trace,
+            "daylight_looks": self.daylight_looks,
+            "daylight_cost_wh": self.daylight_cost_wh,
         }

@@ -4,7 +4,7 @@ import base64
 import hashlib
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import date
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
@@ -77,7 +77,7 @@ def encode_evening(store: Store, evening: int) -> tuple[str, bytes]:
             "unix_time_s": turn.unix_time_s,
             "info": json.loads(codec.to_json(turn.info)),
             "failure": turn.failure and turn.failure[:2000],
-            "baseline": dict(store.baselines(turn.string)).get(turn.id),
+            "baseline": dict(store.baselines(turn.string, turn.daylight)).get(turn.id),
             "notes": [note[:2000] for note in turn.notes],
             "events": [
                 {"kind": event.kind, "unix_time_s": event.unix_time_s, "detail": event.detail}
@@ -120,7 +120,7 @@ def decode_evening(payload: bytes) -> tuple[Site, list[SentTurn]]:
             sweeps = codec.unpack(base64.b64decode(turn.sweeps, validate=True))
             if (samples := samples + sum(len(s.time_s) for s in sweeps)) > MOST_SAMPLES:
                 raise Malformed(f"it unpacks to more than {MOST_SAMPLES:,} samples")
-            info = given_info(asdict(turn.info))
+            info = _checked(turn.info)
             recording = Recording(turn.string, sweeps, info, turn.failure, turn.notes)
             events = tuple(
                 Event(EventKind(event.kind), turn.string, 0, event.unix_time_s, event.detail)
@@ -134,6 +134,12 @@ def decode_evening(payload: bytes) -> tuple[Site, list[SentTurn]]:
         raise Malformed(f"{type(error).__name__}: {str(error)[:200]}") from None
     check_times(turns)
     return evening.site, turns
+
+
+def _checked(info: StringInfo) -> StringInfo:
+    """The figures have ranges, and the words have been checked by their types."""
+    figures = asdict(replace(info, group=None, look=None))
+    return replace(given_info(figures), group=info.group, look=info.look)
 
 
 def first_error(error: ValidationError) -> str:

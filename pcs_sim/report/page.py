@@ -10,10 +10,10 @@ from markupsafe import Markup, escape
 
 from pcs_sim.analysis import Case, measure
 from pcs_sim.batch import Detail
-from pcs_sim.diagnoser import baseline_for
+from pcs_sim.diagnoser import baseline_for, iso_time
 from pcs_sim.health import Health, site_health
 from pcs_sim.report import chart
-from pcs_sim.report.plots import charts
+from pcs_sim.report.plots import charts, curves
 from pcs_sim.report.timing import Timing, stored_timing
 from pcs_sim.results import TITLES, Result, phrases
 from pcs_sim.store import Store
@@ -99,5 +99,19 @@ def store_report(store: Store, health: Health | None = None) -> str:
             case, stored.judgement, measure(recording) if recording else None, recording
         )
         history = store.recent(string.name, HISTORY_POINTS)
-        sections.append(Section(string.result, charts(detail, history, site.timezone)))
+        drawn = charts(detail, history, site.timezone)
+        if not turn.daylight and (look := _look_chart(store, string.name)):
+            drawn.insert(1, look)
+        sections.append(Section(string.result, drawn))
     return render(site.name, sections, site.simulated, health=health, timing=stored_timing(store))
+
+
+def _look_chart(store: Store, string: str) -> chart.Chart | None:
+    look = store.last_conclusive(string, daylight=True)
+    recording = store.recording(look.turn) if look else None
+    if look is None or recording is None:
+        return None
+    site, turn = store.site, look.turn
+    case = Case(look.measurement, turn.info, baseline_for(store, site, turn)[0], turn.unix_time_s)
+    title = f"I-V curve by daylight, {phrases.moment(iso_time(site, turn.unix_time_s))}"
+    return next(iter(curves(Detail(case, look.judgement, measure(recording), None), title)), None)

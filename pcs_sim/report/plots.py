@@ -27,13 +27,13 @@ IV = ("Voltage (V)", "Current (A)")
 
 
 def charts(detail: Detail, history: Sequence[StoredResult], timezone: str = "UTC") -> list[Chart]:
-    found = [*_curves(detail), _power(detail), *_over_time(history, timezone)]
+    found = [*curves(detail), _power(detail), *_over_time(history, timezone)]
     if detail.recording:
         found += _transients(detail.recording)
     return [one for one in found if one]
 
 
-def _curves(detail: Detail) -> list[Chart | None]:
+def curves(detail: Detail, title: str = "I-V curve") -> list[Chart | None]:
     analysed, now = detail.analysed, detail.case.measurement
     if analysed is None or analysed.curve is None:
         return []
@@ -58,9 +58,7 @@ def _curves(detail: Detail) -> list[Chart | None]:
         volts, amps = baseline_curve(detail.case, detail.judgement, max(-lowest_a, 0.0))
         series.append(Series("Baseline, in this light and warmth", "baseline", volts, amps))
     top_a = max(float(curve.current_a.max()), 0.0)
-    whole = chart(
-        "I-V curve", IV, series, (min(lowest_a, 0) * 1.05 - 0.01 * top_a, 1.3 * top_a + 0.01)
-    )
+    whole = chart(title, IV, series, (min(lowest_a, 0) * 1.05 - 0.01 * top_a, 1.3 * top_a + 0.01))
     if not now.isc_a or lowest_a > -now.isc_a:
         return [whole]
     return [

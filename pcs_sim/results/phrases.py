@@ -36,6 +36,10 @@ def moment(iso_time: str | None) -> str:
     return iso_time[:16].replace("T", " ") if iso_time else "time unknown"
 
 
+def occasion(result: Result) -> str:
+    return f"{moment(result.time)}, daylight" if result.daylight else moment(result.time)
+
+
 def title(finding: Finding) -> str:
     return TITLES[finding.kind]
 

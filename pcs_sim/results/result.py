@@ -6,12 +6,13 @@ from typing import Any
 
 from pcs_sim.results.remark import remark_on
 from pcs_sim.results.urgency import urgency_of
-from pcs_sim.results.wording import ACTIONS
+from pcs_sim.results.wording import ACTIONS, COVER, FROST, WAIT
 from pcs_sim.values import (
     HIDE_RS,
     Finding,
     Fit,
     Judgement,
+    Kind,
     Measurement,
     Trend,
     Urgency,
@@ -47,6 +48,7 @@ class Result:
     pmp_stc_sd_w: float | None = None
     ageing_per_year: float | None = None
     remark: str | None = None
+    daylight: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `--json` prints for this result."""
@@ -123,6 +125,7 @@ def make_result(
         pmp_stc_sd_w=judgement.pmp_stc_sd_w,
         ageing_per_year=judgement.ageing_per_year,
         remark=remark,
+        daylight=now.daylight,
     )
 
 
@@ -131,6 +134,10 @@ def _worded(finding: Finding) -> Finding:
     if seen:
         evidence += f" It comes and goes: seen on {sum(seen)} of the last {len(seen)} evenings."
     action = ACTIONS[finding.kind]
+    if finding.may_be_cover and finding.kind is Kind.OPEN_CIRCUIT:
+        action = f"{FROST} {action}"
+    elif finding.may_be_cover:
+        evidence, action = f"{evidence} {COVER}", WAIT
     return replace(finding, evidence=evidence, action=action, urgency=urgency_of(finding))
 
 

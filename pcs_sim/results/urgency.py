@@ -20,6 +20,8 @@ def urgency_of(finding: Finding) -> Urgency:
     kind, ratio = finding.kind, finding.power_loss_ratio
     if kind in DANGEROUS:
         return Urgency.NOW
+    if finding.may_be_cover:
+        return Urgency.WATCH
     is_hot = kind is Kind.SERIES_RESISTANCE and (finding.power_loss_w or 0.0) >= HOT_JOINT_W
     is_hot = is_hot or kind is Kind.OPEN_CLUSTER
     # Shade at dusk may be gone by day, so what it would cost is never a reason to hurry.

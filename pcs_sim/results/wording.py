@@ -70,8 +70,15 @@ ACTIONS = {
         "trace its curve in full sun. If it was rebuilt on purpose, accept a new baseline."
     ),
     Kind.OPEN_CIRCUIT: (
-        "Check the fuse, isolator and connectors; the open ends carry the full voltage. Deep "
-        "snow, a short circuit, optimizers or a blocking diode in the test path look the same."
+        "Check the fuse, isolator and connectors; the open ends carry the full voltage. A "
+        "short circuit, optimizers or a blocking diode in the test path look the same."
     ),
     Kind.REVERSED_POLARITY: "Isolate the string and swap its plus and minus leads.",
 }
+
+COVER = "It may be snow, leaves or shade."
+WAIT = (
+    "Nothing yet, since snow, leaves and shade pass. It is measured again, and calls for a visit "
+    "if it keeps its shape."
+)
+FROST = "Deep snow on this string looks the same, so look from the ground first."

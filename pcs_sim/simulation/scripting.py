@@ -13,6 +13,7 @@ from pydantic import ValidationError
 
 from hal import Event, SwitchState
 from hal.events import Listener
+from pcs_sim.analysis import LOOK_DAYS
 from pcs_sim.config import DAY_S, FaultTable, site_of
 from pcs_sim.control import TURN_STATES, State
 from pcs_sim.diagnoser import operations
@@ -98,6 +99,7 @@ class Simulation:
             raise InputError(f"{state} is part of no string's turn")
         with self._running() as site:
             days = max(period.every_days for period in site.config.schedule.periods) + SPARE_DAYS
+            days = LOOK_DAYS + SPARE_DAYS if state == State.DAYLIGHT else days
             end_s = site.plant.time_s + days * DAY_S
             while self.state != State.FAULT and site.plant.time_s < end_s:
                 self._entered = None

@@ -21,9 +21,9 @@ def story(site: SimulatedSite) -> list[str]:
     history = list(site.store.history()) if site.simulated.faults else []
     for fault in site.simulated.faults:
         begin_s = start_s + fault.start_day * DAY_S
-        end_s = now_s if fault.end_day is None else min(now_s, start_s + fault.end_day * DAY_S)
+        end_s = now_s if fault.last_day is None else min(now_s, start_s + fault.last_day * DAY_S)
         if begin_s < end_s:
-            lines += _fault(fault, history, begin_s, end_s)
+            lines += _fault(fault, site.simulated.named_as(fault), history, begin_s, end_s)
             if end_s < now_s:
                 lines.append((end_s, f"{_name(fault)} ends."))
     zone = ZoneInfo(site.config.site.timezone)
@@ -38,6 +38,8 @@ def story(site: SimulatedSite) -> list[str]:
 
 
 def _name(fault: FaultTable) -> str:
+    if fault.kind == "snow" and fault.string is None:
+        return "Every string: snow"
     contact = f" in {fault.contact}" if fault.contact else ""
     return (
         f"{f'String {fault.string}' if fault.string else 'Hardware'}: "
@@ -71,13 +73,12 @@ def _alarms(site: SimulatedSite) -> Iterator[Line]:
 
 
 def _fault(
-    fault: FaultTable, history: list[StoredResult], begin_s: float, end_s: float
+    fault: FaultTable, kind: str, history: list[StoredResult], begin_s: float, end_s: float
 ) -> Iterator[Line]:
     growth = f", growing over {fault.ramp_days:g} days" if fault.ramp_days else ""
     yield begin_s, f"{_name(fault)} begins{growth}."
     if fault.string is None or fault.contact:
         return  # The hardware's faults show as alarms.
-    kind = "mismatch" if fault.kind == "shaded_cell" else str(fault.kind)
     seen = [
         stored
         for stored in history
@@ -90,9 +91,10 @@ def _fault(
         return
     first = naming[0]
     title = next(TITLES[f.kind] for f in first.judgement.findings if f.kind == kind)
+    light = " by daylight" if first.turn.daylight else ""
     yield (
         first.turn.unix_time_s,
-        f'{_name(fault)} is found, as "{title}" ({first.judgement.verdict}).',
+        f'{_name(fault)} is found{light}, as "{title}" ({first.judgement.verdict}).',
     )
     sure = next((s for s in naming if s.judgement.verdict is Verdict.FAULT), first)
     if sure is not first:

@@ -3,6 +3,7 @@
 AT_CENTRE = "at_centre"  # True in a centre's copy of a site.
 CALIBRATION = "calibration"  # By the rig's serial number.
 DAEMON = "daemon"  # Whether one has run here, and when it was told to stop.
+DAYLIGHT_COSTS = "daylight_costs"  # The last year's looks: each one's time, and the joules lost.
 DESCRIBED = "described"  # With ":TURN" after it: the string as it was at that baseline.
 DIAGNOSE_AFTER = "diagnose_after_turn"  # Strings whose last turn is not above this are due.
 FAULT = "fault"  # The cause of a latched fault, until an operator clears it.

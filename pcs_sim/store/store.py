@@ -21,6 +21,8 @@ PAGE = 200
 ROOM_BYTES = 100_000  # A few turns.
 AFTER_ALL = 2**63 - 1  # As a turn's id.
 _TURN = "turns.id, evening, string, unix_time_s, info, failure, notes"
+# Each light has its own history and baseline. A query says which, and dusk is the default.
+_BY_DAYLIGHT = "(json_extract(info, '$.look') IS 'daylight')"
 _CURRENT = (
     f"SELECT {_TURN}, results.id, measurement, judgement FROM turns JOIN results "
     "ON results.id = (SELECT max(id) FROM results WHERE turn_id = turns.id)"
@@ -36,6 +38,10 @@ class StoredTurn:
     info: StringInfo
     failure: str | None
     notes: tuple[str, ...] = ()
+
+    @property
+    def daylight(self) -> bool:
+        return self.info.look == "daylight"
 
 
 @dataclass(frozen=True)
@@ -220,13 +226,19 @@ class Store:
         return next(iter(self._results("WHERE turns.id = ?", turn_id)), None)
 
     def recent(
-        self, string: str, most: int, since: int = 0, before: int = AFTER_ALL
+        self,
+        string: str,
+        most: int,
+        since: int = 0,
+        before: int = AFTER_ALL,
+        daylight: bool = False,
     ) -> list[StoredResult]:
         """A string's last results with turn ids from since up to before, oldest first."""
         clause = (
-            "WHERE string = ? AND turns.id >= ? AND turns.id < ? ORDER BY turns.id DESC LIMIT ?"
+            f"WHERE string = ? AND turns.id >= ? AND turns.id < ? AND {_BY_DAYLIGHT} = ? "
+            "ORDER BY turns.id DESC LIMIT ?"
         )
-        return self._results(clause, string, since, before, most)[::-1]
+        return self._results(clause, string, since, before, daylight, most)[::-1]
 
     def strings(self) -> list[str]:
         """Every string that has had a turn: the site's in their order, then any former ones."""
@@ -235,10 +247,14 @@ class Store:
         return sorted(seen, key=lambda name: (order.get(name, len(order)), name))
 
     def latest(self) -> list[StoredResult]:
-        """The last result of each string that the site still has."""
+        """Each present string's last result at dusk, or by daylight if it has had no dusk."""
         present = {string.name for string in self.site.strings}
         names = [name for name in self.strings() if name in present or not present]
-        return [result for name in names for result in self.recent(name, 1)]
+        return [
+            result
+            for name in names
+            for result in self.recent(name, 1) or self.recent(name, 1, daylight=True)
+        ]
 
     def history(self) -> Iterator[StoredResult]:
         """Read a page at a time, so that a slow reader never keeps the daemon from writing."""
@@ -258,22 +274,24 @@ class Store:
         return [self._result(row) for row in rows]
 
     def standing(self, string: str) -> Sequence[Any] | None:
-        """The first turn's time, and the last turn's id, time and verdict (None if unjudged)."""
+        """The first turn's time, and the last dusk's id, time and verdict (None if unjudged)."""
         rows = self.database.rows(
-            """SELECT (SELECT unix_time_s FROM turns WHERE string = ?1 ORDER BY id LIMIT 1),
+            f"""SELECT (SELECT unix_time_s FROM turns WHERE string = ?1 ORDER BY id LIMIT 1),
                 id, unix_time_s,
                 (SELECT verdict FROM results WHERE turn_id = turns.id ORDER BY id DESC LIMIT 1)
-            FROM turns WHERE string = ?1 ORDER BY id DESC LIMIT 1""",
+            FROM turns WHERE string = ?1 AND NOT {_BY_DAYLIGHT} ORDER BY id DESC LIMIT 1""",
             string,
         )
         return rows[0] if rows else None
 
-    def last_conclusive(self, string: str, before: int = AFTER_ALL) -> StoredResult | None:
+    def last_conclusive(
+        self, string: str, before: int = AFTER_ALL, daylight: bool = False
+    ) -> StoredResult | None:
         clause = (
             "WHERE string = ? AND turns.id < ? AND verdict != 'inconclusive' "
-            "ORDER BY turns.id DESC LIMIT 1"
+            f"AND {_BY_DAYLIGHT} = ? ORDER BY turns.id DESC LIMIT 1"
         )
-        return next(iter(self._results(clause, string, before)), None)
+        return next(iter(self._results(clause, string, before, daylight)), None)
 
     def first_and_last_s(self) -> tuple[float, float] | None:
         rows = self.database.rows(
@@ -303,26 +321,28 @@ class Store:
     def add_baseline(self, turn_id: int, accepted_by: str) -> None:
         self.database.rows("REPLACE INTO baselines VALUES (?, ?)", turn_id, accepted_by)
 
-    def baselines(self, string: str) -> list[tuple[int, str]]:
+    def baselines(self, string: str, daylight: bool = False) -> list[tuple[int, str]]:
         """Each baseline's turn id and who accepted it, oldest first."""
         sql = (
             "SELECT turn_id, accepted_by FROM baselines JOIN turns ON id = turn_id "
-            "WHERE string = ? ORDER BY id"
+            f"WHERE string = ? AND {_BY_DAYLIGHT} = ? ORDER BY id"
         )
-        return [(row[0], row[1]) for row in self.database.rows(sql, string)]
+        return [(row[0], row[1]) for row in self.database.rows(sql, string, daylight)]
 
-    def baseline_ids(self, string: str, before: int = AFTER_ALL) -> list[int]:
+    def baseline_ids(
+        self, string: str, before: int = AFTER_ALL, daylight: bool = False
+    ) -> list[int]:
         """The turns that make the string's baseline, oldest first. An operator's starts anew."""
         first = baselines_from(self.events(string, before))
         found: list[int] = []
-        for turn_id, accepted_by in self.baselines(string):
+        for turn_id, accepted_by in self.baselines(string, daylight):
             if first <= turn_id < before:
                 found = [turn_id] if accepted_by == "operator" else [*found, turn_id]
         return found
 
     def baselines_in_force(self, turn: StoredTurn) -> list[int]:
         """Those that this turn is judged against."""
-        return self.baseline_ids(turn.string, turn.id)
+        return self.baseline_ids(turn.string, turn.id, turn.daylight)
 
     def awaits_baseline(self, string: str, before: int = AFTER_ALL) -> bool:
         """Whether it has been changed, and no operator has vouched for it since."""

@@ -12,6 +12,7 @@ STATES = {
     "second_look": "The current is read again, which shows how fast the light is fading.",
     "bypass_flow": "The reversed source drives current through the bypass diodes.",
     "diagnose": "The captures are stored. Each string is judged once all have had their turn.",
+    "daylight": "In afternoon light the string charges the capacitor, which shows weak cells.",
     "fault": "A hardware fault is latched. Generation is stopped until a person clears it.",
 }
 POSITIONS = {

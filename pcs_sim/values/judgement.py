@@ -107,3 +107,5 @@ class Judgement:
     trends: tuple[Trend, ...] = ()
     notes: tuple[str, ...] = ()
     no_light: bool = False  # Every string of the site was dark, so nothing is known of this one.
+    dusk_shade: bool = False  # Dusk shows a loss of light that daylight does not.
+    look_in_days: int | None = None  # When the next daylight look is due, if this turn has a say.

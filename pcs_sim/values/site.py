@@ -26,6 +26,7 @@ class Site:
     installed: str | None = None  # An ISO date.
     # (From this age in years, every so many days). Empty: measured by hand, so never due.
     periods: tuple[tuple[float, int], ...] = ((0.0, 30),)
+    daylight_ratio: float | None = None  # The light that its ratings allow a look in. None: off.
 
     def string(self, name: str) -> SiteString:
         return next((s for s in self.strings if s.name == name), SiteString(name))

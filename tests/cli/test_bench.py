@@ -212,3 +212,24 @@ def test_a_failed_self_test_shows_in_status_until_one_passes(cli, tmp_path):
     status, out, err = bench({"kind": "cluster_joint", "string": "1"})
     assert (status, "FAILED" in err, "Open cluster" in out) == (0, False, True)
     assert json.loads(cli("status", "--state", "s", "--json")[1])["troubles"] == []
+
+
+@pytest.mark.slow
+def test_in_daylight_the_source_is_left_alone_and_a_look_is_taken():
+    virtual = Virtual(light_w_m2=200, circuit={"discharge_cooling_w": 100})
+    virtual.plant.fire = None
+    checks = {c.name: c for c in self_test(virtual.hardware, control_settings(virtual.config))}
+    assert not [check for check in checks.values() if check.passed is False]
+    assert (checks["Source"].passed, "daylight" in checks["Source"].detail) == (None, True)
+    store = Store(None)
+    (first,), (second,) = virtual.diagnose(store), virtual.diagnose(store)
+    assert first.measurement.daylight
+    assert first.measurement.isc_a == pytest.approx(1.8, rel=0.02)
+    assert (first.judgement.verdict, second.judgement.verdict) == ("measured", "healthy")
+    assert not virtual.plant.abuses
+
+
+@pytest.mark.slow
+def test_light_that_gives_more_than_the_breaking_current_is_refused():
+    virtual = Virtual(light_w_m2=260, circuit={"discharge_cooling_w": 100})
+    assert (virtual.diagnose(), virtual.plant.abuses) == ([], [])

@@ -140,10 +140,11 @@ def test_export_by_date_string_and_all(cli, state, tmp_path):
 def test_a_baseline_accepted_after_a_repair_keeps_the_earlier_one(cli, state):
     assert "It had shown: Bad connection" in cli("baseline", "accept", "2", "--state", state)[2]
     kept = results(cli("baseline", "show", "2", "--state", state, "--json"))
-    assert [(b["accepted_by"], b["in_force"]) for b in kept] == [
-        *[("commissioning", False)] * 3,
-        ("operator", True),
-    ]
+    for daylight in (False, True):
+        assert [(b["accepted_by"], b["in_force"]) for b in kept if b["daylight"] == daylight] == [
+            *[("commissioning", False)] * 3,
+            ("operator", True),
+        ]
     assert cli("diagnose", "--state", state)[0] == 0
     found = results(cli("simulate", "--state", state, "--days", 1, "--json"))
     assert {r["time"][:10] for r in found} == {"2026-04-15"}
@@ -154,11 +155,15 @@ def test_a_baseline_accepted_after_a_repair_keeps_the_earlier_one(cli, state):
 
 
 def test_reanalysis_changes_only_what_the_analysis_now_sees_differently(cli, state, monkeypatch):
-    before = results(cli("history", "--state", state, "--json"))
+    def evenings():
+        """A daylight look has no voltage flow for the changed constant to bear on."""
+        return [r for r in results(cli("history", "--state", state, "--json")) if not r["daylight"]]
+
+    before = evenings()
     assert "0 results changed" in cli("reanalyze", "--state", state)[2]
     monkeypatch.setattr("pcs_sim.analysis.fit.junction.RS_MODEL_ERROR", 0.02)
     assert f"{len(before)} results changed" in cli("reanalyze", "--state", state)[2]
-    after = results(cli("history", "--state", state, "--json"))
+    after = evenings()
     assert all(new["rs_sd_ohm"] > old["rs_sd_ohm"] for new, old in zip(after, before, strict=True))
 
 

@@ -6,15 +6,17 @@ The process forks at each call. The child meets the failure and recovers; the pa
 import logging
 import os
 import traceback
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import pytest
 
 from hal import HalError, Position
+from pcs_sim.config import control_settings
+from pcs_sim.control import Controller
 from pcs_sim.control.machine import TURN_STATES, State
 from tests.conftest import missing
 from tests.support import sites
-from tests.support.rigs import Bench, intercept
+from tests.support.rigs import Bench, LookIsDue, afternoon, intercept
 from tests.support.virtual import Virtual
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
@@ -242,3 +244,89 @@ def test_a_board_reset_at_any_line_never_undoes_an_emergency_stop(normally_close
 @pytest.mark.slow
 def test_a_board_reset_at_some_lines():
     assert len(reset_at_each_line(normally_closed=True, latched=False, every=97)) > 4
+
+
+def finish_look(controller, plant):
+    """Go on until the array generates again."""
+    start_s = plant.time_s
+    while controller.state is not State.GENERATING and plant.time_s < start_s + 600:
+        controller.step()
+    assert not plant.abuses, plant.abuses
+    assert not plant.source_is_live
+    assert (plant.sw2_on, set(plant.sw3)) == (True, {Position.GENERATE})
+    assert controller.state is State.GENERATING
+
+
+def sabotage_look(saboteur):
+    circuit = {"discharge_ohm": 25, "discharge_cooling_w": 100}
+    bench = afternoon(wrap=lambda backend: intercept(backend, saboteur), circuit=circuit, **ONE)
+    controller, plant, stop = bench.controller(), bench.plant, bench.backend.inverter.stop
+    while controller.state is not State.GENERATING:
+        controller.step()
+    stopped_s = []
+
+    def arm_and_stop():
+        saboteur.armed = True
+        stopped_s.append(plant.time_s)
+        stop()
+
+    bench.backend.inverter.stop = arm_and_stop
+    with forking(saboteur):
+        with suppress(KeyboardInterrupt):
+            while not (saboteur.broken or bench.diagnoser.costs_j):
+                controller.step()
+        saboteur.armed = False
+        finish_look(controller, plant)
+        assert plant.inverter_power_w > 0
+        assert plant.time_s - stopped_s[0] < 60
+    assert [turn.failure for turn in bench.diagnoser.turns] == [None]
+    return saboteur.injected
+
+
+@pytest.mark.parametrize("takes_effect", [False, True])
+@pytest.mark.parametrize("error", [HalError("injected"), KeyboardInterrupt()], ids=repr)
+@pytest.mark.campaign
+def test_a_failure_at_any_call_of_a_daylight_look_costs_under_a_minute(error, takes_effect):
+    injected = sabotage_look(Saboteur(error, takes_effect))
+    assert len(injected) > 500
+    assert {"switches.set_sw2", "switches.set_sw3", "sampler.fetch"} <= set(injected)
+    assert "source.fire" not in injected
+
+
+@pytest.mark.slow
+def test_a_failure_at_some_calls_of_a_daylight_look():
+    saboteur = Saboteur(HalError("injected"), wanted=lambda name, count: count % 40 == 1)
+    assert len(sabotage_look(saboteur)) > 15
+
+
+@pytest.mark.parametrize("normally_closed", [False, True])
+@pytest.mark.campaign
+def test_a_board_reset_at_any_line_of_a_daylight_look_restores_generation(normally_closed):
+    tables = {
+        "circuit": {"discharge_cooling_w": 100},
+        "flows": sites.DAYLIGHT,
+        "rig": {**sites.QUICK["rig"], "normally_closed": normally_closed},
+    }
+    virtual, saboteur = Virtual(light_w_m2=140, **tables), Saboteur(None)
+    diagnoser = LookIsDue(["1"], virtual.backend.clock.unix_time_s)
+    controller = Controller(virtual.hardware, control_settings(virtual.config), diagnoser)
+
+    def on_write(line):
+        command = line.partition(b" ")[2].partition(b"*")[0].decode() or "keep-alive"
+        is_looking = saboteur.calls or (command.startswith("INV") and "OFF" in command)
+        if is_looking and not saboteur.broken:
+            saboteur.calls.append(command)
+            if saboteur.fork(command):
+                virtual.emulator.reset()
+
+    while controller.state is not State.GENERATING:
+        controller.step()
+    virtual.port.on_write = on_write
+    with forking(saboteur):
+        while not (saboteur.broken or diagnoser.costs_j):
+            controller.step()
+        virtual.port.on_write = lambda _: None
+        controller.step()
+        finish_look(controller, virtual.plant)
+    assert [turn.failure for turn in diagnoser.turns] == [None]
+    assert len(saboteur.injected) > 200

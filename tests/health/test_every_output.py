@@ -19,6 +19,7 @@ from pcs_sim.daemon import Daemon
 from pcs_sim.diagnoser import DAY_S, judge_evening, present_s
 from pcs_sim.health import Cause
 from pcs_sim.store import Store, keys
+from pcs_sim.values import Judgement, Measurement, Verdict
 from tests.support import sites
 from tests.support.outputs import get, home_assistant, metrics
 from tests.support.processes import Broker, free_port, in_a_thread, listener, wait_for
@@ -83,6 +84,7 @@ CASES = {
         "the cable's",
         tables={"strings": [{**WEST[0], "cable_m": 60}]},
     ),
+    "snow": Case(Cause.NO_LIGHT, "No light: snow, or an open isolator", "Every string is dark"),
     "port taken": Case(Cause.WEB, "The status page is not", "Cannot listen", without=OF_THE_WEB),
     "no broker": Case(Cause.MQTT, "MQTT is not", "cannot be reached", without=OF_THE_BROKER),
 }
@@ -250,6 +252,11 @@ def test_every_output_tells_the_same(name, stores, broker, retained, centre, cli
             spoilt = replace(store.recording(last), sweeps=store.recording(last).sweeps[:1])
             judge_evening(store, store.add_turn(spoilt, last.unix_time_s + 7200, None).evening, {})
             assert store.latest()[0].judgement.verdict == "inconclusive"
+        if case.kind is Cause.NO_LIGHT:
+            (last,) = store.latest()
+            store.add_result(
+                last.turn, Measurement(), Judgement(Verdict.INCONCLUSIVE, no_light=True)
+            )
         if case.kind is Cause.OVERDUE:
             later = {**store.get(keys.SIMULATION), "unix_time_s": present_s(store) + 9.1 * DAY_S}
             store.put(keys.SIMULATION, later)

@@ -67,7 +67,7 @@ class Notebook:
     """A diagnoser that only remembers."""
 
     def __init__(self):
-        self.turns, self.alarms, self.reasons = [], [], []
+        self.turns, self.alarms, self.reasons, self.costs_j = [], [], [], []
 
     def standings(self):
         return {t.string: Standing(t.unix_time_s, t.unix_time_s, False) for t in self.turns}
@@ -81,11 +81,38 @@ class Notebook:
     def conclude(self):
         pass
 
+    def spent(self, unix_time_s, energy_j):
+        self.costs_j.append(energy_j)
+
     def missed(self, why):
         self.reasons.append(why)
 
     def alarm(self, unix_time_s, text):
         self.alarms.append(text)
+
+
+class LookIsDue(Notebook):
+    """Every string wants a daylight look until it has had one, and none wants a dusk."""
+
+    def __init__(self, names, now_s):
+        super().__init__()
+        self._names, self._now_s = names, now_s
+
+    def standings(self):
+        now_s, looked_at = self._now_s(), {turn.string for turn in self.turns if not turn.failure}
+        return {
+            name: Standing(now_s, now_s, False, look_due_s=None if name in looked_at else now_s)
+            for name in self._names
+        }
+
+
+def afternoon(light_w_m2=220.0, **keys):
+    """A bench at 14:00, on which a daylight look is due."""
+    bench = Bench(light_w_m2=light_w_m2, flows=sites.DAYLIGHT, **keys)
+    bench.plant.time_s = 14 * 3600
+    names = [string.name for string in bench.config.strings]
+    bench.diagnoser = LookIsDue(names, bench.backend.clock.unix_time_s)
+    return bench
 
 
 def intercept(backend, around):

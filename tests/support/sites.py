@@ -11,17 +11,20 @@ from pcs_sim.simulation import SimulatedSite
 from pcs_sim.store.store import Store
 
 DAY_S = 86400.0
+DAYLIGHT = {"daylight": True}
 UNTIDY = {"untidiness_ratio": 1}
 
 
 def config(name="demo", faults=(), **tables):
     """A shipped configuration without its faults, and with these keys changed.
 
-    It is tidy unless the test passes sim=UNTIDY, or an untidiness_ratio of its own.
+    It is tidy unless the test passes sim=UNTIDY, or an untidiness_ratio of its own. It has no
+    daylight look unless the test passes flows=DAYLIGHT.
     """
     raw = tomllib.loads(shipped_text(name))
     raw.setdefault("sim", {})["faults"] = list(faults)
     raw["sim"]["untidiness_ratio"] = 0
+    raw.setdefault("flows", {})["daylight"] = False
     for table, values in tables.items():
         raw[table] = {**raw.get(table, {}), **values} if isinstance(values, dict) else values
     made = Config.model_validate(raw)

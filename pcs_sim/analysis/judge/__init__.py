@@ -10,7 +10,9 @@ string from one evening to the next.
 from pcs_sim.analysis.judge.case import SAME_EVENING_S, Case
 from pcs_sim.analysis.judge.datasheet import datasheet_baseline
 from pcs_sim.analysis.judge.history import TREND_EVENINGS
+from pcs_sim.analysis.judge.lights import LOOK_DAYS, both_lights
 from pcs_sim.analysis.judge.power import baseline_curve, stc_curve
+from pcs_sim.analysis.judge.seen import Lights, Seen
 from pcs_sim.analysis.judge.succession import (
     BASELINE_EVENINGS,
     POOLED_EVENINGS,
@@ -23,13 +25,17 @@ from pcs_sim.analysis.judge.verdicts import judge_array
 
 __all__ = [
     "BASELINE_EVENINGS",
+    "LOOK_DAYS",
     "POOLED_EVENINGS",
     "SAME_EVENING_S",
     "TREND_EVENINGS",
     "Case",
     "Earlier",
+    "Lights",
     "Next",
+    "Seen",
     "baseline_curve",
+    "both_lights",
     "datasheet_baseline",
     "is_fit_for_baseline",
     "judge_array",

@@ -6,6 +6,8 @@ from pcs_sim.analysis.stc import Diodes, shaded
 from pcs_sim.values import Finding, Floors, Gauge, Judgement, Kind, Measurement, Verdict
 
 OPEN_DIODE_V = 3.0
+# Of the floor for a step, which allows for the shallow ones that sound modules show at low sun.
+DAYLIGHT_STEP_SHARE, KNOWN_STEP_SHARE = 0.45, 0.3
 CLEAR_STRENGTH = 1.5
 LEAST_STEP_COST = 0.005
 WIRING = {
@@ -24,7 +26,11 @@ def step_gauge(case: Case, floors: Floors) -> Gauge:
     """A shadow that was there at commissioning is no news."""
     assert case.baseline is not None
     usual = max(turn.measurement.step_depth_ratio for turn in case.baseline.turns)
-    return Gauge(case.measurement.step_depth_ratio - usual, 0.01, floors.step_depth_ratio)
+    floor = floors.step_depth_ratio
+    if case.measurement.daylight:
+        # One that was found before is not lost again for a hair's breadth.
+        floor *= KNOWN_STEP_SHARE if Kind.MISMATCH in case.known else DAYLIGHT_STEP_SHARE
+    return Gauge(case.measurement.step_depth_ratio - usual, 0.01, floor)
 
 
 def step_finding(case: Case, gauge: Gauge, sound: Diodes | None) -> Finding:

@@ -5,8 +5,9 @@ pooled with it, how they change its verdict, and whether it joins the baseline.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from pcs_sim.analysis.judge.both import with_both_lights
 from pcs_sim.analysis.judge.case import Case
-from pcs_sim.analysis.judge.history import with_history
+from pcs_sim.analysis.judge.seen import Lights, Seen
 from pcs_sim.analysis.judge.verdicts import judge_array
 from pcs_sim.values import Dated, Floors, Judgement, Kind, Measurement, Verdict
 
@@ -21,6 +22,10 @@ class Earlier:
     judgement: Judgement
     is_after_baseline: bool  # False for the baseline's own turns, and for any among them.
 
+    @property
+    def seen(self) -> Seen:
+        return Seen(self.turn.unix_time_s or 0.0, self.turn.measurement, self.judgement)
+
 
 @dataclass(frozen=True)
 class Next:
@@ -29,6 +34,16 @@ class Next:
     case: Case
     earlier: Sequence[Earlier] = ()  # Oldest first, from its baseline's first turn on.
     baseline_turns: int | None = None  # How many there are so far. None: it may not grow.
+    other_light: Sequence[Seen] = ()  # Its dusks if this is a daylight look, or else its looks.
+    baseline_looks: Sequence[Seen] = ()
+    is_in_sight: bool = False  # Whoever measures it can see any snow or shade for themselves.
+
+    @property
+    def lights(self) -> Lights:
+        own = tuple(earlier.seen for earlier in self.earlier)
+        if self.case.measurement.daylight:
+            return Lights(tuple(self.other_light), own, tuple(self.baseline_looks))
+        return Lights(own, tuple(self.other_light), is_in_sight=self.is_in_sight)
 
 
 @dataclass(frozen=True)
@@ -38,37 +53,46 @@ class Judged:
     joins_baseline: bool
 
 
-def judge_next(evening: Sequence[Next], floors: Floors) -> list[Judged]:
+def judge_next(evening: Sequence[Next], floors: Floors, strings: int) -> list[Judged]:
+    """strings counts all that the array has."""
     cases = [
         replace(one.case, recent=_pooled_with(one), known=_last_found(one.earlier))
         for one in evening
     ]
-    judged = []
-    for one, case, alone in zip(evening, cases, judge_array(cases, floors), strict=True):
-        earlier = [(e.turn.unix_time_s or 0.0, e.judgement) for e in one.earlier]
-        judgement = with_history((case.unix_time_s or 0.0, alone), earlier)
+    pasts, judged = [one.lights for one in evening], []
+    judgements = with_both_lights(cases, judge_array(cases, floors), pasts, strings, floors)
+    for one, case, judgement, past in zip(evening, cases, judgements, pasts, strict=True):
         has_room = one.baseline_turns is not None and one.baseline_turns < BASELINE_EVENINGS
-        judged.append(Judged(case, judgement, has_room and _joins_baseline(case, judgement)))
+        joins = (
+            has_room and _joins_baseline(case, judgement) and not _other_light_objects(one, past)
+        )
+        judged.append(Judged(case, judgement, joins))
     return judged
 
 
 def is_fit_for_baseline(measurement: Measurement) -> bool:
-    """An evening must have had its voltage flow. An instrument's curve gives what it can."""
+    """An evening must have had its voltage flow. A curve or a look gives what it can."""
     if measurement.problem or measurement.wiring or measurement.blocked:
         return False
-    is_curve = measurement.light is None and measurement.profile
+    is_curve = (measurement.light is None or measurement.daylight) and measurement.profile
     return bool(measurement.rs_ohm or measurement.was_driven or is_curve)
 
 
 def _joins_baseline(case: Case, judgement: Judgement) -> bool:
     """Whether this turn is one of the few sound ones, close together, that make a baseline."""
-    if judgement.verdict not in (Verdict.HEALTHY, Verdict.MEASURED):
+    if judgement.verdict not in (Verdict.HEALTHY, Verdict.MEASURED) or judgement.dusk_shade:
         return False
     if case.baseline and case.baseline.source == "measured":
         years = case.years_at(case.unix_time_s) or 0.0
         if years > COMMISSIONING_YEARS:
             return False
     return is_fit_for_baseline(case.measurement)
+
+
+def _other_light_objects(one: Next, past: Lights) -> bool:
+    """A look that shows nothing may only have missed what dusk has found."""
+    dusks = past.conclusive().dusks
+    return one.case.measurement.daylight and bool(dusks and dusks[-1].judgement.findings)
 
 
 def _pooled_with(one: Next) -> tuple[Dated, ...]:

@@ -65,8 +65,9 @@ def _judge_block(block: dict[int, Case], floors: Floors) -> dict[int, Judgement]
     keys, cases = list(block), list(block.values())
     singly = [replace(case, recent=()) for case in cases]
     tonight = Choice(model := _model(singly), [case.known for case in cases])
-    misfits = [misfit(tonight, k, case.measurement.light is None) for k, case in enumerate(cases)]
-    if failing := [k for k, value in enumerate(misfits) if value > 1]:
+    # A string that is too dim to trace, with no neighbour to go by, has no reading to fit.
+    misfits = {k: misfit(tonight, k, cases[k].measurement.light is None) for k in tonight.suspects}
+    if failing := [k for k, value in misfits.items() if value > 1]:
         # Two strings that disagree both misfit. The one that has changed is the one that has lost.
         worse = {k: changes_for_the_worse(tonight, k, floors) for k in failing}
         odd = max(failing, key=lambda k: (bool(worse[k]), misfits[k]))

@@ -108,6 +108,8 @@ class Metadata:
                 value = checked(key, parsed)
             except ValueError as error:
                 raise Unreadable(f"{where}: {error}") from None
+        elif key == "look" and text.strip(",;") == "daylight":
+            value = "daylight"
         elif key in TEXTS:
             value = _unescaped(text.strip(",;"))
         else:
