@@ -5,19 +5,19 @@ import os
 import select
 import tempfile
 import time
-import tty
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 from drivers.emulator.emulator import Emulator
+from drivers.pseudo_terminal import open_pseudo_terminal
 
 WAKE_S = 0.01
 UNPLUGGED_S = 2.0
 MOST_LAG_S = 0.2  # If this process is held up for longer, the rig's time slips instead.
 
 
-class Terminal:
+class RigTerminal:
     """The port is a link that outlives an unplugging, as /dev/serial/by-id does."""
 
     def __init__(self, emulator: Emulator, port: Path | None = None) -> None:
@@ -30,7 +30,7 @@ class Terminal:
             if self.port.is_symlink() and _is_stale(self.port):  # A killed emulator left it.
                 self.port.unlink()
             self._plug_in()
-        except OSError:
+        except (OSError, ImportError):
             self.close()
             raise
 
@@ -73,16 +73,7 @@ class Terminal:
 
     def _plug_in(self) -> None:
         # The far end stays open here too, or reading would fail between one host and the next.
-        ends = os.openpty()
-        try:
-            self.port.symlink_to(os.ttyname(ends[1]))
-        except OSError:
-            for end in ends:
-                os.close(end)
-            raise
-        tty.setraw(ends[1])
-        os.set_blocking(ends[0], False)
-        self._ends = ends
+        self._ends = open_pseudo_terminal(self.port)
 
     def _unplug(self) -> None:
         if self._ends:

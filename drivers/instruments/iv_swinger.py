@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from statistics import linear_regression
 
-from drivers.instruments.link import BadReply, Driver, Link
+from drivers.instruments.link import BadReply, Driver, InstrumentLink
 from hal import HalError
 from hal.instrument import Corner, InstrumentKind, Model, Point
 
@@ -30,7 +30,7 @@ STANDARD |= {V_OFFSET: 0.0, I_OFFSET: 0.0, BANDGAP: 0.0}
 
 
 class IvSwinger(Driver):
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: InstrumentLink) -> None:
         super().__init__(link)
         self._parts = dict(STANDARD)
         self._reference_v = 5.0

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 
-from drivers.instruments.link import Driver, Link, twice
+from drivers.instruments.link import Driver, InstrumentLink, twice
 from drivers.instruments.scpi import Scpi
 from hal import HalError
 from hal.instrument import Corner, InstrumentKind, Model, Point
@@ -36,7 +36,7 @@ KEPT = (":SOUR:VOLT:PROT", ":SYST:RSEN", ":SOUR:CLE:AUTO", ":SENS:AVER:STAT", ":
 
 
 class Keithley2400(Driver):
-    def __init__(self, link: Link, four_wire: bool = True) -> None:
+    def __init__(self, link: InstrumentLink, four_wire: bool = True) -> None:
         super().__init__(link)
         self._scpi = Scpi(link, "\r\n")
         self._four_wire = four_wire
@@ -68,7 +68,7 @@ class Keithley2400(Driver):
             1e-4,
             1e-7,
             found[2].decode(),
-            "Check both sense leads: a loose one drives the output up." * self._four_wire,
+            "Check both sense leads: a loose one drives the output up." if self._four_wire else "",
         )
 
     def prepare(self, limits: Corner) -> None:
@@ -221,7 +221,8 @@ class Keithley2400(Driver):
         scpi, link = self._scpi, self._link
         for start in range(0, len(voltages_v), LIST_CHUNK):
             chunk = ",".join(f"{v:.6g}" for v in voltages_v[start : start + LIST_CHUNK])
-            scpi.send(f":SOUR:LIST:VOLT{':APP' * bool(start)} {chunk}")
+            command = ":SOUR:LIST:VOLT:APP" if start else ":SOUR:LIST:VOLT"
+            scpi.send(f"{command} {chunk}")
             scpi.check("the list of voltages")
         if (answer := scpi.ask_if_known(":SOUR:LIST:VOLT?")) is None:
             return  # It took the list without an error, and the gate checks the readings.

@@ -28,7 +28,7 @@ class BadReply(HalError):
     """Nothing came, or nothing that makes sense. Asking again may help."""
 
 
-class Link:
+class InstrumentLink:
     """attend is called during every wait, and may raise to end it."""
 
     def __init__(self, port: Port, attend: Callable[[], None] = lambda: None) -> None:
@@ -63,7 +63,7 @@ class Link:
             if more and is_long:
                 deadline_s = max(deadline_s, self.now_s() + REPLY_S)
             elif is_late:
-                cut_off_s = min(cut_off_s, self.now_s() + CATCH_UP_S * bool(more))
+                cut_off_s = min(cut_off_s, self.now_s() + (CATCH_UP_S if more else 0.0))
         return data
 
     def drain(self, quiet_s: float = 0.0) -> bytes:
@@ -133,7 +133,7 @@ class Link:
 class Driver:
     """What every driver does in the same way."""
 
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: InstrumentLink) -> None:
         self._link = link
 
     def reopen(self) -> None:

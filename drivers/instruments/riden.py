@@ -7,7 +7,7 @@ from pymodbus.framer import FramerRTU
 from pymodbus.pdu import DecodePDU, ModbusPDU
 from pymodbus.pdu.register_message import ReadHoldingRegistersRequest, WriteSingleRegisterRequest
 
-from drivers.instruments.link import BadReply, Link, twice
+from drivers.instruments.link import BadReply, InstrumentLink, twice
 from drivers.instruments.supply import Supply
 from hal import HalError
 from hal.instrument import Corner, InstrumentKind, Model
@@ -36,7 +36,7 @@ NEAR_CEILING_RATIO = 0.9  # Since that rule is rough.
 class Riden(Supply):
     _settle_s = 0.5
 
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: InstrumentLink) -> None:
         super().__init__(link)
         self._framer = FramerRTU(DecodePDU(False))
         self._heard = b""

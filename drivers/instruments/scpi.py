@@ -2,7 +2,7 @@
 
 import re
 
-from drivers.instruments.link import BadReply, Link, twice
+from drivers.instruments.link import BadReply, InstrumentLink, twice
 from hal import HalError
 
 QUEUE_LENGTH = 32
@@ -10,7 +10,7 @@ SWITCH = {"1": True, "ON": True, "0": False, "OFF": False}
 
 
 class Scpi:
-    def __init__(self, link: Link, ending: str) -> None:
+    def __init__(self, link: InstrumentLink, ending: str) -> None:
         self.ending = ending
         self._link = link
         self._unknown: set[str] = set()

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
-from drivers.instruments.link import Link
+from drivers.instruments.link import InstrumentLink
 from drivers.instruments.scpi import Scpi
 from drivers.instruments.supply import Supply
 from hal import HalError
@@ -50,7 +50,7 @@ class ScpiSupply(Supply):
     _row: Row
     _is_known = False
 
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: InstrumentLink) -> None:
         super().__init__(link)
         self._scpi = Scpi(link, "\n")
 
@@ -72,7 +72,7 @@ class ScpiSupply(Supply):
                     row.step_v,
                     row.step_a,
                     re.sub(r"\W|^0$", "", fields[2]),
-                    "Channel 1 is used." * row.has_channels,
+                    "Channel 1 is used." if row.has_channels else "",
                 )
                 return self._model
         raise self._link.stranger("scpi-supply", heard)

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-from drivers.instruments.link import Driver, Link, twice
+from drivers.instruments.link import Driver, InstrumentLink, twice
 from hal import HalError
 from hal.instrument import Corner, Model, Point
 
@@ -20,7 +20,7 @@ class Supply(Driver, ABC):
     _model: Model
     _settle_s = 0.3  # Before this, the meters may still show the last point.
 
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: InstrumentLink) -> None:
         super().__init__(link)
         self._settings: dict[str, float] = {}
         self._is_on = False

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from drivers.emulator.emulator import Cable, Emulator
+from drivers.emulator.terminal import RigTerminal
 from drivers.firmware.settings import Settings
 from drivers.sim.plant import Plant
 from drivers.sim.weather import SteadyWeather
@@ -15,8 +15,6 @@ from pcs_sim.errors import InputError
 
 __all__ = ["Cable", "make_emulator", "open_terminal"]
 
-if TYPE_CHECKING:
-    from drivers.emulator.terminal import Terminal
 
 DUSK_W_M2 = 25.0
 DUSK_C = 20.0
@@ -37,13 +35,11 @@ def make_emulator(
     return Emulator(plant, Settings(rig_settings(config)), cable, seed)
 
 
-def open_terminal(emulator: Emulator, port: Path | None = None) -> "Terminal":
+def open_terminal(emulator: Emulator, port: Path | None = None) -> RigTerminal:
     try:
-        from drivers.emulator.terminal import Terminal
+        return RigTerminal(emulator, port)
     except ImportError:
         raise InputError("the emulator needs a pseudo-terminal, which this system lacks") from None
-    try:
-        return Terminal(emulator, port)
     except FileExistsError:
         raise InputError(f"{port} exists; is another emulator using it?") from None
     except OSError as error:

@@ -1,11 +1,11 @@
 """An emulated instrument on the module that a data sheet describes."""
 
-from drivers.instruments.emulators.device import Device
+from drivers.instruments.emulators.device import EmulatedDevice
 from drivers.instruments.emulators.iv_swinger import IvSwingerDevice
 from drivers.instruments.emulators.keithley import KeithleyDevice
 from drivers.instruments.emulators.korad import KoradDevice
 from drivers.instruments.emulators.module import BenchModule, Wiring
-from drivers.instruments.emulators.ports import Terminal
+from drivers.instruments.emulators.ports import InstrumentTerminal
 from drivers.instruments.emulators.riden import RidenDevice
 from drivers.instruments.emulators.scpi_supply import ScpiSupplyDevice
 from drivers.sim.spec import ModuleSpec
@@ -13,7 +13,7 @@ from pcs_sim.backends.instruments import EMULATED, InstrumentName
 from pcs_sim.errors import InputError
 from pcs_sim.values import StringInfo
 
-DEVICES: dict[InstrumentName, type[Device]] = {
+DEVICES: dict[InstrumentName, type[EmulatedDevice]] = {
     InstrumentName.KEITHLEY_2400: KeithleyDevice,
     InstrumentName.RIDEN: RidenDevice,
     InstrumentName.KORAD: KoradDevice,
@@ -34,7 +34,7 @@ def make_device(
     lead_ohm: float = 0.0,
     wiring: str = Wiring.NORMAL,
     seed: int = 0,
-) -> Device:
+) -> EmulatedDevice:
     """Without a light, the module is dark; for a tracer it is in the sun."""
     kind = DEVICES[name]
     model = (model or kind.MODELS[0]).upper()
@@ -58,9 +58,9 @@ def make_device(
     return kind(module, model, seed)
 
 
-def open_terminal(device: Device, name: InstrumentName) -> Terminal:
+def open_terminal(device: EmulatedDevice, name: InstrumentName) -> InstrumentTerminal:
     try:
-        return Terminal(device, f"{EMULATED}{name}")
+        return InstrumentTerminal(device, f"{EMULATED}{name}")
     except ImportError:
         raise InputError("the emulator needs a pseudo-terminal, which this system lacks") from None
 

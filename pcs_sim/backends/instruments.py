@@ -7,7 +7,7 @@ from pathlib import PurePath
 from drivers.instruments.iv_swinger import IvSwinger
 from drivers.instruments.keithley import Keithley2400
 from drivers.instruments.korad import Korad
-from drivers.instruments.link import Link
+from drivers.instruments.link import InstrumentLink
 from drivers.instruments.scpi_supply import ScpiSupply
 from drivers.serial.port import Port, SerialPort
 from hal.instrument import Instrument
@@ -51,7 +51,7 @@ def instrument_on(
     attend: Callable[[], None] = lambda: None,
 ) -> Instrument:
     """attend is called during every wait, and may raise to end it. The port is not opened yet."""
-    link = Link(port, attend)
+    link = InstrumentLink(port, attend)
     match name:
         case InstrumentName.KEITHLEY_2400:
             return Keithley2400(link, four_wire)

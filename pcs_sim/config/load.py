@@ -111,4 +111,5 @@ def _explain(table: type[BaseModel], detail: ErrorDetails) -> str:
     value = detail["input"]
     shown = "" if isinstance(value, dict | list) else f" = {value!r:.40}"
     quoted = isinstance(value, str) and detail["type"] in ("int_type", "float_type", "bool_type")
-    return f"{path}{shown}: must be {allowed(key, field)}{', without quotes' * quoted}"
+    hint = ", without quotes" if quoted else ""
+    return f"{path}{shown}: must be {allowed(key, field)}{hint}"

@@ -12,7 +12,7 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from unittest.mock import patch
 
 from drivers.emulator.emulator import Cable
-from drivers.emulator.terminal import Terminal
+from drivers.emulator.terminal import RigTerminal
 from pcs_sim.backends.emulated import make_emulator
 from pcs_sim.system import StopFlag
 from tests.conftest import ROOT, program
@@ -149,7 +149,7 @@ def listener(port, topic, username=None, password=None):
 def emulated(config, light_w_m2=25.0, **misbehaviour):
     """Yield an emulator that runs in this process, and its pseudo-terminal's name."""
     emulator, stop = make_emulator(config, Cable(), 0, light_w_m2), threading.Event()
-    with closing(Terminal(emulator)) as terminal:
+    with closing(RigTerminal(emulator)) as terminal:
         thread = threading.Thread(
             target=lambda: terminal.serve(lambda: not stop.is_set(), **misbehaviour)
         )

@@ -10,7 +10,7 @@ from drivers.instruments.emulators.module import BenchModule
 STEP_S = 0.05
 
 
-class Device(ABC):
+class EmulatedDevice(ABC):
     MODELS: tuple[str, ...]  # The first is the default.
     baud = 9600
 

@@ -2,7 +2,7 @@
 
 import math
 
-from drivers.instruments.emulators.device import Device
+from drivers.instruments.emulators.device import EmulatedDevice
 from drivers.instruments.emulators.module import BenchModule, current_at, voltage_at
 
 BOOT_S = 1.5
@@ -35,7 +35,7 @@ DROOP_RATIO = 1.02
 BANDGAP_LINE = f"Bandgap total ADC: {round(1024e3 * BANDGAP_V / SUPPLY_V)} iterations: 1000"
 
 
-class IvSwingerDevice(Device):
+class IvSwingerDevice(EmulatedDevice):
     MODELS = ("IVS2", "IVS2-1.3.7")  # The second runs a sketch from before October 2019.
     baud = 57600
 
@@ -144,11 +144,11 @@ class IvSwingerDevice(Device):
         if not self._is_old:
             self._say(BANDGAP_LINE, after_s=0.15)
         self._say(
-            *["Polling for stable Isc timed out"] * timed_out,
+            *(["Polling for stable Isc timed out"] if timed_out else []),
             f"CH1 ADC noise floor (min):{NOISE_FLOOR}",
             f"CH1 ADC noise floor (max):{NOISE_FLOOR + 1}",
             f"EMR Isc stable: {starts:d}  SSR Isc stable: 0",
-            f"Isc CH0:0 CH1:{isc * starts}",
+            f"Isc CH0:0 CH1:{isc if starts else 0}",
             *(f"{k} CH0:{v} CH1:{i}" for k, (v, i) in enumerate(points)),
             f"Voc CH0:{voc if voc >= 10 else 0} CH1:{NOISE_FLOOR}",
             f"Isc poll loops: {settings['MAX_ISC_POLL'] if timed_out else 3 * starts}",

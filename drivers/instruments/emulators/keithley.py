@@ -5,7 +5,7 @@ import re
 import struct
 from collections import deque
 
-from drivers.instruments.emulators.device import Device
+from drivers.instruments.emulators.device import EmulatedDevice
 from drivers.instruments.emulators.module import BenchModule, current_at, voltage_at
 from drivers.instruments.emulators.scpi import Interpreter, Refused, choice, number, short, switch
 
@@ -45,7 +45,7 @@ GAIN_SD = 2e-4
 UNLOCKED_EVENT_V, UNLOCKED_MOST_V = 20.0, 37.0  # Of a 2450 whose interlock is open.
 
 
-class KeithleyDevice(Device):
+class KeithleyDevice(EmulatedDevice):
     MODELS = tuple(FACTS)
 
     def __init__(self, module: BenchModule, model: str, seed: int) -> None:

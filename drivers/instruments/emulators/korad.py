@@ -51,12 +51,13 @@ class KoradDevice(SupplyDevice):
         is_limited = self.output_on and self.is_limited
         status = (not is_limited) | 0x10 | self.output_on << 6
         status |= self._protection_bit if self.cuts_at_limit else 0
+        # Old firmware leaves a character of its name in the buffer.
+        left_over = self._identity[5:6] if b"V2." in self._identity else b""
         return {
             "*IDN?": self._identity,
             "STATUS?": bytes([status]),
             "VSET1?": b"%05.2f" % self.set_v,
-            # Old firmware leaves a character of its name in the buffer.
-            "ISET1?": b"%05.3f" % self.set_a + self._identity[5:6] * (b"V2." in self._identity),
+            "ISET1?": b"%05.3f" % self.set_a + left_over,
             # Its meters show nothing while the output is off.
             "VOUT1?": b"%05.2f" % (self.meter_v * self.output_on),
             "IOUT1?": b"%05.3f" % (self.meter_a * self.output_on),

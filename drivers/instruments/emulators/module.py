@@ -82,7 +82,7 @@ class BenchModule:
         if self.faults and (diode_v := self.curve().diode_v) is not None:
             across_v = np.interp(-current_a, -self._curve.current_a, diode_v)
             self.highest_diode_v = max(self.highest_diode_v, float(across_v))
-        power_w = max(-voltage_v * current_a, 0.0) * (self.wiring is Wiring.NORMAL)
+        power_w = max(-voltage_v * current_a, 0.0) if self.wiring is Wiring.NORMAL else 0.0
         density_w_m2 = RATED_W_M2 * power_w / self.spec.pmp_w
         for path, (k_per_w_m2, time_s) in enumerate(self.heat_paths):
             rise_k = self._rises_k.get(path, 0.0)

@@ -8,7 +8,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from drivers.instruments.emulators.device import Device
+from drivers.instruments.emulators.device import EmulatedDevice
+from drivers.pseudo_terminal import open_pseudo_terminal
 
 WAKE_S = 0.005
 READ_SLICE_S = 0.01
@@ -19,7 +20,7 @@ class VirtualPort:
 
     name = "emulator"
 
-    def __init__(self, device: Device) -> None:
+    def __init__(self, device: EmulatedDevice) -> None:
         self.device = device
 
     def open(self) -> None:
@@ -42,19 +43,14 @@ class VirtualPort:
         self.device.run_until(self.device.time_s + duration_s)
 
 
-class Terminal:
+class InstrumentTerminal:
     """The port is a link of the given name. Raises ImportError where there are no terminals."""
 
-    def __init__(self, device: Device, name: str) -> None:
-        import tty
-
+    def __init__(self, device: EmulatedDevice, name: str) -> None:
         self._device = device
-        self._end, far_end = os.openpty()
-        tty.setraw(far_end)
-        os.set_blocking(self._end, False)
         self._folder = tempfile.TemporaryDirectory(prefix="pcs-sim-")
         self.port = Path(self._folder.name) / name
-        self.port.symlink_to(os.ttyname(far_end))
+        self._end, far_end = open_pseudo_terminal(self.port)
         # A terminal carries no DTR. With its far end shut, reading fails until a host opens it.
         os.close(far_end)
 
@@ -66,7 +62,7 @@ class Terminal:
         device, is_open, looked_s = self._device, False, time.monotonic()
         offset_s = looked_s - device.time_s
         while keep_going():
-            select.select([self._end] * is_open, [], [], WAKE_S)
+            select.select([self._end] if is_open else [], [], [], WAKE_S)
             before_s, looked_s, was_open = looked_s, time.monotonic(), is_open
             try:
                 data = os.read(self._end, 4096)

@@ -86,4 +86,4 @@ def _commands(line: str) -> Iterator[tuple[str, str]]:
         nodes = [node for node in nodes if node not in OPTIONAL]
         if len(nodes) > 1 and nodes[-1] == "STAT" and nodes[-2] != "PROT":
             nodes.pop()
-        yield ":".join(nodes) + "?" * header.endswith("?"), "".join(argument)
+        yield ":".join(nodes) + ("?" if header.endswith("?") else ""), "".join(argument)

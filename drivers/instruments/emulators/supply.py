@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from drivers.instruments.emulators.device import Device
+from drivers.instruments.emulators.device import EmulatedDevice
 from drivers.instruments.emulators.module import BenchModule, current_at, voltage_at
 
 OUTPUT_F = 470e-6
@@ -14,7 +14,7 @@ CROWBAR_V = 0.9
 VOLTAGE_GAIN_SD, CURRENT_GAIN_SD, OFFSET_COUNTS, NOISE_COUNTS = 0.001, 0.002, 1.0, 0.3
 
 
-class SupplyDevice(Device):
+class SupplyDevice(EmulatedDevice):
     step_v, step_a = 0.01, 0.001
     rise_s = 0.04
     refresh_s = 0.1  # Between the meters' readings.
