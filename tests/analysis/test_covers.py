@@ -95,6 +95,15 @@ def test_a_cover_brings_no_electrical_name_not_even_as_it_goes():
     assert (kinds(last), last.verdict) == (["shunt"], "fault")
 
 
+def test_a_leak_that_began_under_snow_is_not_taken_for_a_shadow_at_dusk():
+    string = String()
+    string.dusk(0, depth=0.6)
+    string.dusk(1, Kind.BYPASS_LEAK)
+    string.look(2)
+    last = [string.dusk(day, Kind.BYPASS_LEAK) for day in range(2, 25)][-1]
+    assert (kinds(last), last.verdict) == (["bypass_leak"], "fault")
+
+
 def test_a_cover_hides_neither_a_known_fault_nor_a_hot_joint():
     string = String()
     string.dusk(0, Kind.BYPASS_SHORT)

@@ -23,6 +23,7 @@ REMAINS = Finding(
     Kind.MISMATCH,
     "The curve still differs from its baseline, as it does under the last of a cover.",
     confidence="possible",
+    may_be_cover=True,
 )
 
 
@@ -46,7 +47,7 @@ def with_covers(tonight: Seen, past: Lights) -> Judgement:
     was_covered = bool(earlier and (earlier[-1].passing or earlier[-1].judgement.dusk_shade))
     if not covers and not (was_covered and certain != others):
         return judgement
-    if _is_dusk_shade(tonight, past):
+    if covers and _is_dusk_shade(tonight, past):
         return replace(
             judgement,
             findings=tuple(certain),
@@ -58,8 +59,8 @@ def with_covers(tonight: Seen, past: Lights) -> Judgement:
     if _has_lasted(tonight, earlier):
         lasting = (replace(f, confidence="confirmed") for f in covers)
         return replace(judgement, findings=(*lasting, *others))
-    passing = (replace(f, may_be_cover=True) for f in covers or [REMAINS])
-    return replace(judgement, findings=(*certain, *passing))
+    passing = (replace(f, may_be_cover=True) for f in covers)
+    return replace(judgement, findings=(*certain, *(passing if covers else [REMAINS])))
 
 
 def _is_beyond_a_cover(finding: Finding, tonight: Seen) -> bool:
@@ -90,8 +91,8 @@ def _has_lasted(tonight: Seen, earlier: Sequence[Seen]) -> bool:
     for seen in reversed(earlier):
         if not covers_of(seen):
             break
-        if not seen.passing:  # It had lasted already, and damage that grows is still damage.
-            return True
+        if any(f.confidence == "confirmed" for f in covers_of(seen)):
+            return True  # It had lasted already, and damage that grows is still damage.
         if not _has_shape_of(tonight, seen):
             break
         if seen.days_until(tonight) >= days:

@@ -7,7 +7,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from pcs_sim.analysis.judge.covers import LOSS_OF_LIGHT, covers_of
+from pcs_sim.analysis.judge.covers import LOSS_OF_LIGHT, REMAINS, covers_of
 from pcs_sim.analysis.judge.seen import Lights, Seen
 from pcs_sim.values import Finding, Judgement, Kind, Verdict
 
@@ -57,7 +57,7 @@ def look_in_days(tonight: Seen, past: Lights) -> int | None:
     look = past.looks[-1] if past.looks else None
     is_news = _needs_daylight(tonight) and not (look and _was_looked_into(look, past.dusks))
     # Daylight found no cover, and yet dusk's has not kept the shape that would make it a shadow.
-    is_disputed = bool(look and tonight.passing and not covers_of(look))
+    is_disputed = bool(look and not covers_of(look)) and any(f != REMAINS for f in tonight.passing)
     has_gone = look is not None and _is_uncovered(look, (*past.dusks, tonight))
     if look and look.judgement.baseline != "measured" and past.dusks:
         # What dusk had found has kept the look out of the baseline.
