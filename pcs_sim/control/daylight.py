@@ -16,6 +16,7 @@ log = logging.getLogger(__name__)
 LEAST_DAYLIGHT_RATIO = 0.08  # Below this the cells' own shunts hide a step, as they do at dusk.
 LATE_SHARE = 0.6  # Of the level: a look may start until the light has fallen this far.
 DIMMEST_RATIO = 0.75 * LEAST_DAYLIGHT_RATIO
+MOST_BREAKING_SHARE = 0.95  # For the sensor's error.
 POLL_S = 15.0
 STEADY_S, STEADY_SPREAD = 90.0, 0.05  # A clear afternoon's light falls by 2 % in that time.
 CLOUD_RATIO = 0.03  # Between the first and the last look at one string's Isc.
@@ -97,8 +98,8 @@ class DaylightLook:
         group = string.roof.group
         if visit.prepare() is Outlook.USABLE:
             first_ratio = visit.light_ratio
-            if first_ratio * string.isc_a > self._breaking_a:
-                log.info("string %s gives more current than a contact may break", string.name)
+            if first_ratio * string.isc_a > MOST_BREAKING_SHARE * self._breaking_a:
+                log.info("string %s gives too much current for the contacts", string.name)
                 self.too_bright_ratio = max(self.too_bright_ratio, first_ratio)
                 return [k for k in queue if self._channels[k].roof.group != group]
             visit.current_flow(LONGEST_CHARGE_S)
