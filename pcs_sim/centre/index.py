@@ -11,11 +11,10 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from pcs_sim.diagnoser import iso_time
 from pcs_sim.errors import InputError
 from pcs_sim.health import Cause, Trouble, silent_after_s, site_health
 from pcs_sim.results import Result, phrases
-from pcs_sim.store import FILE_NAME, Store, codec
+from pcs_sim.store import FILE_NAME, Store, codec, iso_time
 
 INDEX_NAME = "index.sqlite"
 # Raise this whenever a summary's form or meaning changes. The index is then made again.

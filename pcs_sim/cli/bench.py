@@ -45,9 +45,9 @@ def bench(
     from pcs_sim.backends.rig import RigHardware
     from pcs_sim.cli import output
     from pcs_sim.config import load_config, site_of
-    from pcs_sim.diagnoser import public_result, take_over
+    from pcs_sim.diagnoser import take_over
     from pcs_sim.report import store_report
-    from pcs_sim.store import Store, exclusive, keys
+    from pcs_sim.store import Store, exclusive, keys, public_result
     from pcs_sim.system import write_text
 
     settings = load_config(config or "bench")

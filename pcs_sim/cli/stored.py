@@ -44,9 +44,9 @@ def status(state: State = DEFAULT_STATE, as_json: Json = False, check: Check = F
 def history(state: State = DEFAULT_STATE, string: Strings = None, as_json: Json = False) -> None:
     """List every result, oldest first, and then what was done to the strings."""
     from pcs_sim.cli import output
-    from pcs_sim.diagnoser import iso_time, known_strings, public_result
+    from pcs_sim.diagnoser import known_strings
     from pcs_sim.results import phrases
-    from pcs_sim.store import Store
+    from pcs_sim.store import Store, iso_time, public_result
 
     with Store(state) as store:
         site, names = store.site, known_strings(store, string or [])
@@ -103,8 +103,8 @@ def export(
     ] = False,
 ) -> None:
     """Write raw captures as a curve file: by default each string's latest."""
-    from pcs_sim.diagnoser import iso_time, operations
-    from pcs_sim.store import Store, StoredTurn
+    from pcs_sim.diagnoser import operations
+    from pcs_sim.store import Store, StoredTurn, iso_time
     from pcs_sim.system import write_text
 
     if (date and (baseline or every)) or (every and output is None):

@@ -37,9 +37,9 @@ def baseline(
 ) -> None:
     """Show the evenings that make each baseline, or start a new one. Earlier ones are kept."""
     from pcs_sim.cli import output
-    from pcs_sim.diagnoser import operations, public_result
+    from pcs_sim.diagnoser import operations
     from pcs_sim.results import phrases
-    from pcs_sim.store import Store
+    from pcs_sim.store import Store, public_result
 
     if action not in ("show", "accept") or (action == "accept" and not strings):
         raise InputError("use `baseline show [STRING]...` or `baseline accept STRING...`")
@@ -117,8 +117,8 @@ def adopt(
 ) -> None:
     """Say that a configuration which the store refuses does describe the same site."""
     from pcs_sim.config import load_config, site_of
-    from pcs_sim.diagnoser import present_s, take_over
-    from pcs_sim.store import Store
+    from pcs_sim.diagnoser import take_over
+    from pcs_sim.store import Store, present_s
 
     site = site_of(load_config(config))
     with Store(state) as store:

@@ -13,11 +13,10 @@ from typing import Any
 
 from pcs_sim.config import MqttTable
 from pcs_sim.daemon.discovery import BIRTH_TOPIC, discovery, removal, slug, topic
-from pcs_sim.diagnoser import public_result
 from pcs_sim.health import Cause, Health, Live, site_health, view
 from pcs_sim.messaging import KEEP_ALIVE_S, Reachability, address, encode_evening, make_client
 from pcs_sim.results import Result
-from pcs_sim.store import EventKind, Store, keys
+from pcs_sim.store import EventKind, Store, keys, public_result
 
 log = logging.getLogger(__name__)
 

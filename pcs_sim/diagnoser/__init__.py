@@ -8,14 +8,12 @@ from pcs_sim.diagnoser.diagnoser import StoreDiagnoser
 from pcs_sim.diagnoser.evenings import (
     baseline_for,
     is_fit_for_baseline,
-    iso_time,
     judge_evening,
     measure_safely,
-    public_result,
 )
 from pcs_sim.diagnoser.identity import rename, renames, take_over
-from pcs_sim.diagnoser.lights import as_seen, yearly_cost
-from pcs_sim.diagnoser.operations import DAY_S, known_strings, present_s, reanalyse
+from pcs_sim.diagnoser.lights import as_seen
+from pcs_sim.diagnoser.operations import DAY_S, known_strings, reanalyse
 
 __all__ = [
     "DAY_S",
@@ -23,16 +21,12 @@ __all__ = [
     "as_seen",
     "baseline_for",
     "is_fit_for_baseline",
-    "iso_time",
     "judge_evening",
     "known_strings",
     "measure_safely",
     "operations",
-    "present_s",
-    "public_result",
     "reanalyse",
     "rename",
     "renames",
     "take_over",
-    "yearly_cost",
 ]

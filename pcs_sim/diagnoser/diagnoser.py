@@ -9,10 +9,10 @@ import numpy as np
 from pcs_sim.analysis import BASELINE_EVENINGS
 from pcs_sim.control import Past, Standing, Turn
 from pcs_sim.diagnoser.evenings import judge_evening, stored_measurement
-from pcs_sim.diagnoser.lights import look_due_s, note_cost
+from pcs_sim.diagnoser.lights import look_due_s
 from pcs_sim.diagnoser.past import past_of
 from pcs_sim.results import phrases
-from pcs_sim.store import EventKind, Store, keys
+from pcs_sim.store import EventKind, Store, keys, note_cost
 from pcs_sim.values import Kind, Recording, Site, Sweep, Verdict
 
 IN_DOUBT = (None, Verdict.SUSPECT, Verdict.INCONCLUSIVE, Verdict.INTERMITTENT)

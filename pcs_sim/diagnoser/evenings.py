@@ -4,7 +4,6 @@ import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
-from zoneinfo import ZoneInfo
 
 from pcs_sim.analysis import (
     POOLED_EVENINGS,
@@ -19,7 +18,6 @@ from pcs_sim.analysis import (
 )
 from pcs_sim.control import CLOCK_SET_S
 from pcs_sim.diagnoser.lights import baseline_looks, other_light
-from pcs_sim.results import Result, make_result
 from pcs_sim.store import Store, StoredResult, StoredTurn, keys
 from pcs_sim.values import Baseline, Dated, Measurement, Recording, Site, Verdict
 
@@ -28,28 +26,12 @@ log = logging.getLogger(__name__)
 __all__ = [
     "baseline_for",
     "is_fit_for_baseline",
-    "iso_time",
     "judge_evening",
     "measure_safely",
-    "public_result",
     "stored_measurement",
 ]
 
 MOST_WITNESSED = 4
-
-
-def iso_time(site: Site, unix_time_s: float) -> str | None:
-    """None if the board's clock had not been set."""
-    if unix_time_s < CLOCK_SET_S:
-        return None
-    return datetime.fromtimestamp(unix_time_s, ZoneInfo(site.timezone)).isoformat(
-        timespec="seconds"
-    )
-
-
-def public_result(site: Site, stored: StoredResult) -> Result:
-    time = iso_time(site, stored.turn.unix_time_s)
-    return make_result(None, stored.turn.string, time, stored.measurement, stored.judgement)
 
 
 def measure_safely(recording: Recording) -> Measurement:

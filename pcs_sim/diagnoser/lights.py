@@ -1,7 +1,7 @@
 """What a stored string has shown in each light, and when its next daylight look is due."""
 
 from pcs_sim.analysis import BASELINE_EVENINGS, Seen
-from pcs_sim.store import Store, StoredResult, StoredTurn, keys
+from pcs_sim.store import Store, StoredResult, StoredTurn
 
 DAY_S = 86400.0
 OTHER_TURNS = 12
@@ -49,19 +49,3 @@ def look_due_s(store: Store, string: str, wanted_after: int) -> float | None:
     if dusk.turn.id > look.turn.id and dusk.judgement.look_in_days == 0:
         return min(due_s, dusk.turn.unix_time_s)
     return due_s
-
-
-def note_cost(store: Store, unix_time_s: float, energy_j: float) -> None:
-    costs = [*_costs(store, unix_time_s), (round(unix_time_s), round(energy_j))]
-    store.put(keys.DAYLIGHT_COSTS, costs)
-
-
-def yearly_cost(store: Store, now_s: float) -> tuple[int, float]:
-    """How many looks the last year had, and the watt-hours that they gave up."""
-    costs = _costs(store, now_s)
-    return len(costs), sum(energy_j for _, energy_j in costs) / 3600
-
-
-def _costs(store: Store, now_s: float) -> list[tuple[int, int]]:
-    costs = store.get(keys.DAYLIGHT_COSTS) or []
-    return [(time_s, energy_j) for time_s, energy_j in costs if abs(now_s - time_s) < YEAR_S]

@@ -1,25 +1,27 @@
 """What an operator can do to a store, with or without a daemon running on it."""
 
-import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
 from typing import TextIO
 
 from pcs_sim.batch import ordered_map
-from pcs_sim.diagnoser.evenings import is_fit_for_baseline, iso_time, judge_evening, measure_safely
+from pcs_sim.diagnoser.evenings import is_fit_for_baseline, judge_evening, measure_safely
 from pcs_sim.errors import InputError
 from pcs_sim.files import write_curve, write_evening
-from pcs_sim.store import Event, EventKind, Store, StoredResult, StoredTurn, keys
+from pcs_sim.store import (
+    Event,
+    EventKind,
+    Store,
+    StoredResult,
+    StoredTurn,
+    iso_time,
+    keys,
+    present_s,
+)
 from pcs_sim.values import Measurement, Recording
 
 DAY_S = 86400.0
-
-
-def present_s(store: Store) -> float:
-    """A simulated site lives in its own time."""
-    simulated = store.get(keys.SIMULATION) if store.site.simulated else None
-    return float(simulated["unix_time_s"]) if simulated else time.time()
 
 
 def known_strings(store: Store, names: Sequence[str]) -> list[str]:

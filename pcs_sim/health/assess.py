@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from pcs_sim.control import LEAST_DAYLIGHT_RATIO
-from pcs_sim.diagnoser import iso_time, present_s, yearly_cost
 from pcs_sim.health.lateness import REASONS, overdue, silent_after_s
 from pcs_sim.health.live import Live
 from pcs_sim.health.standing import (
@@ -20,7 +19,18 @@ from pcs_sim.health.standing import (
 )
 from pcs_sim.health.value import BLINDING, Cause, Health, StringHealth, Trouble
 from pcs_sim.results import phrases
-from pcs_sim.store import DAEMON_LOCK, EventKind, Store, StoredResult, StoreError, is_held, keys
+from pcs_sim.store import (
+    DAEMON_LOCK,
+    EventKind,
+    Store,
+    StoredResult,
+    StoreError,
+    is_held,
+    iso_time,
+    keys,
+    present_s,
+    yearly_cost,
+)
 from pcs_sim.values import Site
 
 T = TypeVar("T")

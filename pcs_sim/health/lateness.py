@@ -4,11 +4,11 @@ from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
 from pcs_sim.control import CLOCK_SET_S, period_days
-from pcs_sim.diagnoser import DAY_S
 from pcs_sim.health.value import Cause
 from pcs_sim.store import EventKind, Store, keys
 from pcs_sim.values import Site
 
+DAY_S = 86400.0
 GRACE_DAYS = 7  # Bad weather alone can hold a diagnosis up for this long.
 
 # By the word that the controller or the daemon leaves in the store when a chance goes by.

@@ -10,13 +10,13 @@ from markupsafe import Markup, escape
 
 from pcs_sim.analysis import Case, measure
 from pcs_sim.batch import Detail
-from pcs_sim.diagnoser import baseline_for, iso_time
+from pcs_sim.diagnoser import baseline_for
 from pcs_sim.health import Health, site_health
 from pcs_sim.report import chart
 from pcs_sim.report.plots import charts, curves
 from pcs_sim.report.timing import Timing, stored_timing
 from pcs_sim.results import TITLES, Result, phrases
-from pcs_sim.store import Store
+from pcs_sim.store import Store, iso_time
 
 HISTORY_POINTS = 200
 

@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from pcs_sim.diagnoser import iso_time
 from pcs_sim.results import phrases
-from pcs_sim.store import Store
+from pcs_sim.store import Store, iso_time
 from pcs_sim.trace import POSITIONS, STATES, stored_turn
 
 WIDE, NARROW = 900, 340  # Text keeps its size, so a phone gets a layout of its own.

@@ -1,11 +1,13 @@
 """Captures, baselines and results in SQLite. docs/daemon.md describes the format."""
 
 from pcs_sim.store import codec, keys
+from pcs_sim.store.costs import note_cost, yearly_cost
 from pcs_sim.store.events import Event, EventKind
 from pcs_sim.store.lock import DAEMON_LOCK, exclusive, is_held
 from pcs_sim.store.salvage import set_aside
 from pcs_sim.store.schema import StoreDamaged, StoreError, StoreForeign, StoreRefused
 from pcs_sim.store.store import FILE_NAME, Store, StoredResult, StoredTurn, make_folder
+from pcs_sim.store.views import iso_time, present_s, public_result
 
 __all__ = [
     "DAEMON_LOCK",
@@ -22,7 +24,12 @@ __all__ = [
     "codec",
     "exclusive",
     "is_held",
+    "iso_time",
     "keys",
     "make_folder",
+    "note_cost",
+    "present_s",
+    "public_result",
     "set_aside",
+    "yearly_cost",
 ]

@@ -5,10 +5,10 @@ from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
-from pcs_sim.diagnoser import judge_evening, public_result
+from pcs_sim.diagnoser import judge_evening
 from pcs_sim.errors import InputError
 from pcs_sim.results import Result
-from pcs_sim.store import Store, exclusive, keys
+from pcs_sim.store import Store, exclusive, keys, public_result
 from pcs_sim.values import Recording, Site, SiteString, StringInfo
 
 SAME_LEADS_OHM = 0.002

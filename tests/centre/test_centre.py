@@ -15,11 +15,11 @@ from pcs_sim.centre.fleet import write_reports
 from pcs_sim.centre.ingest import ingest
 from pcs_sim.config.outside import MqttTable
 from pcs_sim.daemon.publisher import Publisher
-from pcs_sim.diagnoser import judge_evening, public_result, take_over
+from pcs_sim.diagnoser import judge_evening, take_over
 from pcs_sim.diagnoser.operations import accept_baseline
 from pcs_sim.health import Live
 from pcs_sim.messaging.message import Malformed, decode_evening, encode_evening
-from pcs_sim.store import Event, EventKind
+from pcs_sim.store import Event, EventKind, public_result
 from pcs_sim.store.schema import StoreError
 from pcs_sim.store.store import Store
 from tests.conftest import ROOT, program

@@ -12,9 +12,8 @@ from pcs_sim.analysis import Case, judge_array
 from pcs_sim.config import control_settings
 from pcs_sim.control import Past, moves
 from pcs_sim.control.visit import Visit
-from pcs_sim.diagnoser import public_result
 from pcs_sim.simulation import SimulatedSite
-from pcs_sim.store import Store
+from pcs_sim.store import Store, public_result
 from pcs_sim.values import Blocked
 from tests.support import sites
 from tests.support.rigs import Bench, intercept

@@ -9,9 +9,8 @@ import pytest
 
 from pcs_sim.daemon import clock
 from pcs_sim.daemon.clock import BEHIND, UNSYNCHRONISED, BoardClock
-from pcs_sim.diagnoser import iso_time
 from pcs_sim.health import Cause, Live, overdue, site_health
-from pcs_sim.store import Store, keys
+from pcs_sim.store import Store, iso_time, keys
 from tests.daemon.test_mishaps import health, running
 from tests.support import sites, stores
 from tests.support.processes import emulated, wait_for

@@ -15,8 +15,8 @@ import pytest
 
 from pcs_sim.control.machine import State
 from pcs_sim.daemon.daemon import Daemon
-from pcs_sim.diagnoser.evenings import iso_time
 from pcs_sim.health import overdue
+from pcs_sim.store import iso_time
 from pcs_sim.store.store import Store
 from pcs_sim.system.signals import StopFlag
 from tests.conftest import ROOT, program

@@ -4,7 +4,7 @@ from datetime import date
 
 import pytest
 
-from pcs_sim.diagnoser.evenings import public_result
+from pcs_sim.store import public_result
 from pcs_sim.values.measurement import Kind
 from tests.support import sites
 

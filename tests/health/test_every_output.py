@@ -16,9 +16,9 @@ from pcs_sim.centre import Subscriber
 from pcs_sim.centre.fleet import write_fleet_page
 from pcs_sim.config import BrokerTable
 from pcs_sim.daemon import Daemon
-from pcs_sim.diagnoser import DAY_S, judge_evening, present_s
+from pcs_sim.diagnoser import DAY_S, judge_evening
 from pcs_sim.health import Cause
-from pcs_sim.store import Store, keys
+from pcs_sim.store import Store, keys, present_s
 from pcs_sim.values import Judgement, Measurement, Verdict
 from tests.support import sites
 from tests.support.outputs import get, home_assistant, metrics

@@ -16,9 +16,8 @@ import numpy as np
 
 from drivers.sim.truth import Truth
 from pcs_sim.config import FaultTable, control_settings
-from pcs_sim.diagnoser import yearly_cost
 from pcs_sim.simulation import SimulatedSite
-from pcs_sim.store import Store
+from pcs_sim.store import Store, yearly_cost
 from tests.support import days, sites
 from tests.support.sites import DAY_S
 from tools.printing import table
