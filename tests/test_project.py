@@ -13,8 +13,9 @@ import pytest
 from typer.main import get_command
 
 from pcs_sim.cli.main import make_app
+from pcs_sim.values import Kind
 from tests.conftest import ROOT, program
-from tests.support import sites
+from tests.support import sites, stores
 from tests.support.processes import emulated
 from tools import generate_docs
 
@@ -139,3 +140,12 @@ def test_safe_reaches_the_rig_without_numpy():
         loaded = packages_loaded_by_command("safe", "--port", port)
     assert "serial" in loaded
     assert not loaded & {"numpy", "sqlite3", "transitions", *EXTRAS}
+
+
+@pytest.mark.slow
+def test_status_shows_a_fault_without_scipy(tmp_path):
+    with stores.store_of(stores.site(), tmp_path) as store:
+        stores.add(store, "West", "fault", Kind.SERIES_RESISTANCE)
+    loaded = packages_loaded_by_command("status", "--state", str(tmp_path))
+    assert "sqlite3" in loaded
+    assert not loaded & {"scipy", *EXTRAS}

@@ -12,13 +12,11 @@ from pcs_sim.diagnoser.evenings import (
     measure_safely,
 )
 from pcs_sim.diagnoser.identity import rename, renames, take_over
-from pcs_sim.diagnoser.lights import as_seen
 from pcs_sim.diagnoser.operations import DAY_S, known_strings, reanalyse
 
 __all__ = [
     "DAY_S",
     "StoreDiagnoser",
-    "as_seen",
     "baseline_for",
     "is_fit_for_baseline",
     "judge_evening",

@@ -1,7 +1,7 @@
 """What a stored string has shown in each light, and when its next daylight look is due."""
 
 from pcs_sim.analysis import BASELINE_EVENINGS, Seen
-from pcs_sim.store import Store, StoredResult, StoredTurn
+from pcs_sim.store import Store, StoredTurn, as_seen
 
 DAY_S = 86400.0
 OTHER_TURNS = 12
@@ -22,10 +22,6 @@ def other_light(store: Store, turn: StoredTurn, since: int) -> list[Seen]:
 def baseline_looks(store: Store, turn: StoredTurn) -> list[Seen]:
     in_force = store.baselines_in_force(turn) if turn.daylight else []
     return [as_seen(stored) for stored in map(store.result, in_force) if stored]
-
-
-def as_seen(stored: StoredResult) -> Seen:
-    return Seen(stored.turn.unix_time_s, stored.measurement, stored.judgement)
 
 
 def look_due_s(store: Store, string: str, wanted_after: int) -> float | None:

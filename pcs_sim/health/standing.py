@@ -2,11 +2,10 @@
 
 from dataclasses import replace
 
-from pcs_sim.analysis import TREND_EVENINGS, Lights, both_lights
-from pcs_sim.diagnoser import as_seen
 from pcs_sim.health.value import StringHealth
+from pcs_sim.lights import TREND_EVENINGS, Lights, both_lights
 from pcs_sim.results import Result, phrases
-from pcs_sim.store import EventKind, Store, StoredResult, iso_time, public_result
+from pcs_sim.store import EventKind, Store, StoredResult, as_seen, iso_time, public_result
 from pcs_sim.values import Judgement, Kind, Site, Verdict
 
 # Only a turn that drove the string with the source can show that these are gone.

@@ -7,7 +7,7 @@ from pcs_sim.store.lock import DAEMON_LOCK, exclusive, is_held
 from pcs_sim.store.salvage import set_aside
 from pcs_sim.store.schema import StoreDamaged, StoreError, StoreForeign, StoreRefused
 from pcs_sim.store.store import FILE_NAME, Store, StoredResult, StoredTurn, make_folder
-from pcs_sim.store.views import iso_time, present_s, public_result
+from pcs_sim.store.views import as_seen, iso_time, present_s, public_result
 
 __all__ = [
     "DAEMON_LOCK",
@@ -21,6 +21,7 @@ __all__ = [
     "StoreRefused",
     "StoredResult",
     "StoredTurn",
+    "as_seen",
     "codec",
     "exclusive",
     "is_held",

@@ -5,6 +5,7 @@ from datetime import datetime
 from zoneinfo import ZoneInfo
 
 from pcs_sim.control import CLOCK_SET_S
+from pcs_sim.lights import Seen
 from pcs_sim.results import Result, make_result
 from pcs_sim.store import keys
 from pcs_sim.store.store import Store, StoredResult
@@ -23,6 +24,10 @@ def iso_time(site: Site, unix_time_s: float) -> str | None:
 def public_result(site: Site, stored: StoredResult) -> Result:
     time = iso_time(site, stored.turn.unix_time_s)
     return make_result(None, stored.turn.string, time, stored.measurement, stored.judgement)
+
+
+def as_seen(stored: StoredResult) -> Seen:
+    return Seen(stored.turn.unix_time_s, stored.measurement, stored.judgement)
 
 
 def present_s(store: Store) -> float:

@@ -9,10 +9,7 @@ string from one evening to the next.
 
 from pcs_sim.analysis.judge.case import SAME_EVENING_S, Case
 from pcs_sim.analysis.judge.datasheet import datasheet_baseline
-from pcs_sim.analysis.judge.history import TREND_EVENINGS
-from pcs_sim.analysis.judge.lights import LOOK_DAYS, both_lights
 from pcs_sim.analysis.judge.power import baseline_curve, stc_curve
-from pcs_sim.analysis.judge.seen import Lights, Seen
 from pcs_sim.analysis.judge.succession import (
     BASELINE_EVENINGS,
     POOLED_EVENINGS,
@@ -22,6 +19,7 @@ from pcs_sim.analysis.judge.succession import (
     judge_next,
 )
 from pcs_sim.analysis.judge.verdicts import judge_array
+from pcs_sim.lights import LOOK_DAYS, TREND_EVENINGS, Lights, Seen, both_lights
 
 __all__ = [
     "BASELINE_EVENINGS",

@@ -4,12 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from pcs_sim.analysis.judge.case import Case
-from pcs_sim.analysis.judge.covers import covers_of, with_covers
 from pcs_sim.analysis.judge.currents import current_gauges, with_current
 from pcs_sim.analysis.judge.darkness import with_darkness
 from pcs_sim.analysis.judge.history import with_history
-from pcs_sim.analysis.judge.lights import left_to_dusk, look_in_days
-from pcs_sim.analysis.judge.seen import Lights, Seen
+from pcs_sim.lights import Lights, Seen, covers_of, left_to_dusk, look_in_days, with_covers
 from pcs_sim.values import Floors, Gauge, Judgement, Verdict
 
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 from statistics import fmean, median
 
 from pcs_sim.analysis.judge.case import YEAR_S, Case
-from pcs_sim.analysis.judge.seen import Lights, Seen
+from pcs_sim.lights import Lights, Seen
 from pcs_sim.values import Finding, Floors, Gauge, Judgement, Kind, Value
 
 # Losses are in the logarithm of the current. These standard deviations are estimates.

@@ -9,10 +9,10 @@ import numpy as np
 
 from pcs_sim.analysis.judge.case import YEAR_S
 from pcs_sim.analysis.numeric import line
+from pcs_sim.lights import TREND_EVENINGS
 from pcs_sim.values import Finding, Judgement, Kind, Trend, Verdict
 
 REMEMBERED = 8  # Conclusive evenings.
-TREND_EVENINGS = 24
 FEWEST_FOR_TREND = 4
 TREND_SDS = 4.0
 HORIZON_YEARS = 10.0

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 from pcs_sim.analysis.judge.both import with_both_lights
 from pcs_sim.analysis.judge.case import Case
-from pcs_sim.analysis.judge.seen import Lights, Seen
 from pcs_sim.analysis.judge.verdicts import judge_array
+from pcs_sim.lights import Lights, Seen
 from pcs_sim.values import Dated, Floors, Judgement, Kind, Measurement, Verdict
 
 BASELINE_EVENINGS = POOLED_EVENINGS = 3

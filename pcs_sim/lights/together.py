@@ -7,8 +7,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from pcs_sim.analysis.judge.covers import LOSS_OF_LIGHT, REMAINS, covers_of
-from pcs_sim.analysis.judge.seen import Lights, Seen
+from pcs_sim.lights.covers import LOSS_OF_LIGHT, REMAINS, covers_of
+from pcs_sim.lights.seen import Lights, Seen
 from pcs_sim.values import Finding, Judgement, Kind, Verdict
 
 SEEN_BY_DAYLIGHT = (*LOSS_OF_LIGHT, Kind.CELL_CONTACTS, Kind.UNEXPLAINED)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from pcs_sim.analysis.judge.seen import Lights, Seen
+from pcs_sim.lights.seen import Lights, Seen
 from pcs_sim.values import Finding, Judgement, Kind
 
 LOSS_OF_LIGHT = (Kind.MISMATCH, Kind.LOW_CURRENT)

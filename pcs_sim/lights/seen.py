@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pcs_sim.values import Finding, Judgement, Kind, Measurement, Verdict
 
 DAY_S = 86400.0
+TREND_EVENINGS = 24  # How far back a string's past counts.
 
 
 @dataclass(frozen=True)
