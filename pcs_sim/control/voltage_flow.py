@@ -105,9 +105,10 @@ class VoltageFlow:
     def run(self) -> list[Capture]:
         """Find the amplitude from a small pulse upwards, then record the sawteeth."""
         probes = self.probe_upwards()
-        last, before = probes[-1], probes[max(len(probes) - 2, 0)]
-        gained_a = last.peak_a - before.peak_a
-        rs_ohm = (last.needed_v - before.needed_v) / gained_a if gained_a > 0 else math.inf
+        last, rs_ohm = probes[-1], math.inf
+        # Two probes that lie close together would give a slope of noise.
+        if lower := [probe for probe in probes if probe.peak_a < last.peak_a / MOST_GROWTH]:
+            rs_ohm = (last.needed_v - lower[-1].needed_v) / (last.peak_a - lower[-1].peak_a)
         period_s = sawtooth_period_s(rs_ohm, self._hardware.limits.capacitance_f, self._settings)
         overdrive_v = last.needed_v * self._growth(last)
         captures = []

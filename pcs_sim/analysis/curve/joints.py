@@ -12,15 +12,20 @@ END_POINTS = 4
 END_SHARE = 0.3  # Of Isc. A curve that stops at a higher current does not show its Voc.
 LEAST_OVERDRIVE_RATIO = 0.003  # Of Voc.
 MOST_OVERDRIVE_V = 35.0  # Further up, the diode that blocks may have broken down.
+LEAST_DWELL_S = 4e-3  # In a faster fall, the charge that cells store holds their voltage up.
 BLOCKED_SHARE = 0.35
 NOISE_SDS = 5.0
 WIDEST_CLUSTER_V = 25.0
 EXPLAINED_SHARE = 0.25
 
 
-def blocking(generating: Curve, driven_v: Array, driven_a: Array) -> Blocked | None:
+def blocking(
+    generating: Curve, driven_v: Array, driven_a: Array, interval_s: float
+) -> Blocked | None:
     """Cells and resistors give a concave curve: above Voc the current changes at least as fast as
     below it. Only a diode in the way, such as the bypass diode of an open cluster, breaks that.
+
+    interval_s is the time that each sample stands for in one pulse.
     """
     if len(generating) < 2 * END_POINTS or len(driven_v) < 3:
         return None
@@ -34,7 +39,8 @@ def blocking(generating: Curve, driven_v: Array, driven_a: Array) -> Blocked | N
     top_v = min(float(smooth_v.max() - max(end_v, smooth_v.min())), MOST_OVERDRIVE_V)
     used = (overdrive_v > top_v / 2) & (overdrive_v <= top_v)
     noise_v = NOISE_SDS * median(generating.voltage_sd_v)
-    if top_v < LEAST_OVERDRIVE_RATIO * end_v + noise_v or not used.any():
+    is_slow = used.sum() * interval_s > LEAST_DWELL_S
+    if top_v < LEAST_OVERDRIVE_RATIO * end_v + noise_v or not is_slow:
         return None
     over_v, taken_a = float(overdrive_v[used].mean()), -float(driven_a[used].mean())
     below_a = np.interp(

@@ -72,7 +72,8 @@ def merge_flows(zeroed: Zeroed) -> Merged:
     shunt_s = string_shunt_s(light.shunt_s.value, steps)
 
     share = mean_a / light.photocurrent_a
-    blocked = joints.blocking(current_flow, driven_v, driven_a)
+    pulse_s = median(np.array([np.ptp(pulse.time_s) for pulse in pulses])) if pulses else 0.0
+    blocked = joints.blocking(current_flow, driven_v, driven_a, pulse_s / max(len(driven_v), 1))
     branches = [_branch(s, light, share, shunt_s, noise) for s in pulses]
     junction, no_junction, voltage_flow, shift_v = None, "there is no voltage flow", None, 0.0
     if blocked:
@@ -97,7 +98,8 @@ def merge_flows(zeroed: Zeroed) -> Merged:
         follows = junction if junction and junction.follows_the_curve else None
         voltage_flow = _joined([_steady(b, follows, mean_a, shunt_s) for b in branches])
         dimmest_a = float(photocurrents(light.photocurrent_a, steps)[0][-1])
-        shift_v = _gap_at_voc_v(current_flow, voltage_flow, dimmest_a)
+        if knee_v == top_v:  # A joint bends the curve near Voc, which is no gap between the flows.
+            shift_v = _gap_at_voc_v(current_flow, voltage_flow, dimmest_a)
         if abs(shift_v) > LEAST_SHIFT * top_v:
             voltage_flow = replace(voltage_flow, voltage_v=voltage_flow.voltage_v + shift_v)
     return Merged(

@@ -32,6 +32,7 @@ UNDATED_YEARS = 1.0
 SUN_WARMTH_K = 25.0
 CELLS_PER_DIODE = 20
 POOR_FIT = 0.1  # The uncertainty of Rs, as a share of it.
+LIFETIMES_S = (2e-4, 1e-3)  # From ordinary cells' with a margin, to heterojunction cells'.
 # Until faults are known, the judged turns are trusted this far, which gives their temperature.
 FIRST_TRUST = 0.03
 
@@ -246,7 +247,12 @@ class Model:
             [bool(m.rs_ohm and m.rs_ohm.sd < POOR_FIT * m.rs_ohm.value) for m in turns]
         )
         known_s = (seen_s * is_fitted * (self.string[:, None] == self.string)).max(axis=1)
-        return np.asarray(known_s * ~is_fitted)
+        # A pulse that the bypass diodes keep small is never fitted, on any evening.
+        is_small = np.array([m.was_driven and m.light is not None for m in turns]) & (known_s == 0)
+        known_s = np.where(is_small, np.clip(seen_s, *LIFETIMES_S), known_s)
+        # A small pulse is also a slow one, which the stored charge bends less.
+        driven = -self._read.current_a.min(axis=1) / self._prior[:, PART["rated_a"]]
+        return np.asarray(known_s * ~is_fitted * np.clip(2 * driven, 0.35, 1.0))
 
     def _noise_covariance(self) -> Array:
         read, (turn, slot) = self._read, np.nonzero(self._used)
