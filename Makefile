@@ -32,6 +32,8 @@ validate: campaigns
 	$(BIN)/python -m tools.validation.instruments
 	$(BIN)/python -m tools.validation.capped_pulse
 	$(BIN)/python -m tools.validation.joints
+	$(BIN)/python -m tools.validation.open_world
+	$(BIN)/python -m tools.validation.aged_modules ../shared/data
 	$(BIN)/python -m tools.validation.daylight
 	$(BIN)/python -m tools.validation.damaged_sweeps ../shared/data
 

@@ -19,6 +19,7 @@ from tools.validation import shared_data as shared
 from tools.validation.campaign import run_site, sound_years
 from tools.validation.tables import (
     print_campaign,
+    print_paces,
     print_real_modules,
     print_roofs,
     print_years,
@@ -26,7 +27,8 @@ from tools.validation.tables import (
     worst,
 )
 
-SITES, OLD_SITES = 300, 4
+SITES, OLD_SITES, OTHER_PACE_SITES = 200, 2, 25
+OTHER_PACES = (0.0, 2.0)
 DATA = Path(__file__).parents[3] / "shared" / "data"
 
 
@@ -130,6 +132,9 @@ def main():
     with ProcessPoolExecutor() as pool:
         trials = [t for site in pool.map(run_site, range(first, first + SITES)) for t in site]
         print_campaign(trials)
+        seeds = range(first, first + OTHER_PACE_SITES)
+        paced = {pace: pool.map(run_site, seeds, [pace] * len(seeds)) for pace in OTHER_PACES}
+        print_paces({pace: [t for site in found for t in site] for pace, found in paced.items()})
         print_years(list(pool.map(sound_years, range(first, first + OLD_SITES))))
     print_plant()
     if DATA.is_dir():

@@ -148,10 +148,11 @@ def random_fault(rng, tables, plant, channel):
     return kind, size, {"kind": kind, "string": str(channel + 1), **table}
 
 
-def simulate_site(seed):
+def simulate_site(seed, ageing_ratio=1.0):
     """Return the site, and each string's later results with the truth at each of them."""
     rng = np.random.default_rng([seed, 99])
     tables = random_tables(rng)
+    tables["sim"]["ageing_ratio"] = ageing_ratio
     day, count = int(rng.uniform(1, 12) * 365), len(tables["strings"])
     plant = make_plant(sites.config(**tables), seed)
     chosen = [k for k in range(count) if rng.random() < FAULTY_SHARE][: max(1, count // 2)]
@@ -176,8 +177,8 @@ def simulate_site(seed):
     return site, config, later
 
 
-def run_site(seed):
-    site, config, later = simulate_site(seed)
+def run_site(seed, ageing_ratio=1.0):
+    site, config, later = simulate_site(seed, ageing_ratio)
     store, trials = site.store, []
 
     def add(evenings, stored, truths, judgement):
@@ -191,7 +192,7 @@ def run_site(seed):
     firsts = [turns[0] for turns in later.values()]
     for evening in {stored.turn.evening for stored, _ in firsts}:
         tonight = [pair for pair in firsts if pair[0].turn.evening == evening]
-        cases = [_against_one(store, stored) for stored, _ in tonight]
+        cases = [against_one(store, stored) for stored, _ in tonight]
         for pair, judgement in zip(tonight, judge_array(cases), strict=True):
             add(1, *pair, judgement)
     return trials
@@ -209,7 +210,7 @@ def sound_years(seed, years=20):
     return verdicts
 
 
-def _against_one(store, stored):
+def against_one(store, stored):
     firsts = [store.result(turn_id) for turn_id in store.baseline_ids(stored.turn.string)[:1]]
     turns = tuple(Dated(r.measurement, r.turn.unix_time_s, r.turn.evening) for r in firsts)
     turn = stored.turn

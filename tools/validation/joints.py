@@ -120,6 +120,7 @@ def run_site(seed, joint_ohm=None):
         own = (stored for stored in results if (stored.turn.string == "1") == jointed)
         return [finding for stored in own for finding in stored.judgement.findings]
 
+    seen = seen or [[]]  # A dark winter may give no usable dusk.
     first = findings(seen[0], True)
     return Trial(
         seed,
@@ -212,7 +213,7 @@ def print_trials(trials):
     table(["Named exactly, on the first evening", "With a baseline", "With a data sheet"], rows)
 
 
-def main(first=0, count=400):
+def main(first=0, count=200):
     with ProcessPoolExecutor() as pool:
         print_trials(list(pool.map(run_site, range(first, first + count))))
         print_costs(list(pool.map(run_sound_site, range(first, first + count // 5))))

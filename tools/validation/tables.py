@@ -133,3 +133,25 @@ def print_roofs(data):
             ),
         }
     _by_column(columns)
+
+
+def print_paces(trials_by_pace):
+    """Three evenings against three, on roofs that age unlike the judge's prior."""
+    rows = []
+    for pace, trials in trials_by_pace.items():
+        counted = [t for t in trials if t.evenings > 1 and t.truth.counts]
+        powered = [t for t in counted if t.result.pmp_stc_w]
+        errors = [
+            abs(t.result.pmp_stc_w - t.truth.pmp_stc_w) / t.result.pmp_stc_sd_w for t in powered
+        ]
+        rows.append(
+            [
+                f"{pace:g} times the prior's",
+                share([not t.is_right for t in counted if not t.truth.kind]),
+                share([t.is_right for t in counted if t.truth.kind]),
+                share([error < 1.96 for error in errors]),
+            ]
+        )
+    table(
+        ["Pace of ageing", "False alarms", "Named exactly", "STC power within its interval"], rows
+    )

@@ -51,12 +51,15 @@ class Choice:
         """Best first, with the other strings' faults taken out."""
         suspect, seen = self.suspects[string], self.given_others(string)
         ranked = suspect.ranked(seen, self._log_odds_against(string))
+        if self._model.members[np.nonzero(suspect.turns)[0][-1]].measurement.light:
+            return ranked
+        # An instrument's curve is so precise that the signatures' own errors would decide.
         return suspect.reranked(ranked, seen, self.found.get(string, SOUND))
 
     def given_others(self, string: int) -> Likelihood:
         """The string's readings, with the other strings as explained."""
-        score, precision = self.residual(string)
-        return Likelihood(score + precision @ self._change[self.suspects[string].rows], precision)
+        left, own = self.residual(string), self._change[self.suspects[string].rows]
+        return Likelihood(left.score + left.precision @ own, left.precision)
 
     def residual(self, string: int) -> Likelihood:
         """The same with its own faults taken out too, and allowing for their discrepancy."""
@@ -71,7 +74,8 @@ class Choice:
         ratios = suspect.effect(kind).ratio[: suspect.effect(kind).plain_sizes]
         nearest = int(np.argmin(np.abs(ratios - ratio)))
         shape = suspect.changes(kind)[nearest] / max(float(ratios[nearest]), 1e-12)
-        score, precision = self.given_others(string)
+        seen = self.given_others(string)
+        score, precision = seen.score, seen.precision
         for other, change in self.found.get(string, SOUND).changes.items():
             if other is not kind:
                 score = score - precision @ change
@@ -113,8 +117,8 @@ class Choice:
 
     def _log_odds_against(self, string: int) -> dict[Kind, float]:
         others = [self.found.get(k, SOUND).posteriors for k in self.suspects if k != string]
-        known = self._known[string]
-        return {kind: priors.log_odds_against(kind, others, known) for kind in SIGNATURES}
+        known, is_lit = self._known[string], self.suspects[string].subject.is_lit
+        return {kind: priors.log_odds_against(kind, others, known, is_lit) for kind in SIGNATURES}
 
     def _best(self, string: int, seen: Likelihood) -> Explanation | None:
         most = seen.chi_square / 2 - LEAST_OCCAM

@@ -90,6 +90,7 @@ class Comparison:
         if string not in choice.found and not is_forced:
             return []
         ranked = choice.explanations(string)
+        # Allowing for a faint fault's discrepancy can take away its odds, and every rival's too.
         best = ranked[0] if ranked[0].log_odds > 0 or is_forced else choice.found[string]
         costing = Costing(self._model, choice, string, self._suns)
         return sized(best, ranked, costing, self._floors, rated=bool(self._case.info.isc_stc_a))

@@ -15,11 +15,14 @@ model discrepancy of Kennedy and O'Hagan (J. R. Stat. Soc. B 63, 425, 2001).
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pcs_sim.analysis.judge.model import Model
+from pcs_sim.analysis.judge.priors import pair_log_rarity
 from pcs_sim.analysis.judge.readings import FLAT, LIGHT, POINTS, SLOTS, VOLTAGES
 from pcs_sim.analysis.judge.signatures import SIGNATURES
 from pcs_sim.analysis.judge.subject import Effect, Subject
@@ -27,9 +30,12 @@ from pcs_sim.values import Array, Kind
 
 GRID_ERROR = 0.03  # The true size lies between two of the grid's.
 LEAST_OCCAM = 1.0  # About the least that not knowing a fault's size takes from ln B.
+LEAST_PAIRED_SQUARE = 4.0  # sᵀP·s. A smaller fault is too faint to help another.
+MOST_CANCELLED = 25.0  # Two faults may hide each other, but not to under a fifth of their size.
 
 
-class Likelihood(NamedTuple):
+@dataclass(frozen=True)
+class Likelihood:
     """What one string's readings say, as the score g and the precision P."""
 
     score: Array
@@ -40,11 +46,11 @@ class Likelihood(NamedTuple):
         spread = ((signatures @ self.precision) * signatures).sum(axis=1)
         return np.asarray(signatures @ self.score - spread / 2)
 
-    @property
+    @cached_property
     def departure(self) -> Array:
         return np.asarray(np.linalg.solve(self.precision, self.score))
 
-    @property
+    @cached_property
     def chi_square(self) -> float:
         """dᵀP·d. No explanation's ln L can pass half of it."""
         return float(self.score @ self.departure)
@@ -60,6 +66,11 @@ class Explanation:
 
 
 SOUND = Explanation({}, 0.0, {})
+
+
+class Single(NamedTuple):
+    log_joint: Array  # ln p(θ)·L(θ) of each size.
+    paired: NDArray[np.intp]  # The sizes that are neither too faint nor too large for a pair.
 
 
 class Suspect:
@@ -97,8 +108,7 @@ class Suspect:
         return self._worked_out[kind]
 
     def log_prior(self, kind: Kind) -> Array:
-        weight = self.effect(kind).weight
-        return np.asarray(np.log(weight / weight.sum()))
+        return self.effect(kind).log_prior
 
     def explanation(self, posteriors: Mapping[Kind, Array], log_odds: float) -> Explanation:
         likeliest = {k: self.changes(k)[np.argmax(p)] for k, p in posteriors.items()}
@@ -106,26 +116,39 @@ class Suspect:
 
     def ranked(self, seen: Likelihood, against: Mapping[Kind, float]) -> list[Explanation]:
         """These faults and their likely pairs, best first. against holds their prior log odds."""
-        joint = {
-            kind: seen.log_ratio(self.changes(kind)) + self.log_prior(kind)
-            for kind in against
-            if len(self.changes(kind))
-        }
+        singles = {kind: self._single(kind, seen) for kind in against if len(self.changes(kind))}
         found = []
-        for kind, log_joint in joint.items():
-            log_bayes, posterior = marginal(log_joint)
+        for kind, single in singles.items():
+            log_bayes, posterior = marginal(single.log_joint)
             found.append(self.explanation({kind: posterior}, log_bayes - against[kind]))
         most = seen.chi_square / 2 - 2 * LEAST_OCCAM
-        for first, second in _pairs(list(joint)):
-            log_against = against[first] + against[second]
-            if most - log_against <= max(0.0, *(one.log_odds for one in found)):
-                continue
-            # Two signatures add, and so do their ln L, less what they have in common.
-            overlap = self.changes(first) @ seen.precision @ self.changes(second).T
-            log_bayes, both = marginal(joint[first][:, None] + joint[second] - overlap)
-            posteriors = {first: both.sum(axis=1), second: both.sum(axis=0)}
-            found.append(self.explanation(posteriors, log_bayes - log_against))
+        for first, second in _pairs(list(singles)):
+            log_against = against[first] + against[second] + pair_log_rarity(first, second)
+            best = max(0.0, *(one.log_odds for one in found))
+            is_hopeful = most - log_against > best
+            if is_hopeful and singles[first].paired.size and singles[second].paired.size:
+                log_bayes, posteriors = self._pair({k: singles[k] for k in (first, second)}, seen)
+                found.append(self.explanation(posteriors, log_bayes - log_against))
         return sorted(found, key=lambda one: -one.log_odds)
+
+    def _single(self, kind: Kind, seen: Likelihood) -> Single:
+        rows = self.changes(kind)
+        square = ((rows @ seen.precision) * rows).sum(axis=1)
+        is_useful = (square > LEAST_PAIRED_SQUARE) & (square < MOST_CANCELLED * seen.chi_square)
+        log_joint = rows @ seen.score - square / 2 + self.log_prior(kind)
+        return Single(log_joint, np.nonzero(is_useful)[0])
+
+    def _pair(self, two: dict[Kind, Single], seen: Likelihood) -> tuple[float, dict[Kind, Array]]:
+        """Two signatures add, and so do their ln L, less what they have in common."""
+        first, second = (self.changes(kind)[one.paired] for kind, one in two.items())
+        first_joint, second_joint = (one.log_joint[one.paired] for one in two.values())
+        overlap = first @ seen.precision @ second.T
+        log_bayes, both = marginal(first_joint[:, None] + second_joint - overlap)
+        posteriors = {}
+        for axis, (kind, one) in zip((1, 0), two.items(), strict=True):
+            posteriors[kind] = np.zeros(len(one.log_joint))
+            posteriors[kind][one.paired] = both.sum(axis=axis)
+        return log_bayes, posteriors
 
     def reranked(
         self, ranked: Sequence[Explanation], seen: Likelihood, held: Explanation
@@ -136,6 +159,9 @@ class Suspect:
         sound = _log_density(departure, own) - _log_density(departure, covariance)
         found = []
         for one in ranked:
+            # Two discrepancies would soak up anything, so a pair must have won without them.
+            if len(one.posteriors) > 1 and one is not ranked[0]:
+                continue
             left = departure - np.sum(list(one.changes.values()), axis=0)
             gain = _log_density(left, own + self.discrepancy(one)) - _log_density(left, covariance)
             found.append(replace(one, log_odds=one.log_odds + gain - sound))

@@ -1,5 +1,6 @@
 """From a string's likeliest explanation to findings: the size, the cost and the runner-up."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -85,6 +86,10 @@ def sized(
             runner_up=others[0] if others and lead < CLOSE_LOG_ODDS else None,
         )
         lost_now = costing.lost(kind, posterior, costing.now)[1] if costing.now else lost
+        if kind is Kind.MISMATCH:
+            # The signature's cells are alike, and so outgrow their shunts all at once. Real ones
+            # do so by degrees, and lose something between this light's share and that one.
+            lost = math.sqrt(lost * lost_now)
         found.append((lead, Sized(finding, ratio >= floor, lost, lost_now)))
     return [one for _, one in sorted(found, key=lambda pair: -pair[0])]
 

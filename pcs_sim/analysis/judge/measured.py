@@ -8,14 +8,24 @@ from pcs_sim.analysis.judge.case import Case, years_between
 from pcs_sim.analysis.judge.findings import Sized
 from pcs_sim.analysis.judge.model import UNDATED_YEARS
 from pcs_sim.analysis.judge.power import diodes_of
+from pcs_sim.analysis.judge.readings import hidden_steps
 from pcs_sim.analysis.judge.sound import ISC_PER_YEAR, POWER_PER_YEAR
-from pcs_sim.analysis.stc import NEAR_FULL_SUN, isc_at_stc_a, suns_of
+from pcs_sim.analysis.stc import (
+    LEAST_STATED_W_M2,
+    NEAR_FULL_SUN,
+    SHALLOW_STEP,
+    isc_at_stc_a,
+    suns_of,
+)
 from pcs_sim.values import Finding, Kind, Measurement, NotMeasurable
 
 CLEAR_SDS = 3.0
 # What a measured loss is good to, as shares of the power.
-FLASH_SD, OUTDOOR_SD, DATA_SHEET_SD = 0.008, 0.017, 0.025
-TRANSLATION_SD = 0.012  # For each e-fold of light between the curve and its baseline.
+FLASH_SD, OUTDOOR_SD, DATA_SHEET_SD = 0.008, 0.009, 0.025
+STATED_LIGHT_SD = 0.035  # Between two curves, of an irradiance sensor against the modules.
+UNSTEADY_SD = 0.02  # Where the knee is sharper than a diode's, a cloud may have shaped it.
+# For each e-fold of light between the curve and its baseline, whose steps would spoil its Rs.
+TRANSLATION_SD, STEPPED_TRANSLATION_SD = 0.012, 0.035
 AGE_SD_PER_YEAR, UNDATED_SD = 0.0013, 0.01
 SAME_LIGHT_E_FOLDS = 0.25
 LEAST_SHARE = 0.4  # Of a measured loss: a fault that explains less is not its cause.
@@ -55,24 +65,36 @@ def measured_loss(
     turn, warming_k = min(turns, key=lambda pair: _e_folds(now, pair[0].measurement))
     then, is_sheet = turn.measurement, case.baseline.source == "datasheet"
     years = case.age_years if is_sheet else years_between(turn.unix_time_s, case.unix_time_s)
-    sound_a, aged_ratio = now.isc_a / light_share, POWER_PER_YEAR + ISC_PER_YEAR
-    sds = [OUTDOOR_SD, TRANSLATION_SD * _e_folds(now, then)]
-    if now.is_flash and (then.is_flash or is_sheet) and (rated_a := isc_at_stc_a(then)):
-        sound_a, warming_k, aged_ratio, sds = rated_a, 0.0, POWER_PER_YEAR, [FLASH_SD]
+    age_sd = UNDATED_SD if years is None else AGE_SD_PER_YEAR * years
+    years = UNDATED_YEARS if years is None else years
+    is_flash = now.is_flash and (then.is_flash or is_sheet)
     if is_sheet:
-        sds = [sds[0], DATA_SHEET_SD]
+        sd = math.hypot(DATA_SHEET_SD, age_sd)
+    elif is_flash:
+        sd = math.hypot(FLASH_SD, age_sd)
+    else:
+        curve_sd = UNSTEADY_SD if hidden_steps(now) else OUTDOOR_SD
+        per_e_fold = STEPPED_TRANSLATION_SD if then.steps else TRANSLATION_SD
+        sd = math.hypot(curve_sd, per_e_fold * _e_folds(now, then), age_sd)
     try:
-        sound_w = _power_w(case, then, sound_a, warming_k)
+        sound_w = _power_w(case, then, now.isc_a / light_share, 0.0 if is_flash else warming_k)
     except NotMeasurable:
         return None
-    sound_w *= 1 - aged_ratio * (UNDATED_YEARS if years is None else years)
-    sds.append(UNDATED_SD if years is None else AGE_SD_PER_YEAR * years)
-    return MeasuredLoss(1 - now.pmp_w / sound_w, math.hypot(*sds), suns)
+    sound_w *= 1 - (POWER_PER_YEAR + ISC_PER_YEAR) * years
+    by_shape = MeasuredLoss(1 - now.pmp_w / sound_w, sd, suns)
+    now_a = isc_at_stc_a(now, LEAST_STATED_W_M2)
+    then_a = isc_at_stc_a(then, 0.0 if is_sheet else LEAST_STATED_W_M2)
+    if not (now_a and then_a):
+        return by_shape
+    # The stated irradiance shows a loss of current too, but outdoors only a large one.
+    kept = (1 - by_shape.ratio) * now_a / light_share / (then_a * (1 + ISC_PER_YEAR * years))
+    whole = MeasuredLoss(1 - kept, sd if is_flash else math.hypot(sd, STATED_LIGHT_SD), suns)
+    return whole if is_flash or whole.is_clear else by_shape
 
 
 def _carries_over(then: Measurement, now: Measurement) -> bool:
     """To another light a curve is carried by its Rs."""
-    if then.steps or not (then.profile and now.isc_a):
+    if then.step_depth_ratio >= SHALLOW_STEP or not (then.profile and now.isc_a):
         return False
     return bool(then.rs_ohm) or _e_folds(now, then) < SAME_LIGHT_E_FOLDS
 

@@ -61,7 +61,7 @@ NUISANCES = (
     Nuisance("facing", "light", 3.0, "flows"),  # Nothing says how bright an evening was.
     # Uneven warmth and light, anew in each turn [S].
     Nuisance("turn", "warmth_k", 1.55, "outdoors"),
-    Nuisance("turn", "light", 0.05, "outdoors"),
+    Nuisance("turn", "light", 0.043, "flows"),
     Nuisance("turn", "tilt", 0.013),
     Nuisance("turn", "shift", 0.004),
     Nuisance("turn", "rounding", 0.0003),
@@ -75,6 +75,7 @@ NUISANCES = (
     Nuisance("turn", "rs", 0.006, "lone"),
     Nuisance("turn", "rs", 0.05, "suns"),
     Nuisance("turn", "warmth_k", 3.0, "outdoor_suns"),
+    Nuisance("turn", "light", 0.025, "outdoors"),
     Nuisance("turn", "light", 0.2, "stated_dimness"),
     # A flash test is corrected to STC, and repeats to about 1.5 % in power.
     Nuisance("turn", "warmth_k", 0.7, "flash"),

@@ -14,15 +14,26 @@ LOG_ODDS_AGAINST = 5.0
 EXPECTED_LOG_ODDS_AGAINST = 3.0
 # Once one string has a fault, the odds against it on the next are about this to 1.
 ODDS_AGAINST_ANOTHER, ODDS_AGAINST_SPREADING = 12.0, 3.0
+# Dusk hardly shows these, and what it takes for them is mostly something else. By day shade and
+# cracks are what usually sinks a knee, and an even loss is as common as any fault.
+MET_BY_DAY = {Kind.MISMATCH: EXPECTED_LOG_ODDS_AGAINST, Kind.FAST_AGEING: LOG_ODDS_AGAINST}
+# Modules with PID differ among themselves, and the worst of them looks like a leaking diode.
+LOOK_ALIKE_LOG_RARITY = 8.0
+
+
+def pair_log_rarity(first: Kind, second: Kind) -> float:
+    return LOOK_ALIKE_LOG_RARITY if {first, second} == {Kind.PID, Kind.BYPASS_LEAK} else 0.0
 
 
 def log_odds_against(
-    kind: Kind, neighbours: Sequence[Collection[Kind]], known: Collection[Kind]
+    kind: Kind, neighbours: Sequence[Collection[Kind]], known: Collection[Kind], is_lit: bool
 ) -> float:
     """What a fault's log Bayes factor must pass before it is accepted on one string."""
     if kind is Kind.OPEN_CLUSTER and kind in known:
         return 0.0  # A broken joint does not heal, and is now probed too gently to tell anew.
     signature = SIGNATURES[kind]
+    if is_lit and kind in MET_BY_DAY:
+        return MET_BY_DAY[kind]
     if signature.spreads and neighbours and all(kind in kinds for kinds in neighbours):
         return EXPECTED_LOG_ODDS_AGAINST
     return LOG_ODDS_AGAINST + signature.log_rarity

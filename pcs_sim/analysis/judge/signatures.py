@@ -111,7 +111,7 @@ def mismatch(subject: Subject) -> Effect:
     """A few cells are shaded or cracked, and driven backwards at the knee, with no step."""
     sound, build = subject.sound, subject.build
     # A reading is a mean over a span of current, so the edge of the shade is blurred to match.
-    darkness = np.linspace(0.15, 0.95, 17)[:, None] * [0.86, 0.93, 1.0, 1.07, 1.16]
+    darkness = np.geomspace(0.1, 0.95, 20)[:, None] * [0.86, 0.93, 1.0, 1.07, 1.16]
     lost_a = darkness[..., None, None] * sound.photocurrent_a
     short_a = np.maximum(lost_a - sound.surplus_a, 0.0)
     backward_v = short_a * sound.state.scale_v / (sound.leak * sound.state.rated_a)
@@ -120,11 +120,11 @@ def mismatch(subject: Subject) -> Effect:
     bypassed_v = -(1 + BYPASS_DROP) * sound.junction_v / build.diodes
     cluster_v = np.maximum((shaded_v - sound.junction_v) * cells / build.cells, bypassed_v)
     cluster_v = cluster_v.mean(axis=2).reshape(-1, *bypassed_v.shape)
-    counts = np.array([count for count in (1.0, 2.0, 3.0, 5.0, 9.0) if count <= build.diodes])
+    counts = np.array([count for count in (1.0, 2.0, 3.0, 5.0, 8.0, 12.0) if count <= build.diodes])
     count, shade = grid(counts, np.arange(len(cluster_v)))
     voltage_v = count[:, None, None] * cluster_v[shade]
     loss = subject.dusk_loss(voltage_v)
-    return Effect(loss, loss, 1 / count, voltage_v)
+    return Effect(loss, loss, count**-0.5, voltage_v)
 
 
 def low_current(subject: Subject) -> Effect:
@@ -220,7 +220,7 @@ SIGNATURES = {
         "ohm across the diode",
         "The voltage of one bypass diode's cells is missing in dim light and comes back at amps, "
         "as if {size:.2g} Ω lay across that diode.",
-        discrepancy=0.06,
+        discrepancy=0.09,
         beside=(Kind.PID,),
         takes_cells=True,
     ),

@@ -1,7 +1,7 @@
 """The sound string that a signature is applied to, and what a signature gives."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pcs_sim.analysis.judge.model import Build
 from pcs_sim.analysis.judge.sound import Sound
+from pcs_sim.analysis.stc import GOOD_LIGHT
 from pcs_sim.values import OPEN_JOINT_CLUSTERS, Array
 
 CABLE_SHARE = 0.15  # Of a typical string's Rs.
@@ -30,6 +31,10 @@ class Effect:
     mildest_v: Array | None = None  # Where the same size may cost less in another place.
     plain_sizes: int | None = None  # The first so many are the fault's usual variant.
 
+    @cached_property
+    def log_prior(self) -> Array:
+        return np.asarray(np.log(self.weight / self.weight.sum()))
+
 
 class Subject:
     """The sound string that a signature is applied to."""
@@ -46,6 +51,7 @@ class Subject:
         self.cluster_shares = np.minimum(np.array(guesses) / build.diodes, 0.75)
         state = sound.state
         cluster_v = float(state.scale_v[-1, 0]) / build.diodes
+        self.is_lit = bool(sound.photocurrent_a[-1, 0] >= GOOD_LIGHT * state.rated_a[-1, 0])
         self.open_joint_ohm = OPEN_JOINT_CLUSTERS * cluster_v / float(state.rated_a[-1, 0])
 
     @property

@@ -10,7 +10,7 @@ from pcs_sim.values import Floors
 FALSE_ALARM_CHANCE = 1e-6
 # Real readings have longer tails than a Gaussian's. A lone curve's are longer still, since its
 # light may change unseen. These multiply the limit of χ².
-FLOWS_ALLOWANCE, LONE_ALLOWANCE = 2.0, 4.0
+FLOWS_ALLOWANCE, LONE_ALLOWANCE = 2.5, 4.0
 NEAR_VOC = 0.35  # Of the photocurrent.
 
 

@@ -2,10 +2,12 @@
 
 from pcs_sim.analysis.stc.diodes import Diodes, shaded
 from pcs_sim.analysis.stc.power import (
+    GOOD_LIGHT,
     LEAST_STATED_W_M2,
     NEAR_FULL_SUN,
     RATED_VOC_SD_K,
     ROOM_K,
+    SHALLOW_STEP,
     SILICON_CELL_V,
     AtStc,
     estimated_cells,
@@ -16,10 +18,12 @@ from pcs_sim.analysis.stc.power import (
 )
 
 __all__ = [
+    "GOOD_LIGHT",
     "LEAST_STATED_W_M2",
     "NEAR_FULL_SUN",
     "RATED_VOC_SD_K",
     "ROOM_K",
+    "SHALLOW_STEP",
     "SILICON_CELL_V",
     "AtStc",
     "Diodes",
