@@ -28,6 +28,7 @@ STEEP_TIME_S, FEWEST_STEEP, MOST_STEEP = 30.0, 13, 42
 # A source meter takes lists, of up to 100 voltages.
 SCOUTING_POINTS, EVEN_VOLTAGES, EVEN_CURRENTS = 24, 22, 28
 TOP_RATIO = 0.96  # Warming raises the current, which should stay off its limit.
+DRIVEN_VOC_RATIO = 1.25
 LEAST_GROWTH = 1.002
 LEADS_V = 3.0
 LEADS = (0.2, 0.6, 1.0)
@@ -128,7 +129,9 @@ def _by_lists(gate: InstrumentGate, own_v: float, progress: Progress) -> Legs:
     _check_light(gate, scouted)
     voltage_v = np.maximum.accumulate([point.voltage_v for point in scouted])
     current_a = np.minimum.accumulate([point.current_a for point in scouted])
-    _check_top(gate, current_a[0] - current_a[-1])
+    # A lit module with an open cluster generates, and shows the fault only by taking nothing back.
+    is_driven = most_v > DRIVEN_VOC_RATIO * own_v
+    _check_top(gate, -current_a[-1] if is_driven else current_a[0] - current_a[-1])
     # The voltage is nearly straight in the logarithm of the current that the cells take.
     taken_a = current_a[0] - current_a + 1e-6 * most_a
     wanted_a = TOP_RATIO * taken_a[-1] * np.linspace(0, 1, EVEN_CURRENTS + 1)[1:] ** 1.5

@@ -204,6 +204,15 @@ def test_a_joint_that_comes_and_goes_beside_a_steady_fault_is_counted_rightly():
     assert json.loads(json.dumps(result.to_dict()))["findings"][0]["seen_on"][-3:] == [1, 0, 0]
 
 
+def test_a_joint_that_opens_and_closes_is_intermittent():
+    history = []
+    for evening, is_open in enumerate([True, False, True, False]):
+        found = (Finding(Kind.OPEN_CLUSTER, "Blocks."),) if is_open else ()
+        alone = Judgement(Verdict.FAULT if is_open else Verdict.HEALTHY, found)
+        history.append((evening * 86400.0, with_history((evening * 86400.0, alone), history)))
+    assert (history[-1][1].verdict, kinds(history[-1][1])) == ("intermittent", ["open_cluster"])
+
+
 def test_the_arrays_prior_gives_one_fault_its_odds_and_a_second_of_its_kind_better_ones():
     short, one = Kind.BYPASS_SHORT, -priors.LOG_ODDS_AGAINST
     assert priors.log_prior_odds([[short], [], []]) == pytest.approx(one)

@@ -40,6 +40,13 @@ def test_no_joint_takes_its_diode_over_the_rating(instrument, model, ohm):
     assert 10 < bench.module.highest_diode_v < 40
 
 
+def test_a_lit_module_that_takes_nothing_back_is_not_called_a_shorted_diode():
+    bench = jointed("keithley-2400", "2400", LARGE, math.inf)
+    bench.module.light_w_m2 = 5
+    with pytest.raises(HalError, match="open cluster"):
+        bench.recording()
+
+
 def test_the_gate_allows_more_than_the_rating_only_once_current_has_flowed():
     bench = Bench("riden", TALL, model="RD6018")
     with bench.gate() as gate:

@@ -74,7 +74,7 @@ def _episodes(kind: Kind, judgements: Sequence[Judgement]) -> int:
     for judgement in judgements:
         if _seen(kind, judgement):
             count, present = count + (not present), True
-        elif _is_gone(kind, judgement):
+        elif kind is Kind.OPEN_CLUSTER or _is_gone(kind, judgement):  # That one is all or nothing.
             present = False
     return count
 
