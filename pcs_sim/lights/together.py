@@ -17,7 +17,7 @@ WORST_FIRST = (Verdict.FAULT, Verdict.INTERMITTENT, Verdict.SUSPECT)
 LEAST_UNEXPLAINED_RATIO = 0.03
 COST_SD = 0.3  # Of a loss, since it is carried from a quarter of full sun.
 PLAIN_AT_DUSK = 0.25  # A step this deep, or this much of the current.
-HINT_SDS = 2.0  # Of a loss of current at dusk: too little for a finding, enough for a look.
+HINT_SDS = 1.5  # Of a loss of current at dusk: too little for a finding, enough for a look.
 # Days to the next look. Dusk costs nothing, so it does the watching where it can.
 LOOK_DAYS, FAULTY_DAYS, WATCHED_AT_DUSK_DAYS, WATCHED_DAYS = 90, 30, 7, 2
 MOST_LOOKS = 12  # In LOOK_DAYS, after which doubt alone asks for no more.
