@@ -14,6 +14,7 @@ BEYOND_A_COVER_STRENGTH = 5.0  # Of Rs, in limits. The voltage flow hardly feels
 LASTING_DUSK_DAYS, LASTING_LOOK_DAYS = 20.9, 13.9  # A turn's hour moves a little.
 # A shape is kept while these stay within so much.
 SAME_DEPTH, SAME_LOG_CURRENT = 0.1, 0.22
+FAINT_DEPTH = 0.15  # A step this shallow is counted on one day and missed on the next.
 SHADE_DAYS = 100.0  # A sound look speaks for this long.
 DUSK_SHADE = (
     "Some cells get less light at dusk, but not by daylight: a shadow that costs nothing. "
@@ -101,9 +102,10 @@ def _has_lasted(tonight: Seen, earlier: Sequence[Seen]) -> bool:
 
 
 def _has_shape_of(one: Seen, other: Seen) -> bool:
-    depth = one.measurement.step_depth_ratio - other.measurement.step_depth_ratio
+    shallow, deep = sorted(seen.measurement.step_depth_ratio for seen in (one, other))
     current = _log_current(one) - _log_current(other)
-    return abs(depth) <= SAME_DEPTH and abs(current) <= SAME_LOG_CURRENT
+    is_same_step = deep - shallow <= SAME_DEPTH or deep <= FAINT_DEPTH
+    return is_same_step and abs(current) <= SAME_LOG_CURRENT
 
 
 def _log_current(seen: Seen) -> float:

@@ -19,7 +19,7 @@ COST_SD = 0.3  # Of a loss, since it is carried from a quarter of full sun.
 PLAIN_AT_DUSK = 0.25  # A step this deep, or this much of the current.
 HINT_SDS = 1.5  # Of a loss of current at dusk: too little for a finding, enough for a look.
 # Days to the next look. Dusk costs nothing, so it does the watching where it can.
-LOOK_DAYS, FAULTY_DAYS, WATCHED_AT_DUSK_DAYS, WATCHED_DAYS = 90, 30, 7, 2
+LOOK_DAYS, FAULTY_DAYS, WEEK_DAYS, WATCHED_DAYS = 90, 30, 7, 2
 MOST_LOOKS = 12  # In LOOK_DAYS, after which doubt alone asks for no more.
 
 
@@ -71,13 +71,15 @@ def look_in_days(tonight: Seen, past: Lights) -> int | None:
 def _after_look(look: Seen, past: Lights, may_doubt: bool) -> int:
     if look.passing:
         is_watched = bool(past.dusks) and _shows_plainly(past.dusks[-1])
-        return WATCHED_AT_DUSK_DAYS if is_watched else WATCHED_DAYS
+        return WEEK_DAYS if is_watched else WATCHED_DAYS
     if look.judgement.verdict in (Verdict.SUSPECT, Verdict.INCONCLUSIVE):
         return 1 if may_doubt else FAULTY_DAYS
     if look.judgement.findings:
         return FAULTY_DAYS
     if look.judgement.look_in_days is not None and may_doubt:
         return look.judgement.look_in_days
+    if past.looks and covers_of(past.looks[-1]):  # Faint damage can escape one look.
+        return WEEK_DAYS
     return LOOK_DAYS
 
 

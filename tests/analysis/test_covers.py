@@ -85,6 +85,22 @@ def test_two_like_looks_a_fortnight_apart_call_for_a_visit(later, depth, visit):
     assert string.look(1 + later, depth=depth).needs_visit == visit
 
 
+def test_a_faint_step_keeps_its_shape_even_on_a_day_when_it_is_not_counted():
+    string = String()
+    string.dusk(0)
+    string.look(1, depth=0.12)
+    string.look(8, Kind.MISMATCH)
+    assert string.look(15, depth=0.11).needs_visit
+
+
+def test_a_look_that_clears_a_loss_of_light_is_repeated_once():
+    string = String()
+    string.dusk(0)
+    string.look(1, depth=0.12)
+    assert (string.look(3).verdict, string.look_in_days) == ("healthy", 7)
+    assert (string.look(10).verdict, string.look_in_days) == ("healthy", 90)
+
+
 def test_a_cover_brings_no_electrical_name_not_even_as_it_goes():
     string = String()
     assert kinds(string.dusk(0, Kind.BYPASS_LEAK, depth=0.6)) == ["mismatch"]
