@@ -10,8 +10,9 @@ from pcs_sim import InputError, analyze
 from pcs_sim.analysis import Case, judge_array
 from pcs_sim.analysis.judge import model, priors
 from pcs_sim.analysis.judge.history import with_history
-from pcs_sim.diagnoser import baseline_for, public_result
+from pcs_sim.diagnoser import baseline_for
 from pcs_sim.results import make_result, phrases
+from pcs_sim.store import public_result
 from pcs_sim.values import Finding, Gauge, Judgement, Kind, Measurement, Verdict
 from tests.support import sites
 from tools.validation import aged_modules, open_world
