@@ -71,7 +71,9 @@ def look_in_days(tonight: Seen, past: Lights) -> int | None:
 def _after_look(look: Seen, past: Lights, may_doubt: bool) -> int:
     if look.passing:
         is_watched = bool(past.dusks) and _shows_plainly(past.dusks[-1])
-        return WEEK_DAYS if is_watched else WATCHED_DAYS
+        # A tree's afternoon shadow may change for months, and each look costs generation.
+        is_endless = sum(bool(seen.passing) for seen in past.looks[-MOST_LOOKS:]) == MOST_LOOKS
+        return WEEK_DAYS if is_watched or is_endless else WATCHED_DAYS
     if look.judgement.verdict in (Verdict.SUSPECT, Verdict.INCONCLUSIVE):
         return 1 if may_doubt else FAULTY_DAYS
     if look.judgement.findings:

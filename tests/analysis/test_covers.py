@@ -101,6 +101,15 @@ def test_a_look_that_clears_a_loss_of_light_is_repeated_once():
     assert (string.look(10).verdict, string.look_in_days) == ("healthy", 90)
 
 
+def test_a_cover_that_changes_for_weeks_is_looked_at_only_weekly():
+    string, pauses = String(), []
+    string.dusk(0)
+    for k in range(14):
+        assert not string.look(1 + 2 * k, depth=0.2 + 0.2 * (k % 2)).needs_visit
+        pauses.append(string.look_in_days)
+    assert pauses == [*[2] * 12, 7, 7]
+
+
 def test_a_cover_brings_no_electrical_name_not_even_as_it_goes():
     string = String()
     assert kinds(string.dusk(0, Kind.BYPASS_LEAK, depth=0.6)) == ["mismatch"]
