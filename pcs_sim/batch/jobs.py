@@ -266,11 +266,8 @@ def _baseline(
     if not matches and len(job.baselines) == 1 and recording.of("curve"):
         matches = list(job.baselines)
     if not matches:
-        return (
-            None,
-            StringInfo(),
-            ("The baseline file has no sound string of this name.",) * bool(job.baselines),
-        )
+        notes = ("The baseline file has no sound string of this name.",) if job.baselines else ()
+        return None, StringInfo(), notes
     _, baseline, info = matches[0]
     baseline = Baseline(
         _in_light(baseline.turns, recording.info.look == "daylight") or baseline.turns

@@ -58,5 +58,6 @@ def emulate_instrument(
             print(terminal.port, flush=True)
             say(f"An emulated {name} ({device.model}) is on that port. Ctrl-C ends it.")
             terminal.serve(lambda: not stop.is_set)
-    for abuse in (*device.abuses, *["its output was left on"] * device.output_on):
+    abuses = [*device.abuses, "its output was left on"] if device.output_on else device.abuses
+    for abuse in abuses:
         say(f"The simulated instrument was abused: {abuse}")

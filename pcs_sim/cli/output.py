@@ -101,7 +101,7 @@ def print_results(results: Sequence[Result], dated: bool = False) -> None:
     figure = phrases.figure
     print_table(
         (
-            *("Time",) * dated,
+            *(["Time"] if dated else []),
             "String",
             "Verdict",
             "Rs Ω",
@@ -144,13 +144,14 @@ def _advice(result: Result) -> list[tuple[str, str, str]]:
 
 
 def _described(finding: Finding) -> str:
-    size, other = phrases.size(finding), phrases.runner_up(finding)
-    return (
-        f"{phrases.title(finding)}. {phrases.SURENESS[finding.confidence]}. {finding.evidence}"
-        + f" Size: {size}." * bool(size)
-        + f" Power lost: {phrases.cost(finding)}."
-        + f" Or else: {other}." * bool(other)
-    )
+    sentences = [f"{phrases.title(finding)}.", f"{phrases.SURENESS[finding.confidence]}."]
+    sentences.append(finding.evidence)
+    if size := phrases.size(finding):
+        sentences.append(f"Size: {size}.")
+    sentences.append(f"Power lost: {phrases.cost(finding)}.")
+    if other := phrases.runner_up(finding):
+        sentences.append(f"Or else: {other}.")
+    return " ".join(sentences)
 
 
 @contextmanager

@@ -29,14 +29,16 @@ def status(state: State = DEFAULT_STATE, as_json: Json = False, check: Check = F
     if as_json:
         output.print_json((result.to_dict() for result in health.results), **health.to_dict())
     else:
-        output.print_lines(health.site.name + " (simulated)" * health.site.simulated)
+        site = health.site
+        output.print_lines(f"{site.name} (simulated)" if site.simulated else site.name)
         if health.running:
             output.print_lines(f"Daemon: {health.state or 'running'}")
         output.print_health(health)
         output.print_lines(
             *(f"Past alarm, {phrases.moment(time)}: {text}" for time, text in health.alarms),
-            *[f"Trace of the last failure: {health.trace}"] * bool(health.trace),
         )
+        if health.trace:
+            output.print_lines(f"Trace of the last failure: {health.trace}")
     if check and not health.ok:
         raise Exit(EXIT_FOUND)
 

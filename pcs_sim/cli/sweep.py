@@ -115,7 +115,8 @@ def sweep(
         what = f'"{name}" (Isc {ratings.isc_a:g} A, Voc {ratings.voc_v:g} V)'
         model, legs = session.run(what, procedure.take_points)
         curve, notes = procedure.corrected(legs, info, cable_ohm, model)
-        notes += ("The instrument and the module are simulated.",) * store.site.simulated
+        if store.site.simulated:
+            notes += ("The instrument and the module are simulated.",)
         recording, now_s = Recording(name, (curve,), info, notes=notes), time.time()
         four_wire = model.kind is InstrumentKind.SOURCE_METER and not two_wire
         setup = procedure.Setup(_title(model), cable_ohm, four_wire)
@@ -188,7 +189,7 @@ def _check_output(output: Path, state: Path) -> None:
 
 
 def _title(model: Model) -> str:
-    return model.name + f" no. {model.serial}" * bool(model.serial)
+    return f"{model.name} no. {model.serial}" if model.serial else model.name
 
 
 def _show_plan(gate: InstrumentGate, port: str, what: str) -> None:
@@ -196,7 +197,7 @@ def _show_plan(gate: InstrumentGate, port: str, what: str) -> None:
     plan = f"up to {limits.voltage_v:.3g} V and {limits.current_a:.3g} A into {what}"
     if model.kind is InstrumentKind.TRACER:
         plan = f"{what} is shorted for a moment, and charges a capacitor to its Voc"
-    shock = "This voltage can give a shock; keep clear." * (limits.voltage_v > SHOCK_V)
+    shock = "This voltage can give a shock; keep clear." if limits.voltage_v > SHOCK_V else ""
     say(f"Instrument: {_title(model)} on {port}")
     say(f"Energised:  {plan}")
     for line in filter(None, (WARNINGS[model.kind], model.caution, shock)):

@@ -159,9 +159,9 @@ class View:
             Text(STATES.get(self.state, ""), "italic"),
             Text("SW3: " + ", ".join(f"{p} {w}" for p, w in self._positions().items()), "dim"),
         )
-        trouble = [Text(phrases.printable(f"Latest trouble: {self._trouble}"), "red")] * bool(
-            self._trouble
-        )
+        trouble = []
+        if self._trouble:
+            trouble.append(Text(phrases.printable(f"Latest trouble: {self._trouble}"), "red"))
         strings = self._strings(max(height - LINES_ABOVE_STRINGS, 1))
         return Group(title, "", grid, "", lines[0], "", strings, lines[1], *trouble)
 

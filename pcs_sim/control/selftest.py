@@ -78,7 +78,8 @@ def _cycle(hardware: Interlock, channel: int) -> str:
     connect(hardware, channel, Position.CHARGE)
     dim = hardware.read().current_a < hardware.limits.breaking_current_a / 2.5
     positions = [Position.GENERATE, Position.DRIVE]
-    positions += [Position.REVERSE] * (hardware.backend_limits.has_reverse and dim)
+    if hardware.backend_limits.has_reverse and dim:
+        positions.append(Position.REVERSE)
     for position in positions:
         connect(hardware, channel, position)
     release(hardware, channel)

@@ -97,7 +97,8 @@ class WebServer(socketserver.ThreadingTCPServer):
         return not self._on_loopback
 
     def content(self, path: str) -> tuple[str, bytes] | None:
-        if path not in ("/", "/report.html", "/status.json", *["/metrics"] * self._has_metrics):
+        is_metrics = path == "/metrics" and self._has_metrics
+        if not is_metrics and path not in ("/", "/report.html", "/status.json"):
             return None
         with self._one_at_a_time:  # So that a crowd takes no more of the processor than one.
             return view(self._folder, self._live, partial(self._render, path))

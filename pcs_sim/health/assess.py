@@ -196,9 +196,10 @@ def _changed(store: Store, names: Sequence[str]) -> Iterator[Trouble]:
         if name in changes and store.awaits_baseline(name):
             before = store.last_conclusive(name, changes[name].after_turn + 1)
             found = ", ".join(map(phrases.title, before.judgement.findings)) if before else ""
+            showed = f"Before that it showed: {found}. " if found else ""
             reasons[name] = (
                 f"The configuration has changed ({changes[name].detail}), so it is compared with "
-                f"the data sheet only. {f'Before that it showed: {found}. ' * bool(found)}"
+                f"the data sheet only. {showed}"
                 "After the next dusk, run `pcs-sim baseline accept` on it if it is sound."
             )
     return _grouped(Cause.BASELINE_NEEDED, reasons)

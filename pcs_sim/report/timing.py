@@ -143,8 +143,11 @@ class _Layout:
         top = self._lane("Source", 40, {0: f"{peak_v:.0f} V", 1: "0"})
         corners = [(0.0, 0.0)]
         for start_s, end_s, volts in self._spans("source_v"):
-            corners += [(start_s, corners[-1][1])] * (not volts or not corners[-1][1])
-            corners += [(start_s, volts)] + [(end_s, 0.0)] * (not volts)
+            if not (volts and corners[-1][1]):  # An edge, not a ramp.
+                corners.append((start_s, corners[-1][1]))
+            corners.append((start_s, volts))
+            if not volts:
+                corners.append((end_s, 0.0))
         self._line(ORANGE, 1.5, [(s, top + 40 * (1 - volts / peak_v)) for s, volts in corners])
 
     def _voltage(self) -> None:
@@ -205,7 +208,9 @@ class _Layout:
             drawing.lines.append((GREY, 1, f"M{self._x(time_s)} {y}v4"))
             x = min(self._x(time_s), drawing.width - 8)
             drawing.labels.append(Label(x, y + 16, str(time_s), "middle"))
-        stretched = f"; pulses are drawn {self._stretch} times too wide" * (self._stretch > 1)
+        stretched = ""
+        if self._stretch > 1:
+            stretched = f"; pulses are drawn {self._stretch} times too wide"
         middle = (self._left * self._is_wide + self._right) / 2
         drawing.labels.append(Label(middle, y + 32, f"Time (s){stretched}", "middle"))
         drawing.height = round(y + 38)

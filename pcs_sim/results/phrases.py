@@ -144,11 +144,11 @@ def headline(results: Sequence[Result], strings: int) -> str:
     if visits := [result for result in results if result.needs_visit]:
         lost_w = sum(result.power_loss_w or 0.0 for result in visits)
         urgent = sum(result.urgency is Urgency.NOW for result in visits)
-        return (
-            f"{len(visits)} of {strings} strings {'needs' if len(visits) == 1 else 'need'} a visit"
-            + f", costing about {lost_w:,.0f} W in full sun" * (lost_w >= 1)
-            + f"; {urgent} cannot wait" * bool(urgent)
-        )
+        verb = "needs" if len(visits) == 1 else "need"
+        words = f"{len(visits)} of {strings} strings {verb} a visit"
+        if lost_w >= 1:
+            words += f", costing about {lost_w:,.0f} W in full sun"
+        return f"{words}; {urgent} cannot wait" if urgent else words
     if watched := sum(result.needs_attention for result in results):
         return f"No visit is needed yet, but {watched} of {strings} strings should be watched"
     if not results:

@@ -57,7 +57,8 @@ def _commissioning(site: SimulatedSite) -> Iterator[Line]:
     if having and (last := store.result(max(map(max, having)))):
         who = "every string" if all(turns) else f"{len(having)} of {len(names)} strings"
         least, most = min(map(len, having)), max(map(len, having))
-        evenings = f"{least} to " * (least < most) + f"{most} evening" + "s" * (most > 1)
+        count = f"{least} to {most}" if least < most else str(most)
+        evenings = f"{count} evenings" if most > 1 else f"{count} evening"
         yield (
             last.turn.unix_time_s,
             f"Commissioned: {who} has a baseline, from {evenings}.",

@@ -84,6 +84,7 @@ def _drop_unreadable(store: Store) -> None:
             try:
                 parse(database.value(f"SELECT {column} FROM {table} WHERE {key} = ?", row))
             except (ValueError, TypeError):
-                for child in ("captures", "results", "baselines") * (table == "turns"):
+                children = ("captures", "results", "baselines") if table == "turns" else ()
+                for child in children:
                     database.rows(f"DELETE FROM {child} WHERE turn_id = ?", row)
                 database.rows(f"DELETE FROM {table} WHERE {key} = ?", row)

@@ -214,7 +214,13 @@ def fit_junction(
     first.reweigh(p)
     if not p[A] > 0:
         raise NotMeasurable("the steep part does not have the shape of a diode")
-    free = [C, A, RS] + [K] * second_diode + [LEAK] * (leak_sd_a > 0) + [L, TAU] * problem.timed
+    free = [C, A, RS]
+    if second_diode:
+        free.append(K)
+    if leak_sd_a > 0:
+        free.append(LEAK)
+    if problem.timed:
+        free += [L, TAU]
     if len(free) > 3:
         p[K] = 0.02 * math.sqrt(highest_a) * second_diode
         p = _minimise(first, p, free)

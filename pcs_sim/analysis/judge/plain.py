@@ -45,7 +45,7 @@ def step_finding(case: Case, gauge: Gauge, sound: Diodes | None) -> Finding:
             ratio, watts = lost, lost * sound_w if rated_a else None
     return Finding(
         Kind.MISMATCH,
-        f"The curve has {count} step{'s' * (count != 1)}, {depth:.0%} of Isc deep in all: "
+        f"The curve has {count} {'step' if count == 1 else 'steps'}, {depth:.0%} of Isc deep in all: "
         "some cells are shaded or cracked.",
         size=depth,
         size_unit="depth of step, share of Isc",
