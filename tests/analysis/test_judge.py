@@ -50,7 +50,9 @@ def test_a_resistors_size_and_cost_lie_in_their_ranges(baseline):
     (finding,) = analyze_curve(*faulty, baseline=baseline).findings
     lost_w = np.prod(sound, axis=0).max() - np.prod(faulty, axis=0).max()
     assert finding.kind == "series_resistance"
-    assert 0.1 < finding.size_range[0] < 0.2 < finding.size_range[1] < 0.3
+    # In full sun nothing says how warm the cells are, so each curve's Rs is 5 % in doubt. Two such
+    # doubts about 0.35 Ω make a 95 % interval of ±0.05 Ω before any noise, and the cost adds 15 %.
+    assert 0.12 < finding.size_range[0] < 0.2 < finding.size_range[1] < 0.28
     assert 0.5 * lost_w < finding.power_loss_range_w[0] < lost_w < finding.power_loss_range_w[1]
 
 

@@ -13,9 +13,13 @@ def test_random_untidy_sites_are_judged_rightly():
     for trial in trials:
         assert trial.is_right, trial
         assert trial.result.verdict != "inconclusive", trial
+        result, truth = trial.result, trial.truth
+        if result.rs_ohm:  # Its stated uncertainty leaves out the sensors' gain.
+            assert abs(result.rs_ohm - truth.gain * truth.rs_ohm) < 4 * result.rs_sd_ohm, trial
 
 
 def test_years_of_normal_ageing_are_never_a_fault():
     verdicts = sound_years(seed=1, years=8)
     assert len(verdicts) > 80
     assert set(verdicts) <= {"healthy", "inconclusive"}
+    assert verdicts.count("healthy") > 0.95 * len(verdicts)
