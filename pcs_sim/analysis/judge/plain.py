@@ -43,9 +43,10 @@ def step_finding(case: Case, gauge: Gauge, sound: Diodes | None) -> Finding:
         lost = 1 - float((voltage_v * current_a).max()) / sound_w
         if lost > LEAST_STEP_COST:  # Any less says only that these plateaus do not show the cost.
             ratio, watts = lost, lost * sound_w if rated_a else None
+    steps = "1 step" if count == 1 else f"{count} steps"
     return Finding(
         Kind.MISMATCH,
-        f"The curve has {count} {'step' if count == 1 else 'steps'}, {depth:.0%} of Isc deep in all: "
+        f"The curve has {steps}, {depth:.0%} of Isc deep in all: "
         "some cells are shaded or cracked.",
         size=depth,
         size_unit="depth of step, share of Isc",
