@@ -105,7 +105,7 @@ def test_a_string_that_breaks_the_model_blinds_no_other(sound_cases, monkeypatch
             False,
         ),
     ],
-    ids=str,
+    ids=["cell_contacts", "corroded_contact", "pid beside bypass_leak"],
 )
 @pytest.mark.slow
 def test_at_dusk_each_is_named_and_a_cost_that_it_understates_says_so(faults, named, is_least):

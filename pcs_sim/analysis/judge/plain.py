@@ -46,8 +46,7 @@ def step_finding(case: Case, gauge: Gauge, sound: Diodes | None) -> Finding:
     steps = "1 step" if count == 1 else f"{count} steps"
     return Finding(
         Kind.MISMATCH,
-        f"The curve has {steps}, {depth:.0%} of Isc deep in all: "
-        "some cells are shaded or cracked.",
+        f"The curve has {steps}, {depth:.0%} of Isc deep in all: some cells are shaded or cracked.",
         size=depth,
         size_unit="depth of step, share of Isc",
         power_loss_ratio=ratio,
