@@ -363,7 +363,7 @@ class Interlock:
         found = self._backend.switches.read()
         if found != wanted:
             self._state = None
-            raise SwitchFault(_describe_mismatch(wanted, found))
+            raise SwitchFault(_describe_mismatch(wanted, found, self.limits))
 
     def _read_as(self, sense: Sense) -> Reading:
         before = self.state.sw1
@@ -389,14 +389,14 @@ class Interlock:
         return capture
 
 
-def _describe_mismatch(wanted: SwitchState, found: SwitchState) -> str:
+def _describe_mismatch(wanted: SwitchState, found: SwitchState, limits: SafetyLimits) -> str:
     on_off = {True: "on", False: "off", None: None}
     switches: list[tuple[str, str | None, str | None]] = [
         ("SW1", wanted.sw1, found.sw1),
         ("SW2", on_off[wanted.sw2_on], on_off[found.sw2_on]),
     ]
     switches += [
-        (f"SW3 of channel {channel + 1}", *pair)
+        (limits.sw3_name(channel), *pair)
         for channel, pair in enumerate(zip(wanted.sw3, found.sw3, strict=False))
     ]
     wrong = [

@@ -68,6 +68,7 @@ class SafetyLimits:
     inverter_min_v: float
     inverter_max_v: float
     strings: tuple[StringRatings, ...] = ()  # By channel. One that has none is never driven.
+    names: tuple[str, ...] = ()  # The strings', by channel, for messages.
 
     def __post_init__(self) -> None:
         # With these two, b1 can always be entered once cool and left at any moment.
@@ -83,6 +84,11 @@ class SafetyLimits:
                 f"the capacitor may hold {full_j:.0f} J at {self.max_voltage_v:g} V, more than "
                 f"the {self.discharge_pulse_j:g} J pulse that the discharge resistor takes"
             )
+
+    def sw3_name(self, channel: int) -> str:
+        if channel < len(self.names):
+            return f'SW3 of string "{self.names[channel]}" on channel {channel + 1}'
+        return f"SW3 of channel {channel + 1}"
 
     def stored_energy_j(self, voltage_v: float) -> float:
         return CAPACITANCE_TOLERANCE * self.capacitance_f * voltage_v**2 / 2

@@ -52,7 +52,9 @@ def shut_down(backend: Backend, limits: SafetyLimits, hold: bool) -> SwitchState
         if backend.source.is_live():
             raise SwitchFault("the source will not turn off")
         if not state.is_isolated:
-            raise SwitchFault(f"{_still_closed(state)} will not open; a contact may be welded")
+            raise SwitchFault(
+                f"{_still_closed(state, limits)} will not open; a contact may be welded"
+            )
         states.append(state)
 
     attempt(backend.source.off)
@@ -73,10 +75,10 @@ def shut_down(backend: Backend, limits: SafetyLimits, hold: bool) -> SwitchState
     return states[0]
 
 
-def _still_closed(state: SwitchState) -> str:
+def _still_closed(state: SwitchState, limits: SafetyLimits) -> str:
     names = [] if state.sw2_on is False else ["SW2"]
     names += [
-        f"SW3 of channel {channel + 1} (in {position or 'no position'})"
+        f"{limits.sw3_name(channel)} (in {position or 'no position'})"
         for channel, position in enumerate(state.sw3)
         if position is not Position.NEUTRAL
     ]

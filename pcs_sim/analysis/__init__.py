@@ -4,7 +4,7 @@ Data flows through curve/ or evening/, then fit/, stc/ and judge/. pipeline.py l
 through the first three.
 """
 
-from pcs_sim.analysis.curve import FEWEST_POINTS, LOAD_SIGN_NOTE, clean_curve, padding
+from pcs_sim.analysis.curve import FEWEST_POINTS, clean_curve, padding
 from pcs_sim.analysis.fit import fitted_current_a
 from pcs_sim.analysis.judge import (
     BASELINE_EVENINGS,
@@ -31,7 +31,6 @@ from pcs_sim.analysis.pipeline import Analysed, measure
 __all__ = [
     "BASELINE_EVENINGS",
     "FEWEST_POINTS",
-    "LOAD_SIGN_NOTE",
     "LOOK_DAYS",
     "POOLED_EVENINGS",
     "SAME_EVENING_S",

@@ -7,6 +7,7 @@ from typing import Any
 from pcs_sim.config import Config, control_settings, safety_limits
 
 FUSE_RATIO = 1.55  # Of Isc: just under a module's usual fuse, and above any pulse of ours.
+ONLY_FOR_THE_HOST = ("discharge_ohm", "strings", "names")
 
 
 def rig_settings(config: Config) -> dict[str, Any]:
@@ -16,7 +17,7 @@ def rig_settings(config: Config) -> dict[str, Any]:
     twilight_a = 1.5 * config.schedule.threshold_ratio * sum(ratings_a)
     current_a = rig.current_full_scale_a or 2 * max(source.max_current_a, *ratings_a)
     return {
-        **{k: v for k, v in asdict(limits).items() if k != "discharge_ohm"},
+        **{k: v for k, v in asdict(limits).items() if k not in ONLY_FOR_THE_HOST},
         "channels": len(config.strings),
         "has_reverse": config.flows.bypass_test,
         "rest": rig.rest,

@@ -34,17 +34,19 @@ from pcs_sim.values import (
     Judgement,
     Measurement,
     Method,
+    Note,
     Recording,
     StringInfo,
+    Withheld,
 )
 
 T = TypeVar("T")
 
 # The analysis names no flag, since its notes are also those of commands that have none.
 FLAGS = {
-    "Isc at STC": "--isc-stc",
-    "the number of cells": "--cells",
-    "the temperature": "--temperature or --voc-stc",
+    "isc_stc_a": "--isc-stc",
+    "cells": "--cells",
+    "module_temperature_c": "--temperature or --voc-stc",
 }
 MOST_BASELINES = 6  # Of one string; more would add time, and little else.
 LEAST_VOC_RATIO = 0.55  # Of the rating. A hot string at dusk gives about 0.7.
@@ -228,9 +230,10 @@ class Prepared:
         )
 
 
-def _with_flag(note: str) -> str:
-    flags = (flag for ending, flag in FLAGS.items() if note.endswith(f"{ending} is not known."))
-    return next((f"{note[:-1]} ({flag})." for flag in flags), note)
+def _with_flag(note: Note) -> Note:
+    if isinstance(note, Withheld) and note.lacks in FLAGS:
+        return replace(note, reason=f"{note.reason} ({FLAGS[note.lacks]})")
+    return note
 
 
 def prepare(job: Job, entry: Entry) -> Prepared:

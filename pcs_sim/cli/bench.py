@@ -11,7 +11,7 @@ from typer import Exit, Option
 
 from hal import HalError, Interlock, Sense
 from hal.events import Listener
-from pcs_sim.cli.messages import ask, log_with_names, say
+from pcs_sim.cli.messages import ask, say
 from pcs_sim.cli.options import EXIT_FOUND, Check, ConfigFile, Json, Port
 from pcs_sim.cli.tracing import TraceFile, Watch, tracing
 from pcs_sim.errors import InputError
@@ -65,7 +65,6 @@ def bench(
             stack.enter_context(exclusive(state))
         store = stack.enter_context(Store(state, create=True))
         site = replace(site_of(settings), simulated=hardware.simulated)
-        stack.enter_context(log_with_names(site))
         for line in take_over(store, site, time.time()):
             say(line)
         if cause := store.get(keys.FAULT):
@@ -104,7 +103,7 @@ def bench(
         write_text(report, store_report(store))
         say(f"Report: {report}")
     if failure := next((stored.turn.failure for stored in found if stored.turn.failure), None):
-        raise HalError(site.with_names(failure))
+        raise HalError(failure)
     if len(results) < len(settings.strings):
         raise HalError(
             "not every string was measured: the light must be steady, and give from "
@@ -151,7 +150,7 @@ def _self_test(hardware: Interlock, settings: "ControlSettings", store: "Store")
     except HalError as error:
         cause = str(error) if failed else f"the self-test did not finish: {error}"
         after_turn = store.last_turn_id()
-        store.put(keys.SELF_TEST, {"cause": store.site.with_names(cause), "after_turn": after_turn})
+        store.put(keys.SELF_TEST, {"cause": cause, "after_turn": after_turn})
         raise
     store.put(keys.SELF_TEST, None)
 
@@ -194,7 +193,7 @@ def _diagnose(
             if tells_steps:
                 say(f"String {name}: {step.replace('_', ' ')}")
         if hardware.latched:
-            raise HalError(store.site.with_names(hardware.latched))
+            raise HalError(hardware.latched)
     finally:
         try:
             hardware.isolate()

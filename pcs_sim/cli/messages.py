@@ -1,14 +1,7 @@
 """Lines for the person at the terminal, on stderr."""
 
-import logging
 import re
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from pcs_sim.values import Site
 
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
@@ -24,21 +17,3 @@ def ask(question: str) -> str:
     if not answer.endswith("\n") or not sys.stdin.isatty():
         say("")
     return answer.strip()
-
-
-@contextmanager
-def log_with_names(site: "Site") -> Iterator[None]:
-    """The controller logs what the hardware says, and that knows only channels."""
-
-    def named(record: logging.LogRecord) -> bool:
-        record.msg, record.args = site.with_names(record.getMessage()), None
-        return True
-
-    handlers = list(logging.getLogger().handlers)
-    for handler in handlers:
-        handler.addFilter(named)
-    try:
-        yield
-    finally:
-        for handler in handlers:
-            handler.removeFilter(named)

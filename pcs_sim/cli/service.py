@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Exit, Option
 
 from hal import HalError
-from pcs_sim.cli.messages import log_with_names
 from pcs_sim.cli.options import DEFAULT_STATE, EXIT_HARDWARE, EXIT_INPUT, Port, State
 from pcs_sim.errors import InputError
 from pcs_sim.system import stop_on_signals
@@ -25,14 +24,11 @@ def run(
 ) -> None:
     """Run the daemon, on the backend that the configuration names, until it is told to stop."""
     with stop_on_signals() as stop:  # Before the imports, which take seconds on a small board.
-        from pcs_sim.config import site_of
         from pcs_sim.daemon import Daemon, has_journal, log_as_a_service
 
         log_as_a_service()
         try:
-            settings = _settings(config, state, port)
-            with log_with_names(site_of(settings)):
-                Daemon(settings, state, stop, port).run()
+            Daemon(_settings(config, state, port), state, stop, port).run()
         except (InputError, HalError, OSError) as error:
             if not has_journal():
                 raise

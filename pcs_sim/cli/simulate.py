@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Exit, Option
 
-from pcs_sim.cli.messages import log_with_names, say
+from pcs_sim.cli.messages import say
 from pcs_sim.cli.options import EXIT_FOUND, EXIT_HARDWARE, Check, ConfigFile, Json
 from pcs_sim.cli.tracing import TraceFile, Watch, tracing
 
@@ -35,7 +35,6 @@ def simulate(
         settings, store, text = stack.enter_context(site_store(config, state))
         simulation = SimulatedSite(settings, seed, store)
         store.put(keys.SIMULATION_CONFIG, text)
-        stack.enter_context(log_with_names(store.site))
         plant, days = simulation.plant, days or settings.sim.days
         file = tracing(stack, trace, settings)
         if watch:

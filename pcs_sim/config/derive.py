@@ -46,6 +46,7 @@ def safety_limits(config: Config) -> SafetyLimits:
             )
             for string, module in _with_modules(config)
         ),
+        names=tuple(string.name for string in config.strings),
     )
 
 

@@ -93,11 +93,11 @@ class StoreDiagnoser:
             module_temperature_c=turn.temperature_c,
             look="daylight" if turn.daylight else None,
         )
-        failure = turn.failure and self._site.with_names(turn.failure)
         # An alarm in a turn that went on, as for a dead source, explains what the turn lacks.
         (alarm_s, alarm), self._last_alarm = self._last_alarm, (-math.inf, "")
-        notes = (phrases.sentence(alarm),) if alarm_s > turn.unix_time_s and not failure else ()
-        recording = Recording(turn.string, sweeps, info, failure, notes)
+        is_explained = alarm_s > turn.unix_time_s and not turn.failure
+        notes = (phrases.sentence(alarm),) if is_explained else ()
+        recording = Recording(turn.string, sweeps, info, turn.failure, notes)
         self._evening = self.store.add_turn(recording, turn.unix_time_s, self._evening).evening
 
     def conclude(self) -> None:
@@ -120,5 +120,5 @@ class StoreDiagnoser:
         self.store.put(keys.MISSED, why)
 
     def alarm(self, unix_time_s: float, text: str) -> None:
-        self._last_alarm = (unix_time_s, self._site.with_names(text))
+        self._last_alarm = (unix_time_s, text)
         self.store.add_alarm(*self._last_alarm)

@@ -82,7 +82,7 @@ def clear_fault(store: Store) -> str | None:
         store.put(keys.FAULT, None)
         store.put(keys.FAULT_CLEARED, True)
         store.add_alarm(present_s(store), "an operator cleared the latched fault")
-    return store.site.with_names(cause)
+    return str(cause)
 
 
 def export(store: Store, turns: Sequence[StoredTurn], file: TextIO) -> None:

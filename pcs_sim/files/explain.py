@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 
-from pcs_sim.analysis import LOAD_SIGN_NOTE, clean_curve
+from pcs_sim.analysis import clean_curve
 from pcs_sim.files.curves.entry import Entry
 from pcs_sim.values import NotMeasurable, Recording
 
@@ -46,11 +46,9 @@ def _sign(recording: Recording) -> tuple[str, list[str]]:
         cleaned = clean_curve(recording.sweeps[0])
     except NotMeasurable as error:
         return f"unknown, since {error}", []
-    dropped = [note for note in cleaned.notes if note != LOAD_SIGN_NOTE]
+    sign = "positive when generating"
     if cleaned.reversed_voltage:
-        return "the voltage is negative, which is reversed polarity", dropped
-    is_turned = LOAD_SIGN_NOTE in cleaned.notes
-    return (
-        "negative when generating, so turned" if is_turned else "positive when generating",
-        dropped,
-    )
+        sign = "the voltage is negative, which is reversed polarity"
+    elif cleaned.in_load_sign:
+        sign = "negative when generating, so turned"
+    return sign, list(cleaned.dropped)

@@ -67,7 +67,6 @@ def site_health(
     causes = dict(live.causes) if live else {}
     fault = causes.get(Cause.STOPPED) or store.get(keys.FAULT)
     if fault:
-        fault = site.with_names(fault)
         causes[Cause.STOPPED] = f"FAULT: {fault}"
     if folder and _is_full(folder):
         causes.setdefault(Cause.STORE, f"{folder}: the disk is full")
@@ -119,10 +118,7 @@ def site_health(
         running=live is not None,
         state=live.state if live else None,
         fault=fault,
-        alarms=tuple(
-            (iso_time(site, time_s), site.with_names(text))
-            for time_s, text in store.alarms(ALARMS_SHOWN)
-        ),
+        alarms=tuple((iso_time(site, time_s), text) for time_s, text in store.alarms(ALARMS_SHOWN)),
         trace=str(folder / trace) if folder and trace else None,
         daylight_looks=looks,
         daylight_cost_wh=cost_wh,

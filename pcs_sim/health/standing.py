@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from pcs_sim.health.value import StringHealth
 from pcs_sim.lights import TREND_EVENINGS, Lights, both_lights
-from pcs_sim.results import Result, phrases
+from pcs_sim.results import Result, note_text, phrases
 from pcs_sim.store import EventKind, Store, StoredResult, as_seen, iso_time, public_result
-from pcs_sim.values import Judgement, Kind, Site, Verdict
+from pcs_sim.values import Figure, Judgement, Kind, Site, Verdict, why_withheld
 
 # Only a turn that drove the string with the source can show that these are gone.
 NEED_THE_SOURCE = (Kind.SERIES_RESISTANCE, Kind.BYPASS_OPEN)
@@ -82,9 +82,11 @@ def equipment_failure(stored: StoredResult) -> str | None:
 
 def why_inconclusive(stored: StoredResult) -> str:
     now = stored.measurement
-    unmeasured = (note for note in now.notes if now.rs_ohm is None and note.startswith("Rs "))
-    reason = equipment_failure(stored) or now.problem or next(unmeasured, None)
-    return phrases.sentence(reason or " ".join(stored.judgement.notes) or "no reason was kept")
+    if reason := equipment_failure(stored) or now.problem:
+        return phrases.sentence(reason)
+    without_rs = why_withheld(Figure.RS, now.notes) if now.rs_ohm is None else None
+    notes = [without_rs] if without_rs else stored.judgement.notes
+    return phrases.sentence(" ".join(map(note_text, notes)) or "no reason was kept")
 
 
 def _with_untested_findings(store: Store, site: Site, stored: StoredResult) -> Result:

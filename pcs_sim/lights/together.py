@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from pcs_sim.lights.covers import LOSS_OF_LIGHT, REMAINS, covers_of
 from pcs_sim.lights.seen import Lights, Seen
-from pcs_sim.values import Finding, Judgement, Kind, Verdict
+from pcs_sim.values import Figure, Finding, Judgement, Kind, Verdict, Withheld
 
 SEEN_BY_DAYLIGHT = (*LOSS_OF_LIGHT, Kind.CELL_CONTACTS, Kind.UNEXPLAINED)
 WIRING = (Kind.OPEN_CIRCUIT, Kind.REVERSED_POLARITY)
@@ -165,7 +165,7 @@ def _with_daylights_cost(both: Judgement, by_day: Sequence[Finding], dusk: Seen)
     lost_ratio = _lost_ratio(by_day)
     is_costed = all(finding.power_loss_ratio is not None for finding in by_day)
     if both.pmp_stc_w is None or not is_costed or _needs_daylight(dusk):
-        note = "STC power not measurable: dusk and daylight each show part of the loss."
+        note = Withheld(Figure.STC_POWER, "dusk and daylight each show part of the loss")
         return replace(both, pmp_stc_w=None, pmp_stc_sd_w=None, notes=(*both.notes, note))
     sd_w = math.hypot(both.pmp_stc_sd_w or 0.0, COST_SD * lost_ratio * both.pmp_stc_w)
     return replace(both, pmp_stc_w=both.pmp_stc_w * max(1 - lost_ratio, 0.0), pmp_stc_sd_w=sd_w)

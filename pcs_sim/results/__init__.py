@@ -3,6 +3,6 @@
 from pcs_sim.results import phrases
 from pcs_sim.results.phrases import printable, title
 from pcs_sim.results.result import Result, make_result
-from pcs_sim.results.wording import TITLES
+from pcs_sim.results.wording import TITLES, note_text
 
-__all__ = ["TITLES", "Result", "make_result", "phrases", "printable", "title"]
+__all__ = ["TITLES", "Result", "make_result", "note_text", "phrases", "printable", "title"]

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 
 from pcs_sim.results.result import Result
-from pcs_sim.results.wording import TITLES
+from pcs_sim.results.wording import SIZES, TITLES
 from pcs_sim.values import Finding, Trend, Urgency, Verdict
 
 # Each verdict has a mark as well as a word, so that colour is never the only signal.
@@ -62,10 +62,10 @@ def size(finding: Finding) -> str | None:
     if finding.size_range is None:
         return None
     unit, (low, high) = finding.size_unit or "", finding.size_range
-    what, is_share, whole = unit.partition("share of ")
-    if is_share:  # As in "depth of step, share of Isc".
-        return f"{what}{_span(100 * low, 100 * high)}% of {whole}"
-    return f"{_span(low, high)} {re.sub('^ohms?', 'Ω', unit)}".strip()
+    if unit not in SIZES:
+        return f"{_span(low, high)} {unit}".strip()
+    wording, scale = SIZES[unit]
+    return wording.format(_span(scale * low, scale * high))
 
 
 def _span(low: float, high: float, most_decimals: int = 4) -> str:

@@ -6,9 +6,10 @@ from typing import Any
 
 from pcs_sim.results.remark import remark_on
 from pcs_sim.results.urgency import urgency_of
-from pcs_sim.results.wording import ACTIONS, COVER, FROST, WAIT
+from pcs_sim.results.wording import ACTIONS, COVER, FROST, WAIT, note_text
 from pcs_sim.values import (
     HIDE_RS,
+    Figure,
     Finding,
     Fit,
     Judgement,
@@ -17,6 +18,7 @@ from pcs_sim.values import (
     Trend,
     Urgency,
     Verdict,
+    Withheld,
     resistance_ohm,
 )
 
@@ -100,7 +102,7 @@ def make_result(
     if remark:
         notes = (remark, *notes)
     if rs and any(finding.kind in HIDE_RS for finding in judgement.findings):
-        rs, notes = None, (*notes, "Rs not measurable: the fault adds a slope of its own.")
+        rs, notes = None, (*notes, Withheld(Figure.RS, "the fault adds a slope of its own"))
     return Result(
         source=source,
         string=string,
@@ -117,7 +119,7 @@ def make_result(
         pmp_stc_w=judgement.pmp_stc_w,
         steps=None if now.steps is None or not trusted else len(now.steps),
         fit=now.fit if trusted else None,
-        notes=notes,
+        notes=tuple(map(note_text, notes)),
         baseline=judgement.baseline,
         temperature_c=judgement.temperature_c,
         shaded_cell_rsh_ohm=now.shaded_cell_rsh_ohm,

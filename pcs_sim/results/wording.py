@@ -1,6 +1,6 @@
-"""What each kind of finding is called, and what to do about it on site."""
+"""What each kind of finding is called, what to do about it on site, and the words of notes."""
 
-from pcs_sim.values import Kind
+from pcs_sim.values import Figure, Kind, Note, SizeUnit, Withheld
 
 TITLES = {
     Kind.SERIES_RESISTANCE: "Bad connection",
@@ -82,3 +82,32 @@ WAIT = (
     "if it keeps its shape."
 )
 FROST = "Deep snow on this string looks the same, so look from the ground first."
+
+# How a range of sizes is written, and what it is multiplied by for that.
+SIZES: dict[str, tuple[str, int]] = {
+    SizeUnit.ADDED_OHM: ("{} Ω added", 1),
+    SizeUnit.JOINT_OHM: ("{} Ω in the joint", 1),
+    SizeUnit.DIODE_OHM: ("{} Ω across the diode", 1),
+    SizeUnit.DUSK_VOLTAGE_SHARE: ("{}% of the dusk voltage", 100),
+    SizeUnit.KNEE_VOLTAGE_SHARE: ("{}% of the knee's voltage", 100),
+    SizeUnit.CURRENT_SHARE: ("{}% of the current", 100),
+    SizeUnit.CELL_SHARE: ("{}% of each cell", 100),
+    SizeUnit.STEP_DEPTH: ("depth of step, {}% of Isc", 100),
+}
+
+FIGURES = {
+    Figure.ISC: "Isc",
+    Figure.VOC: "Voc",
+    Figure.PMP: "Pmp",
+    Figure.RS: "Rs",
+    Figure.RSH: "Rsh",
+    Figure.STEPS: "Steps",
+    Figure.SHADED_CELL_RSH: "The shaded cell's Rsh is",
+    Figure.STC_POWER: "STC power",
+}
+
+
+def note_text(note: Note) -> str:
+    if isinstance(note, Withheld):
+        return f"{FIGURES[note.figure]} not measurable: {note.reason}."
+    return note

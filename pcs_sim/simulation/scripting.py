@@ -14,7 +14,7 @@ from pydantic import ValidationError
 from hal import Event, SwitchState
 from hal.events import Listener
 from pcs_sim.analysis import LOOK_DAYS
-from pcs_sim.config import DAY_S, FaultTable, site_of
+from pcs_sim.config import DAY_S, FaultTable
 from pcs_sim.control import TURN_STATES, State
 from pcs_sim.diagnoser import operations
 from pcs_sim.errors import InputError
@@ -169,8 +169,7 @@ class Simulation:
     @property
     def fault(self) -> str | None:
         """The cause of the latched hardware fault, if there is one."""
-        cause = self._site.hardware.latched
-        return cause and site_of(self._site.config).with_names(cause)
+        return self._site.hardware.latched
 
     @property
     def abuse(self) -> list[str]:

@@ -69,8 +69,7 @@ def _alarms(site: SimulatedSite) -> Iterator[Line]:
     first_s: dict[str, float] = {}
     for time_s, text in site.store.alarms(MOST_ALARMS):
         first_s.setdefault(text, time_s)
-    with_names = site.store.site.with_names
-    return ((time_s, f"Alarm: {with_names(text)}.") for text, time_s in first_s.items())
+    return ((time_s, f"Alarm: {text}.") for text, time_s in first_s.items())
 
 
 def _fault(

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Literal
 
-from pcs_sim.values.measurement import Kind, Measurement, Value
+from pcs_sim.values.measurement import Kind, Measurement, Note, Value
 
 
 class Verdict(StrEnum):
@@ -22,6 +22,22 @@ class Urgency(StrEnum):
     NOW = "now"
     NEXT_VISIT = "next_visit"
     WATCH = "watch"
+
+
+class SizeUnit(StrEnum):
+    """What a finding's size counts. The values are those of the JSON key."""
+
+    ADDED_OHM = "ohm added"
+    JOINT_OHM = "ohm in the joint"
+    DIODE_OHM = "ohm across the diode"
+    TIMES_LEAKAGE = "times the leakage"
+    DIODES = "diodes shorted"
+    YEARS = "extra years of ageing"
+    DUSK_VOLTAGE_SHARE = "share of the dusk voltage"
+    KNEE_VOLTAGE_SHARE = "share of the knee's voltage"
+    CURRENT_SHARE = "share of the current"
+    CELL_SHARE = "share of each cell"
+    STEP_DEPTH = "depth of step, share of Isc"
 
 
 @dataclass(frozen=True)
@@ -47,7 +63,7 @@ class Finding:
     evidence: str
     action: str = ""  # Worded when the finding becomes a Result.
     size: float | None = None
-    size_unit: str | None = None
+    size_unit: str | None = None  # A SizeUnit, unless an earlier release stored it.
     power_loss_ratio: float | None = None  # At STC.
     power_loss_w: float | None = None
     confidence: Literal["possible", "likely", "confirmed"] = "likely"
@@ -105,7 +121,7 @@ class Judgement:
     evenings: int = 1  # How many were pooled, this one included.
     corrections: Corrections = Corrections()
     trends: tuple[Trend, ...] = ()
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     no_light: bool = False  # Every string of the site was dark, so nothing is known of this one.
     dusk_shade: bool = False  # Dusk shows a loss of light that daylight does not.
     look_in_days: int | None = None  # When the next daylight look is due, if this turn has a say.

@@ -1,5 +1,6 @@
 """What one recording says by itself. None is "not measurable"; the notes then say why."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -26,6 +27,35 @@ HIDE_RS = (Kind.PID, Kind.BYPASS_LEAK, Kind.OPEN_CLUSTER)
 # A joint that would take this many clusters' voltage at Isc is an open cluster. In the cable it
 # would have burnt through, and inside a module the bypass diode carries nearly all the current.
 OPEN_JOINT_CLUSTERS = 10.0
+
+
+class Figure(StrEnum):
+    """What a result gives a number for."""
+
+    ISC = "isc"
+    VOC = "voc"
+    PMP = "pmp"
+    RS = "rs"
+    RSH = "rsh"
+    STEPS = "steps"
+    SHADED_CELL_RSH = "shaded_cell_rsh"
+    STC_POWER = "stc_power"
+
+
+@dataclass(frozen=True)
+class Withheld:
+    """The note that a figure is not measurable. It is worded when it becomes part of a Result."""
+
+    figure: Figure
+    reason: str
+    lacks: str | None = None  # The field of StringInfo that would have let it be given.
+
+
+Note = Withheld | str  # Plain text is only ever shown. Earlier releases stored nothing else.
+
+
+def why_withheld(figure: Figure, notes: Iterable[Note]) -> Withheld | None:
+    return next((n for n in notes if isinstance(n, Withheld) and n.figure is figure), None)
 
 
 @dataclass(frozen=True)
@@ -123,7 +153,7 @@ class Measurement:
     bypass: Bypass | None = None
     capacitance_f: float | None = None
     temperature_c: float | None = None  # From a thermometer.
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     blocked: Blocked | None = None
     daylight: bool = False  # It is a daylight look, which has no voltage flow by design.
     irradiance_w_m2: float | None = None  # As stated for a single curve.

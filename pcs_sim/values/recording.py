@@ -24,6 +24,10 @@ class Method(StrEnum):
 class NotMeasurable(Exception):
     """The data cannot support this figure. The message says why, for the notes."""
 
+    def __init__(self, reason: str, lacks: str | None = None) -> None:
+        super().__init__(reason)
+        self.lacks = lacks  # The field of StringInfo that would have been enough.
+
 
 @dataclass(frozen=True)
 class Sweep:

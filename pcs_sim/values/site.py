@@ -1,6 +1,5 @@
 """What the diagnoser knows about a site. The store keeps it, so reading needs no configuration."""
 
-import re
 from dataclasses import dataclass
 
 from pcs_sim.values.recording import Floors, StringInfo
@@ -30,12 +29,3 @@ class Site:
 
     def string(self, name: str) -> SiteString:
         return next((s for s in self.strings if s.name == name), SiteString(name))
-
-    def with_names(self, text: str) -> str:
-        """The hardware speaks of channels, and people of strings."""
-
-        def named(match: re.Match[str]) -> str:
-            known = 0 < (number := int(match[1])) <= len(self.strings)
-            return f'string "{self.strings[number - 1].name}" on {match[0]}' if known else match[0]
-
-        return re.sub(r'(?<!" on )\bchannel (\d{1,4})\b', named, text)

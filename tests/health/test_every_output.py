@@ -60,7 +60,7 @@ CASES = {
         Cause.STOPPED,
         "Generation is stopped",
         'SW3 of string "West" on channel 1 is welded',
-        meta={keys.FAULT: "SW3 of channel 1 is welded"},
+        meta={keys.FAULT: 'SW3 of string "West" on channel 1 is welded'},
     ),
     "no rig": Case(
         Cause.RIG_LOST,

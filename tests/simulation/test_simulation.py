@@ -48,6 +48,7 @@ def test_a_relay_welds_in_the_middle_of_the_voltage_flow_and_is_mended(sim):
     sim.run_until("fault")
     assert sim.switches.sw3 == ("a", "c")
     assert "welded" in sim.fault
+    assert 'SW3 of string "1" on channel 1' in sim.fault
     assert ["welded" in e.data["cause"] for e in sim.trace if e.kind == "latch"] == [True]
     with pytest.raises(TimeoutError, match="latched"):
         sim.run_until("generating")

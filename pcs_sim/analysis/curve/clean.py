@@ -17,14 +17,22 @@ CLIPPED = "sat at the instrument's limit"
 FALSE_SHARE = 0.03  # Of the range, in current and in voltage at once.
 MOST_FALSE_SHARE = 0.2
 Limit = Literal["highest current", "lowest current", "highest voltage", "lowest voltage"]
+VOLTAGE_LIMITS = ("highest voltage", "lowest voltage")
 
 
 @dataclass(frozen=True)
 class Cleaned:
     curve: Curve
-    notes: tuple[str, ...]
+    dropped: tuple[str, ...]  # A note for each kind of point that took no part.
     reversed_voltage: bool
+    in_load_sign: bool
     limits: dict[Limit, float]  # The values at which sensors clipped, in volts or amps.
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        if self.in_load_sign and not self.reversed_voltage:
+            return (LOAD_SIGN_NOTE, *self.dropped)
+        return self.dropped
 
 
 def clean_curve(sweep: Sweep) -> Cleaned:
@@ -41,11 +49,9 @@ def clean_curve(sweep: Sweep) -> Cleaned:
         voltage_v = -voltage_v
     order = np.lexsort((-current_a, voltage_v))
     voltage_v, current_a = voltage_v[order], current_a[order]
-    if _is_load_sign(voltage_v, current_a):
+    if in_load_sign := _is_load_sign(voltage_v, current_a):
         order = np.lexsort((current_a, voltage_v))
         voltage_v, current_a = voltage_v[order], -current_a[order]
-        if not reversed_voltage:
-            notes.append(LOAD_SIGN_NOTE)
 
     limits: dict[Limit, float] = {}
     # The pile at the highest voltage goes first, or most of it would pass for false points.
@@ -61,7 +67,7 @@ def clean_curve(sweep: Sweep) -> Cleaned:
         if len(voltage_v) < FEWEST_POINTS or not (dropped := unwanted(voltage_v, current_a)).any():
             continue
         if limit:
-            limits[limit] = median((voltage_v if "voltage" in limit else current_a)[dropped])
+            limits[limit] = median((voltage_v if limit in VOLTAGE_LIMITS else current_a)[dropped])
         notes.append(_dropped(dropped, reason))
         voltage_v, current_a = voltage_v[~dropped], current_a[~dropped]
     if len(np.unique(voltage_v)) < FEWEST_POINTS:
@@ -70,7 +76,7 @@ def clean_curve(sweep: Sweep) -> Cleaned:
     ones = np.ones(len(voltage_v))
     curve = Curve(voltage_v, current_a, voltage_sd_v * ones, current_sd_a * ones)
     check_shape(curve)
-    return Cleaned(curve, tuple(notes), reversed_voltage, limits)
+    return Cleaned(curve, tuple(notes), reversed_voltage, in_load_sign, limits)
 
 
 def _dropped(points: Mask, reason: str) -> str:

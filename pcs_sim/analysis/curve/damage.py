@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from pcs_sim.analysis.curve.clean import Cleaned
+from pcs_sim.analysis.curve.clean import VOLTAGE_LIMITS, Cleaned
 from pcs_sim.analysis.curve.keypoints import knee_voltage_v
-from pcs_sim.values import Curve, Measurement, StringInfo
+from pcs_sim.values import Curve, Figure, Measurement, StringInfo, Withheld
 
 WIDE_GAP = 0.08  # Of Voc. Points evenly spaced by less than this give Pmp within 1 %.
 BLIND_GAP, BLIND_FALL = 0.1, 0.15  # Of Voc and of Isc at once: room for the knee, or for a step.
@@ -16,30 +16,29 @@ LATEST_START = 0.25  # Of Voc.
 MOST_HIDDEN_POWER = 0.02
 HALF_CELL_V = (0.22, 0.39)  # Half of what a silicon cell gives at open circuit.
 FIELDS = {
-    "Isc": ("isc_a", "photocurrent_a"),
-    "Voc": ("voc_v",),
-    "Pmp": ("pmp_w",),
-    "Rs": ("rs_ohm", "diode_voltage_v", "fit", "profile", "shaded_cell_rsh_ohm"),
-    "Rsh": ("shunt_s",),
-    "Steps": ("steps",),
+    Figure.ISC: ("isc_a", "photocurrent_a"),
+    Figure.VOC: ("voc_v",),
+    Figure.PMP: ("pmp_w",),
+    Figure.RS: ("rs_ohm", "diode_voltage_v", "fit", "profile", "shaded_cell_rsh_ohm"),
+    Figure.RSH: ("shunt_s",),
+    Figure.STEPS: ("steps",),
 }
 
 
 def without_hidden(measurement: Measurement, cleaned: Cleaned, info: StringInfo) -> Measurement:
     """Return what is left of a single curve's measurement once its damage is allowed for."""
     hidden = _behind_gaps(measurement, cleaned) | _behind_limits(measurement, cleaned)
-    outdated = tuple(f"{figure} not measurable" for figure in hidden)
-    notes = [note for note in measurement.notes if not note.startswith(outdated)]
-    notes += [f"{name} not measurable: {hidden[name]}." for name in FIELDS if name in hidden]
-    if "Voc" not in hidden:
+    notes = [n for n in measurement.notes if not (isinstance(n, Withheld) and n.figure in hidden)]
+    notes += [Withheld(figure, hidden[figure]) for figure in FIELDS if figure in hidden]
+    if Figure.VOC not in hidden:
         notes += half_cell_notes(measurement, info)
     gone: dict[str, Any] = {field: None for figure in hidden for field in FIELDS[figure]}
     return replace(measurement, notes=tuple(notes), **gone)
 
 
-def _behind_limits(found: Measurement, cleaned: Cleaned) -> dict[str, str]:
+def _behind_limits(found: Measurement, cleaned: Cleaned) -> dict[Figure, str]:
     """The clipped points are gone already. What is left may or may not reach far enough."""
-    curve, hidden = cleaned.curve, dict[str, str]()
+    curve, hidden = cleaned.curve, dict[Figure, str]()
     top_v = found.voc_v or float(curve.voltage_v[-1])
     for limit, value in cleaned.limits.items():
         if limit == "highest current":
@@ -52,15 +51,20 @@ def _behind_limits(found: Measurement, cleaned: Cleaned) -> dict[str, str]:
         if reaches:
             continue
         is_start = limit in ("highest current", "lowest voltage")
-        lost = ["Isc", "Rs", "Rsh", "Steps"] if is_start else ["Voc", "Rs"]
+        lost = (
+            [Figure.ISC, Figure.RS, Figure.RSH, Figure.STEPS]
+            if is_start
+            else [Figure.VOC, Figure.RS]
+        )
         # The clipped part of a curve with steps may hold a higher hill of power.
         stepped = found.steps or (is_start and _starts_past_a_hill(curve))
         if found.pmp_w is None or stepped or limit == "lowest voltage":
-            lost.append("Pmp")
+            lost.append(Figure.PMP)
         if found.pmp_w is None:  # With no knee in sight, nothing says where the flat part ends.
-            lost.append("Rsh")
-        sensor = limit.split()[1]
-        why = f"the {sensor} clips at {value:.3g} {'V' if sensor == 'voltage' else 'A'}"
+            lost.append(Figure.RSH)
+        why = f"the current clips at {value:.3g} A"
+        if limit in VOLTAGE_LIMITS:
+            why = f"the voltage clips at {value:.3g} V"
         hidden |= dict.fromkeys(lost, why)
     return hidden
 
@@ -70,8 +74,8 @@ def _starts_past_a_hill(curve: Curve) -> bool:
     return bool(power_w[: np.argmax(power_w) + 1].min() < 0.99 * power_w[0])
 
 
-def _behind_gaps(found: Measurement, cleaned: Cleaned) -> dict[str, str]:
-    curve, hidden = cleaned.curve, dict[str, str]()
+def _behind_gaps(found: Measurement, cleaned: Cleaned) -> dict[Figure, str]:
+    curve, hidden = cleaned.curve, dict[Figure, str]()
     volts, amps = curve.voltage_v, curve.current_a
     top_v, level_a = found.voc_v or float(volts[-1]), found.isc_a or float(amps.max())
     is_lit = bool(found.isc_a or found.voc_v)
@@ -79,30 +83,30 @@ def _behind_gaps(found: Measurement, cleaned: Cleaned) -> dict[str, str]:
         why = f"the sweep has a gap, with no points between {volts[k]:.3g} and {volts[k + 1]:.3g} V"
         fall_a, lost = float(amps[k] - amps[k + 1]), []
         if found.pmp_w and _most_power_w(curve, k) > (1 + MOST_HIDDEN_POWER) * found.pmp_w:
-            lost.append("Pmp")
+            lost.append(Figure.PMP)
         # Voc is carried on from the two points that are nearest to no current.
         nearest = np.argsort(np.abs(amps))[:2]
         off = abs(float(amps[nearest[0]])) / level_a if is_lit else 0.0
         if (off > 0.03 and set(nearest) == {k, k + 1}) or (off > 0.2 and amps[k] > 0 > amps[k + 1]):
-            lost.append("Voc")
+            lost.append(Figure.VOC)
         if volts[k + 1] - volts[k] > BLIND_GAP * top_v and fall_a > BLIND_FALL * level_a:
             lost += _blinded(found, curve, k, level_a) if is_lit else []
             if found.isc_a and k == 0 and abs(volts[0]) > 0.02 * top_v:
-                lost += ["Isc", "Rs"]
+                lost += [Figure.ISC, Figure.RS]
         if not is_lit and fall_a > 0.9 * np.ptp(amps) and volts[k] < knee_voltage_v(curve) + 1e-9:
-            lost.append("Rs")
+            lost.append(Figure.RS)
         hidden = dict.fromkeys(lost, why) | hidden
     return hidden
 
 
-def _blinded(found: Measurement, curve: Curve, k: int, level_a: float) -> list[str]:
+def _blinded(found: Measurement, curve: Curve, k: int, level_a: float) -> list[Figure]:
     """With a voltage flow's amps beyond the gap, Rs needs nothing from the knee."""
     lost = []
     if curve.current_a[k] > 0 and not found.steps:
-        lost.append("Steps")
+        lost.append(Figure.STEPS)
     beyond_a = curve.current_a[k + 1 :]
     if np.sum(beyond_a < -level_a) < 4:
-        lost.append("Rs")
+        lost.append(Figure.RS)
     return lost
 
 

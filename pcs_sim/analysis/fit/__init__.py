@@ -1,19 +1,23 @@
 """Diode models fitted to a clean curve, which give Rs."""
 
+from pcs_sim.analysis.fit.credible import credible_rs
 from pcs_sim.analysis.fit.dark import dark_shunt_s
 from pcs_sim.analysis.fit.diode import fitted_current_a
 from pcs_sim.analysis.fit.estimate import Estimate
 from pcs_sim.analysis.fit.junction import Branch, Junction, fit_junction
-from pcs_sim.analysis.fit.methods import Readings, ideal_diode_voltage_v, run_method
+from pcs_sim.analysis.fit.methods import Landmarks, ideal_diode_voltage_v, run_method
+from pcs_sim.analysis.fit.profile import profile_of
 
 __all__ = [
     "Branch",
     "Estimate",
     "Junction",
-    "Readings",
+    "Landmarks",
+    "credible_rs",
     "dark_shunt_s",
     "fit_junction",
     "fitted_current_a",
     "ideal_diode_voltage_v",
+    "profile_of",
     "run_method",
 ]

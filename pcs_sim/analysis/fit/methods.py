@@ -33,7 +33,7 @@ FORWARD_RATIO = 2.0  # A sweep is "driven" once the diodes carry this many times
 
 
 @dataclass(frozen=True)
-class Readings:
+class Landmarks:
     """What is read off a curve before any method runs."""
 
     curve: Curve
@@ -61,28 +61,28 @@ class Readings:
         return -float(self.curve.current_a.min()) > (FORWARD_RATIO - 1) * self.photocurrent_a
 
 
-def run_method(readings: Readings, method: Method, info: StringInfo) -> Estimate:
+def run_method(marks: Landmarks, method: Method, info: StringInfo) -> Estimate:
     match method:
         case Method.SLOPE:
-            return _slope(readings)
+            return _slope(marks)
         case Method.TASHIMA:
-            return _tashima(readings, info)
+            return _tashima(marks, info)
         case Method.HISHIKAWA:
-            return _from_junction(readings, _static_junction(readings, False), method)
+            return _from_junction(marks, _static_junction(marks, False), method)
         case Method.SINGLE_DIODE | Method.TWO_DIODE:
-            weighted = method is Method.TWO_DIODE or readings.is_driven
-            return fit_diodes(readings.curve, method, weighted)
-    if readings.is_driven:
-        junction = readings.junction or _static_junction(readings, True)
-        return _from_junction(readings, junction, Method.TWO_DIODE)
-    if readings.steps:
-        return _from_junction(readings, _static_junction(readings, False), Method.HISHIKAWA)
-    found = fit_diodes(readings.curve, Method.SINGLE_DIODE, weighted=False)
+            weighted = method is Method.TWO_DIODE or marks.is_driven
+            return fit_diodes(marks.curve, method, weighted)
+    if marks.is_driven:
+        junction = marks.junction or _static_junction(marks, True)
+        return _from_junction(marks, junction, Method.TWO_DIODE)
+    if marks.steps:
+        return _from_junction(marks, _static_junction(marks, False), Method.HISHIKAWA)
+    found = fit_diodes(marks.curve, Method.SINGLE_DIODE, weighted=False)
     if not (found.rs_ohm and found.diode_voltage_v and (ideal_v := ideal_diode_voltage_v(info))):
         return found
     a_v = found.diode_voltage_v.value
     return replace(
-        found, rs_ohm=bracketed_rs(readings.curve, readings.diode_a, found.rs_ohm, a_v, ideal_v)
+        found, rs_ohm=bracketed_rs(marks.curve, marks.diode_a, found.rs_ohm, a_v, ideal_v)
     )
 
 
@@ -92,68 +92,66 @@ def ideal_diode_voltage_v(info: StringInfo) -> float | None:
     return info.cells * BOLTZMANN_V_K * (info.module_temperature_c + ZERO_C_K)
 
 
-def _slope(readings: Readings) -> Estimate:
+def _slope(marks: Landmarks) -> Estimate:
     """The patent's two straight lines [0044]. The steep one includes nNkT/q ÷ I, so reads high."""
-    amps = readings.curve.current_a
+    amps = marks.curve.current_a
     limit_a = max(amps.min() + STEEP_SHARE * np.ptp(amps), np.sort(amps)[2])
-    steep = readings.curve[amps <= limit_a]
+    steep = marks.curve[amps <= limit_a]
     intercept_v, slope_ohm, leverage = line(steep.current_a, steep.voltage_v)
-    if slope_ohm >= 0 or np.ptp(amps) < 0.5 * readings.photocurrent_a:
+    if slope_ohm >= 0 or np.ptp(amps) < 0.5 * marks.photocurrent_a:
         raise NotMeasurable("the sweep does not reach the steep part")
     residuals_v = steep.voltage_v - intercept_v - slope_ohm * steep.current_a
     rs_ohm = Value(-slope_ohm, misfit(residuals_v, 2) / math.sqrt(leverage))
-    fit = Fit(
-        str(Method.SLOPE), readings.photocurrent_a, rs_ohm=rs_ohm.value, rsh_ohm=_rsh(readings)
-    )
-    return Estimate(fit, rs_ohm, readings.shunt_s)
+    fit = Fit(str(Method.SLOPE), marks.photocurrent_a, rs_ohm=rs_ohm.value, rsh_ohm=_rsh(marks))
+    return Estimate(fit, rs_ohm, marks.shunt_s)
 
 
-def _tashima(readings: Readings, info: StringInfo) -> Estimate:
-    isc_a, voc_v, pmp_w, vmp_v = readings.isc_a, readings.voc_v, readings.pmp_w, readings.vmp_v
+def _tashima(marks: Landmarks, info: StringInfo) -> Estimate:
+    isc_a, voc_v, pmp_w, vmp_v = marks.isc_a, marks.voc_v, marks.pmp_w, marks.vmp_v
     if not (isc_a and voc_v and pmp_w and vmp_v):
         raise NotMeasurable("Tashima's method needs a lit curve from Isc to Voc")
     fit, rs_ohm = tashima(isc_a, voc_v, pmp_w / vmp_v, vmp_v, info)
-    fit = with_rmse(replace(fit, rsh_ohm=_rsh(readings)), readings.curve)
-    return Estimate(fit, rs_ohm, readings.shunt_s, Value(fit.diode_voltage_v or 0.0, math.inf))
+    fit = with_rmse(replace(fit, rsh_ohm=_rsh(marks)), marks.curve)
+    return Estimate(fit, rs_ohm, marks.shunt_s, Value(fit.diode_voltage_v or 0.0, math.inf))
 
 
-def _static_junction(readings: Readings, second_diode: bool) -> Junction:
-    diode_a = readings.diode_a
-    lowest_a = KNEE_SHARE * readings.photocurrent_a
-    light_a, doubt_a = readings.photocurrent_a, 0.0
+def _static_junction(marks: Landmarks, second_diode: bool) -> Junction:
+    diode_a = marks.diode_a
+    lowest_a = KNEE_SHARE * marks.photocurrent_a
+    light_a, doubt_a = marks.photocurrent_a, 0.0
     if diode_a.max() > FAR_RATIO * light_a:
         # In low sun the cells' currents differ, even with no step to show it. Far past Voc that
         # is only an error in Iph, which the fit can find.
         lowest_a, doubt_a = 1.5 * light_a, UNEVEN_LIGHT_SD * light_a
-    elif readings.steps:
-        lowest_a = (1.5 if readings.is_driven else 0.4) * light_a
-    return fit_junction([Branch(readings.curve, diode_a)], lowest_a, second_diode, doubt_a)
+    elif marks.steps:
+        lowest_a = (1.5 if marks.is_driven else 0.4) * light_a
+    return fit_junction([Branch(marks.curve, diode_a)], lowest_a, second_diode, doubt_a)
 
 
-def _from_junction(readings: Readings, junction: Junction, method: Method) -> Estimate:
+def _from_junction(marks: Landmarks, junction: Junction, method: Method) -> Estimate:
     a_v, rs_ohm = junction.diode_voltage_v.value, junction.rs_ohm
     i0_a = math.exp(min(max(-junction.offset_v / a_v, -700.0), 50.0))
-    timed = junction is readings.junction
+    timed = junction is marks.junction
     fit = Fit(
         method=str(method),
-        photocurrent_a=readings.photocurrent_a,
+        photocurrent_a=marks.photocurrent_a,
         saturation_current_a=i0_a,
         diode_voltage_v=a_v,
         rs_ohm=rs_ohm.value if rs_ohm.value > 0 else None,
-        rsh_ohm=None if readings.steps else _rsh(readings),
+        rsh_ohm=None if marks.steps else _rsh(marks),
         saturation_current_2_a=junction.k * math.sqrt(i0_a) if method is Method.TWO_DIODE else None,
         inductance_h=junction.inductance_h if timed else None,
         carrier_lifetime_s=junction.lifetime_s if timed else None,
         at_limit=() if rs_ohm.value > 0 else ("rs_ohm",),
     )
     return Estimate(
-        with_rmse(fit, readings.curve),
+        with_rmse(fit, marks.curve),
         rs_ohm if rs_ohm.value > 0 else None,
-        readings.shunt_s,
+        marks.shunt_s,
         junction.diode_voltage_v,
     )
 
 
-def _rsh(readings: Readings) -> float | None:
-    rsh_ohm = resistance_ohm(readings.shunt_s)
+def _rsh(marks: Landmarks) -> float | None:
+    rsh_ohm = resistance_ohm(marks.shunt_s)
     return rsh_ohm.value if rsh_ohm else None

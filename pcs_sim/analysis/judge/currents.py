@@ -11,7 +11,7 @@ from statistics import fmean, median
 
 from pcs_sim.analysis.judge.case import YEAR_S, Case
 from pcs_sim.lights import Lights, Seen
-from pcs_sim.values import Finding, Floors, Gauge, Judgement, Kind, Value
+from pcs_sim.values import Finding, Floors, Gauge, Judgement, Kind, SizeUnit, Value
 
 # Losses are in the logarithm of the current. These standard deviations are estimates.
 UNEVEN_SD = 0.05  # One string's light on one day.
@@ -118,7 +118,7 @@ def _finding(case: Case, loss: Value) -> Finding:
         Kind.LOW_CURRENT,
         f"By daylight the string gives {share:.0%} less current than those that face its way.",
         size=share,
-        size_unit="share of the current",
+        size_unit=SizeUnit.CURRENT_SHARE,
         size_range=(low, high),
         power_loss_ratio=share,
         power_loss_w=rated_w and share * rated_w,

@@ -3,7 +3,7 @@
 from pcs_sim.analysis.judge.case import Case
 from pcs_sim.analysis.judge.power import with_power
 from pcs_sim.analysis.stc import Diodes, shaded
-from pcs_sim.values import Finding, Floors, Gauge, Judgement, Kind, Measurement, Verdict
+from pcs_sim.values import Finding, Floors, Gauge, Judgement, Kind, Measurement, SizeUnit, Verdict
 
 OPEN_DIODE_V = 3.0
 # Of the floor for a step, which allows for the shallow ones that sound modules show at low sun.
@@ -48,7 +48,7 @@ def step_finding(case: Case, gauge: Gauge, sound: Diodes | None) -> Finding:
         Kind.MISMATCH,
         f"The curve has {steps}, {depth:.0%} of Isc deep in all: some cells are shaded or cracked.",
         size=depth,
-        size_unit="depth of step, share of Isc",
+        size_unit=SizeUnit.STEP_DEPTH,
         power_loss_ratio=ratio,
         power_loss_w=watts,
         confidence="likely" if gauge.strength >= CLEAR_STRENGTH else "possible",

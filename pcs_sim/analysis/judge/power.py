@@ -19,7 +19,16 @@ from pcs_sim.analysis.stc import (
     temperature_from_voc_c,
     translate_to_stc,
 )
-from pcs_sim.values import Array, Judgement, Kind, Measurement, NotMeasurable, Value
+from pcs_sim.values import (
+    Array,
+    Figure,
+    Judgement,
+    Kind,
+    Measurement,
+    NotMeasurable,
+    Value,
+    Withheld,
+)
 
 THERMOMETER_SD_K = 2.1  # It reads one spot on a roof.
 ISC_SD_PER_YEAR = 0.001
@@ -32,7 +41,8 @@ def with_power(case: Case, judgement: Judgement) -> Judgement:
     try:
         at_stc = stc_curve(case, judgement)
     except NotMeasurable as error:
-        return replace(judgement, notes=(*judgement.notes, f"STC power not measurable: {error}."))
+        withheld = Withheld(Figure.STC_POWER, str(error), error.lacks)
+        return replace(judgement, notes=(*judgement.notes, withheld))
     notes, years = at_stc.notes, _unseen_years(case, judgement)
     if years >= 1:
         notes += (

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from pcs_sim.analysis.judge.contacts import cell_contacts
 from pcs_sim.analysis.judge.sound import ISC_PER_YEAR, POWER_PER_YEAR
 from pcs_sim.analysis.judge.subject import BYPASS_DROP, CABLE_SHARE, LEAKS, Effect, Subject, grid
-from pcs_sim.values import Array, Floors, Kind
+from pcs_sim.values import Array, Floors, Kind, SizeUnit
 
 DIODES_PER_MODULE = 3
 BREAKDOWNS_V = (45.0, 49.0, 53.0, 58.0, 66.0, np.inf)  # Of diodes rated 40 to 50 V.
@@ -157,7 +157,7 @@ def fast_ageing(subject: Subject) -> Effect:
 @dataclass(frozen=True)
 class Signature:
     effect: Callable[[Subject], Effect]
-    unit: str
+    unit: SizeUnit
     evidence: str  # May use {size} and {ratio}.
     discrepancy: float  # How far a real fault may lie from its signature, as a share of it.
     floor: Callable[[Floors], float] = lambda _: 0.0  # The least ratio that is worth reporting.
@@ -171,7 +171,7 @@ class Signature:
 SIGNATURES = {
     Kind.SERIES_RESISTANCE: Signature(
         series_resistance,
-        "ohm added",
+        SizeUnit.ADDED_OHM,
         "Series resistance is {size:.2g} Ω ({ratio:.0%}) above what the baseline, the warmth and "
         "the string's age explain.",
         discrepancy=0.012,
@@ -180,7 +180,7 @@ SIGNATURES = {
     ),
     Kind.OPEN_CLUSTER: Signature(
         open_cluster,
-        "ohm in the joint",
+        SizeUnit.JOINT_OHM,
         "The knee is soft and the string resists the voltage flow, as if {size:.0f} Ω lay between "
         "the cells of one bypass diode.",
         discrepancy=0.05,
@@ -189,7 +189,7 @@ SIGNATURES = {
     ),
     Kind.SHUNT: Signature(
         shunt,
-        "times the leakage",
+        SizeUnit.TIMES_LEAKAGE,
         "The flat part of the curve is {size:.1f} times as steep as it should be in this light.",
         discrepancy=0.12,
         floor=lambda floors: floors.shunt_rise_ratio,
@@ -198,7 +198,7 @@ SIGNATURES = {
     ),
     Kind.PID: Signature(
         pid,
-        "share of the dusk voltage",
+        SizeUnit.DUSK_VOLTAGE_SHARE,
         "In dim light up to {size:.1%} of the voltage is missing, and it comes back as the "
         "current rises, so the cells of some modules leak heavily.",
         discrepancy=0.07,
@@ -208,7 +208,7 @@ SIGNATURES = {
     ),
     Kind.BYPASS_SHORT: Signature(
         bypass_short,
-        "diodes shorted",
+        SizeUnit.DIODES,
         "At every current the voltage of {size:.0f} bypass diode's cells is missing, which "
         "temperature does not explain.",
         discrepancy=0.015,
@@ -217,7 +217,7 @@ SIGNATURES = {
     ),
     Kind.BYPASS_LEAK: Signature(
         bypass_leak,
-        "ohm across the diode",
+        SizeUnit.DIODE_OHM,
         "The voltage of one bypass diode's cells is missing in dim light and comes back at amps, "
         "as if {size:.2g} Ω lay across that diode.",
         discrepancy=0.09,
@@ -226,7 +226,7 @@ SIGNATURES = {
     ),
     Kind.MISMATCH: Signature(
         mismatch,
-        "share of the knee's voltage",
+        SizeUnit.KNEE_VOLTAGE_SHARE,
         "The knee has lost {size:.1%} of its voltage while Voc has not: a few cells are shaded "
         "or cracked.",
         discrepancy=0.2,
@@ -235,7 +235,7 @@ SIGNATURES = {
     ),
     Kind.LOW_CURRENT: Signature(
         low_current,
-        "share of the current",
+        SizeUnit.CURRENT_SHARE,
         "The string gives {size:.0%} less current than it should in this light.",
         discrepancy=0.03,
         floor=lambda floors: floors.current_loss_ratio,
@@ -243,7 +243,7 @@ SIGNATURES = {
     ),
     Kind.FAST_AGEING: Signature(
         fast_ageing,
-        "extra years of ageing",
+        SizeUnit.YEARS,
         "The cells have aged by about {size:.0f} years more than is normal since the baseline.",
         discrepancy=0.1,
         floor=lambda floors: floors.voltage_loss_ratio,
@@ -253,7 +253,7 @@ SIGNATURES = {
     ),
     Kind.CELL_CONTACTS: Signature(
         cell_contacts,
-        "share of each cell",
+        SizeUnit.CELL_SHARE,
         "The curve is that of cells in which about {size:.0%} of the area hangs on a high "
         "resistance, while Voc is whole and nothing need leak.",
         discrepancy=0.2,

@@ -107,7 +107,7 @@ def translate_to_stc(
         isc_stc_a = stated_a
         notes.append("Isc at STC was scaled from the stated irradiance.")
     if not isc_stc_a:
-        raise NotMeasurable("Isc at STC is not known")
+        raise NotMeasurable("Isc at STC is not known", lacks="isc_stc_a")
     lift_a = isc_stc_a - (measurement.isc_a or 0.0)
     rs_ohm = measurement.rs_ohm.value if measurement.rs_ohm else assumed_rs_ohm
     if rs_ohm is None and abs(lift_a) < 0.1 * isc_stc_a and measurement.fit:
@@ -119,13 +119,13 @@ def translate_to_stc(
         raise NotMeasurable("deep steps hide the diodes' own curve; sweep again without shade")
     diodes, cells = Diodes.of(measurement, rs_ohm), estimated_cells(measurement, info)
     if cells is None:
-        raise NotMeasurable("the number of cells is not known")
+        raise NotMeasurable("the number of cells is not known", lacks="cells")
     if not info.cells:
         notes.append(f"The number of cells is not given; about {cells:.0f} fit the curve.")
     if temperature_k is None:
         temperature_c = temperature_from_voc_c(diodes, info, cells)
         if temperature_c is None:
-            raise NotMeasurable("the temperature is not known")
+            raise NotMeasurable("the temperature is not known", lacks="module_temperature_c")
         temperature_k = Value(temperature_c + ZERO_C_K, RATED_VOC_SD_K)
         notes.append("With no thermometer, the temperature was inferred from Voc at STC.")
     from_k, measured_share = temperature_k.value, 1.0
