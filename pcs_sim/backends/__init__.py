@@ -5,16 +5,15 @@ that `pcs-sim safe` does not wait for the simulator's SciPy.
 """
 
 from pcs_sim.backends.clocks import AttentiveClock
-from pcs_sim.backends.hardware import Hardware, find_backend, open_hardware
+from pcs_sim.backends.devices import find_backend, open_device
 
 __all__ = [
     "AttentiveClock",
-    "Hardware",
     "emulated",
     "find_backend",
     "instrument_emulators",
     "instruments",
-    "open_hardware",
+    "open_device",
     "rig",
     "rig_settings",
     "simulated",

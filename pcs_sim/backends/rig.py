@@ -14,7 +14,7 @@ from drivers.serial.backend import SerialRig
 from drivers.serial.calibration import Calibration, Line, two_points
 from drivers.serial.port import SerialPort
 from drivers.serial.rest import Rest, make_safe
-from hal import HalError
+from hal import Device, HalError
 from pcs_sim.errors import InputError
 
 if TYPE_CHECKING:  # `safe --port` loads this module, and needs neither.
@@ -26,7 +26,7 @@ __all__ = [
     "Calibration",
     "Line",
     "Rest",
-    "RigHardware",
+    "RigDevice",
     "SerialPort",
     "SerialRig",
     "firmware_files",
@@ -46,9 +46,7 @@ OLD_FIRMWARE = {
 }
 
 
-class RigHardware:
-    speed = 1.0
-
+class RigDevice(Device):
     def __init__(self, config: Config, port: str | None = None) -> None:
         self.rig = rig = SerialRig(port_of(config, port))
         self.backend = rig.backend
@@ -56,7 +54,7 @@ class RigHardware:
         self.simulated = is_emulated(rig)
         self.rests_generating = rig.facts.rests_generating
         try:
-            self.is_held = bool(rig.hold()[0])
+            self.is_held = bool(rig.hold()[0])  # Found held open, as by `safe --isolate`.
             if rig.is_locked_out():
                 raise InputError(
                     "the rig is locked out, so the array stays isolated. "
@@ -74,12 +72,6 @@ class RigHardware:
     def clear_trip(self) -> None:
         with suppress(HalError):  # If it will not clear, restoring fails and says why.
             self.rig.clear_trip()
-
-    def recall(self, store: Store) -> None:
-        load_calibration(store, self.rig)
-
-    def remember(self, store: Store) -> None:
-        pass
 
     def close(self) -> None:
         with suppress(HalError):

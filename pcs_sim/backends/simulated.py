@@ -9,6 +9,7 @@ from drivers.sim.backend import make_backend
 from drivers.sim.faults import Fault, FaultKind
 from drivers.sim.plant import Plant
 from drivers.sim.spec import ChannelSpec
+from hal import Device
 from pcs_sim.backends.clocks import PacedClock
 from pcs_sim.backends.plant import fault_of, plant_spec
 from pcs_sim.config import DAY_S, Config, FaultTable, fault_conflict
@@ -34,11 +35,10 @@ def make_plant(config: Config, seed: int, unix_time_s: float | None = None) -> P
     return plant
 
 
-class SimulatedHardware:
+class SimulatedDevice(Device):
     identity = "the simulated plant"
     simulated = rests_generating = True
-    is_held = False
-    speed = float("inf")
+    speed = float("inf")  # Of its clock against the real one.
 
     def __init__(self, config: Config, seed: int, unix_time_s: float | None) -> None:
         self.seed = seed
@@ -115,13 +115,8 @@ class SimulatedHardware:
         fault = fault_of(self._config, table)
         return _finding_for(fault, 1.0, self.plant.channels[fault.channel or 0].spec)
 
-    def clear_trip(self) -> None:
-        pass
-
-    def recall(self, store: Store) -> None:
-        pass
-
     def remember(self, store: Store) -> None:
+        """Write down where the plant has got to, for the next start."""
         saved = {
             "seed": self.seed,
             "unix_time_s": self.backend.clock.unix_time_s(),
@@ -129,9 +124,6 @@ class SimulatedHardware:
             "interventions": self._interventions,
         }
         store.put(keys.SIMULATION, saved)
-
-    def close(self) -> None:
-        pass
 
 
 def _finding_for(fault: Fault, progress: float, string: ChannelSpec) -> str:

@@ -10,7 +10,7 @@ from pcs_sim.centre.index import SiteSummary, summaries
 from pcs_sim.diagnoser import DAY_S
 from pcs_sim.errors import InputError
 from pcs_sim.health import site_health
-from pcs_sim.report import store_report, templates
+from pcs_sim.report import templates, write_report
 from pcs_sim.results import Result, phrases
 from pcs_sim.store import Store
 from pcs_sim.system import write_text
@@ -69,10 +69,9 @@ def outdated(root: Path, sites: Sequence[SiteSummary]) -> Iterator[SiteSummary]:
 
 def write_site_report(root: Path, site: SiteSummary, now_s: float) -> None:
     """One site's failure must not keep the others from their reports."""
-    path = root / "sites" / site.id / "report.html"
     try:
-        with Store(path.parent) as store:
-            write_text(path, store_report(store, site_health(store, None, now_s, at_centre=True)))
+        with Store(root / "sites" / site.id) as store:
+            write_report(store, health=site_health(store, None, now_s, at_centre=True))
     except Exception as error:
         is_a_bug = not isinstance(error, InputError)
         log.error("site %s has no new report: %s", site.id, error, exc_info=is_a_bug)

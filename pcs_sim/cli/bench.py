@@ -9,19 +9,18 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
-from hal import HalError, Interlock, Sense
+from hal import Device
 from hal.events import Listener
-from pcs_sim.cli.messages import ask, say
+from pcs_sim.cli.messages import confirm_energising, say
 from pcs_sim.cli.options import EXIT_FOUND, Check, ConfigFile, Json, Port
 from pcs_sim.cli.tracing import TraceFile, Watch, tracing
 from pcs_sim.errors import InputError
 from pcs_sim.system import StopFlag, stop_on_signals
 
 if TYPE_CHECKING:
-    from pcs_sim.backends import Hardware
     from pcs_sim.config import Config
-    from pcs_sim.control import ControlSettings
-    from pcs_sim.store import Store
+    from pcs_sim.results import Result
+    from pcs_sim.store import Store, StoredResult
 
 
 def bench(
@@ -41,14 +40,45 @@ def bench(
     watch: Watch = False,
 ) -> None:
     """Self-test a rig, then diagnose every string now."""
-    from pcs_sim.backends import open_hardware
-    from pcs_sim.backends.rig import RigHardware
-    from pcs_sim.cli import output
-    from pcs_sim.config import load_config, site_of
+    from pcs_sim import bench
+    from pcs_sim.backends import open_device
+    from pcs_sim.backends.rig import RigDevice, load_calibration
+    from pcs_sim.cli.calibrate import calibrate_sensors
+    from pcs_sim.config import site_of
     from pcs_sim.diagnoser import take_over
-    from pcs_sim.report import store_report
-    from pcs_sim.store import Store, exclusive, keys, public_result
-    from pcs_sim.system import write_text
+    from pcs_sim.store import Store, exclusive
+
+    settings = _settings(config, calibrate, state)
+    with ExitStack() as stack:
+        device = open_device(settings, port=port)
+        rig = device.rig if isinstance(device, RigDevice) else None
+        stack.enter_context(closing(rig or device))
+        if state:
+            stack.enter_context(exclusive(state))
+        store = stack.enter_context(Store(state, create=True))
+        site = replace(site_of(settings), simulated=device.simulated)
+        for line in take_over(store, site, time.time()):
+            say(line)
+        bench.refuse_if_stopped(device, store)
+        if rig and calibrate:
+            calibrate_sensors(rig, store)
+            return
+        if rig:
+            load_calibration(store, rig)
+        _show_plan(settings, device, f" on {rig.link.port.name}" if rig else "")
+        confirm_energising(yes)
+        before = store.last_result_id()
+        stop = stack.enter_context(stop_on_signals())
+        _energise(settings, device, store, stop, tracing(stack, trace, settings), watch)
+        found = store.results_after(before, 10_000)
+        results = _show_results(store, found, as_json)
+    bench.check_complete(settings, found)
+    if check and any(result.needs_attention for result in results):
+        raise Exit(EXIT_FOUND)
+
+
+def _settings(config: str | None, calibrate: bool, state: Path | None) -> "Config":
+    from pcs_sim.config import load_config
 
     settings = load_config(config or "bench")
     if calibrate and state is None:
@@ -57,70 +87,54 @@ def bench(
         settings = settings.model_copy(update={"backend": "serial"})
     if calibrate and settings.backend != "serial":
         raise InputError(f'--calibrate is for the serial rig, not backend "{settings.backend}"')
+    return settings
+
+
+def _energise(
+    config: "Config",
+    device: Device,
+    store: "Store",
+    stop: StopFlag,
+    listeners: list[Listener],
+    watch: bool,
+) -> None:
+    from pcs_sim.backends.rig import RigDevice
+    from pcs_sim.bench import diagnose
+
+    logging.getLogger("pcs_sim.control.controller").setLevel(logging.INFO)
     with ExitStack() as stack:
-        hardware = open_hardware(settings, port=port)
-        rig = hardware.rig if isinstance(hardware, RigHardware) else None
-        stack.enter_context(closing(rig or hardware))
-        if state:
-            stack.enter_context(exclusive(state))
-        store = stack.enter_context(Store(state, create=True))
-        site = replace(site_of(settings), simulated=hardware.simulated)
-        for line in take_over(store, site, time.time()):
-            say(line)
-        if cause := store.get(keys.FAULT):
-            raise HalError(f"a fault is latched: {cause}\nMend it, then run `pcs-sim clear-fault`.")
-        if rig and (trip := rig.trip()):
-            raise HalError(
-                f"the rig has tripped: {trip}\nMend it, then run `pcs-sim safe --clear-trip`."
-            )
-        if rig and calibrate:
-            from pcs_sim.cli.calibrate import calibrate_sensors
+        if watch:
+            from pcs_sim.cli.watch import watching
 
-            calibrate_sensors(rig, store)
-            return
-        hardware.recall(store)
-        _show_plan(settings, hardware, f" on {rig.link.port.name}" if rig else "")
-        if not yes and ask("Energise? Type yes: ").lower() not in ("y", "yes"):
-            raise InputError("nothing was energised; answer yes, or give --yes")
-        before = store.last_result_id()
-        listeners, stop = tracing(stack, trace, settings), stack.enter_context(stop_on_signals())
-        with ExitStack() as energised:
-            if watch:
-                from pcs_sim.cli.watch import watching
-
-                listeners.append(energised.enter_context(watching(settings, store, None)))
-            if rig:
-                rig.link.close()  # However long the answer took, start a fresh session.
-                energised.callback(hardware.close)
-            _diagnose(settings, hardware, store, stop, listeners, tells_steps=not watch)
-        site, found = store.site, store.results_after(before, 10_000)
-        results = [public_result(site, stored) for stored in found]
-        if as_json:
-            output.print_json(result.to_dict() for result in results)
-        else:
-            output.print_results(results)
-        report = (state or Path()) / "report.html"
-        write_text(report, store_report(store))
-        say(f"Report: {report}")
-    if failure := next((stored.turn.failure for stored in found if stored.turn.failure), None):
-        raise HalError(failure)
-    if len(results) < len(settings.strings):
-        raise HalError(
-            "not every string was measured: the light must be steady, and give from "
-            f"{settings.schedule.min_light_ratio:.1%} of Isc up to the "
-            f"{settings.circuit.breaking_current_a:g} A that a contact may break"
-        )
-    if check and any(result.needs_attention for result in results):
-        raise Exit(EXIT_FOUND)
+            listeners = [*listeners, stack.enter_context(watching(config, store, None))]
+        if isinstance(device, RigDevice):
+            device.rig.link.close()  # However long the answer took, start a fresh session.
+            stack.callback(device.close)
+        diagnose(config, device, store, stop, listeners, say, tells_steps=not watch)
 
 
-def _show_plan(config: "Config", hardware: "Hardware", where: str) -> None:
-    limits, circuit = hardware.backend.limits, config.circuit
+def _show_results(store: "Store", found: "list[StoredResult]", as_json: bool) -> "list[Result]":
+    from pcs_sim.cli import output
+    from pcs_sim.report import write_report
+    from pcs_sim.store import public_result
+
+    site = store.site
+    results = [public_result(site, stored) for stored in found]
+    if as_json:
+        output.print_json(result.to_dict() for result in results)
+    else:
+        output.print_results(results)
+    say(f"Report: {write_report(store)}")
+    return results
+
+
+def _show_plan(config: "Config", device: Device, where: str) -> None:
+    limits, circuit = device.backend.limits, config.circuit
     voc_v = config.highest_voc_v
     source_v = min(config.source.max_voltage_v, limits.source_max_v)
     source_a = min(config.source.max_current_a, limits.source_max_a)
     for line in (
-        f"Rig:       {hardware.identity}{where}",
+        f"Rig:       {device.identity}{where}",
         f"Strings:   {', '.join(string.name for string in config.strings)}; "
         f"Voc about {voc_v:.0f} V",
         f"Capacitor: {1e3 * circuit.capacitance_f:g} mF, "
@@ -131,75 +145,3 @@ def _show_plan(config: "Config", hardware: "Hardware", where: str) -> None:
         "Keep clear of them.",
     ):
         say(line)
-
-
-def _self_test(hardware: Interlock, settings: "ControlSettings", store: "Store") -> None:
-    """Raises HalError if it fails, and the store then keeps that for `status`."""
-    from pcs_sim.control import self_test
-    from pcs_sim.store import keys
-
-    failed = []
-    try:
-        for found in self_test(hardware, settings):
-            word = {True: "ok", False: "FAILED", None: "skipped"}[found.passed]
-            say(f"Self-test  {word:8}{found.name}: {found.detail}")
-            if found.passed is False:
-                failed.append(found.name)
-        if failed:
-            raise HalError(f"the self-test failed: {', '.join(failed)}")
-    except HalError as error:
-        cause = str(error) if failed else f"the self-test did not finish: {error}"
-        after_turn = store.last_turn_id()
-        store.put(keys.SELF_TEST, {"cause": cause, "after_turn": after_turn})
-        raise
-    store.put(keys.SELF_TEST, None)
-
-
-def _diagnose(
-    config: "Config",
-    device: "Hardware",
-    store: "Store",
-    stop: StopFlag,
-    listeners: list[Listener],
-    tells_steps: bool,
-) -> None:
-    from hal.tracing import TracedInterlock
-    from pcs_sim.backends import AttentiveClock
-    from pcs_sim.backends.rig import RigHardware
-    from pcs_sim.config import control_settings, safety_limits
-    from pcs_sim.control import Controller, empty
-    from pcs_sim.diagnoser import StoreDiagnoser
-    from pcs_sim.trace import TurnKeeper
-
-    def attend() -> None:
-        if stop.is_set:
-            stop.is_set = False  # The way out sleeps too.
-            raise KeyboardInterrupt
-
-    backend = replace(device.backend, clock=AttentiveClock(device.backend.clock, attend, 0.2))
-    hardware = TracedInterlock(backend, safety_limits(config))
-    settings, turns = control_settings(config), TurnKeeper(hardware)
-    alive = device.rig.link.keep_alive if isinstance(device, RigHardware) else lambda: None
-    diagnoser = StoreDiagnoser(store, store.site, config.store.keep_captures, alive)
-    controller = Controller(hardware, settings, diagnoser, reconnect=False, on_state=turns.on_state)
-    logging.getLogger("pcs_sim.control.controller").setLevel(logging.INFO)
-    for listener in listeners:
-        hardware.listen(listener)
-    try:
-        hardware.note_state("self_test", None, None)
-        _self_test(hardware, settings, store)
-        hardware.note_state(controller.state.value, None, None)
-        for step, name in controller.diagnose_now():
-            if tells_steps:
-                say(f"String {name}: {step.replace('_', ' ')}")
-        if hardware.latched:
-            raise HalError(hardware.latched)
-    finally:
-        try:
-            hardware.isolate()
-            empty(hardware, 0)
-            hardware.set_sw1(Sense.CAPACITOR)
-            say(f"The capacitor is discharged, to {hardware.read().voltage_v:.1f} V.")
-        except HalError:
-            say("The capacitor may still be charged.")
-    turns.save(store)

@@ -112,12 +112,12 @@ def _find_rig(
 def _isolate_other(
     config: "Config", port: str | None, isolate: bool, clear_trip: bool, lock_out: bool
 ) -> None:
-    from pcs_sim.backends import open_hardware
+    from pcs_sim.backends import open_device
     from pcs_sim.config import safety_limits
 
     hold = isolate or lock_out
     with _failing_as(NOTHING_DONE):
-        hardware = open_hardware(config, port=port)
+        hardware = open_device(config, port=port)
     with closing(hardware), _failing_as("NOT SAFE"):
         interlock = Interlock(hardware.backend, safety_limits(config))
         if hold:

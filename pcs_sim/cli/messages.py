@@ -3,6 +3,8 @@
 import re
 import sys
 
+from pcs_sim.errors import InputError
+
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
@@ -17,3 +19,8 @@ def ask(question: str) -> str:
     if not answer.endswith("\n") or not sys.stdin.isatty():
         say("")
     return answer.strip()
+
+
+def confirm_energising(already_given: bool) -> None:
+    if not already_given and ask("Energise? Type yes: ").lower() not in ("y", "yes"):
+        raise InputError("nothing was energised; answer yes, or give --yes")

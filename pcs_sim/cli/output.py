@@ -67,7 +67,7 @@ def print_table(
 def print_health(health: "Health") -> None:
     """The headline, what is wrong with the site, and then its strings."""
     troubles = [trouble.text for trouble in health.troubles]
-    if not (troubles and troubles[0].startswith(health.headline)):
+    if health.leading_trouble is None:
         troubles.insert(0, f"{health.headline}.")
     print_lines(*troubles, *health.notices)
     if health.results:

@@ -26,10 +26,9 @@ def simulate(
     """Run the controller on a simulated site, print the verdicts and write report.html."""
     from pcs_sim.cli import output
     from pcs_sim.health import site_health
-    from pcs_sim.report import store_report
+    from pcs_sim.report import write_report
     from pcs_sim.simulation import SimulatedSite, site_store, story
     from pcs_sim.store import keys
-    from pcs_sim.system import write_text
 
     with ExitStack() as stack:
         settings, store, text = stack.enter_context(site_store(config, state))
@@ -62,8 +61,7 @@ def simulate(
         else:
             output.print_lines(*story(simulation), "")
             output.print_health(health)
-        report = (state or Path()) / "report.html"
-        write_text(report, store_report(store, health))
+        report = write_report(store, health=health)
     for abuse in simulation.plant.abuses:
         say(f"The simulated hardware was abused: {abuse.detail}")
     say(f"Simulated site. Report: {report}")

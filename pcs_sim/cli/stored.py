@@ -2,7 +2,6 @@
 
 import sys
 from datetime import datetime
-from io import StringIO
 from pathlib import Path
 from typing import Annotated
 
@@ -76,13 +75,11 @@ def report(
     ] = None,
 ) -> None:
     """Write the HTML report."""
-    from pcs_sim.report import store_report
+    from pcs_sim.report import write_report
     from pcs_sim.store import Store
-    from pcs_sim.system import write_text
 
     with Store(state) as store:
-        write_text(output or state / "report.html", store_report(store))
-    say(f"Report: {output or state / 'report.html'}")
+        say(f"Report: {write_report(store, output)}")
 
 
 def export(
@@ -105,58 +102,32 @@ def export(
     ] = False,
 ) -> None:
     """Write raw captures as a curve file: by default each string's latest."""
-    from pcs_sim.diagnoser import operations
-    from pcs_sim.store import Store, StoredTurn, iso_time
+    from pcs_sim.diagnoser import export, known_strings
+    from pcs_sim.store import Store
     from pcs_sim.system import write_text
 
     if (date and (baseline or every)) or (every and output is None):
         raise InputError("give --date without --baseline and --all; and with --all, --output")
     with Store(state) as store:
-        site, names = store.site, operations.known_strings(store, string or [])
-
-        baselines = [store.baseline_ids(name, daylight=daylight) for name in names]
-
-        def text(turns: list[StoredTurn]) -> str:
-            file = StringIO()
-            operations.export(store, [turn for turn in turns if turn.string in names], file)
-            return file.getvalue()
-
+        names = known_strings(store, string or [])
         if every and output:
-            wanted = {turn_id for ids in baselines for turn_id in ids}
-            for evening in store.evenings():
-                turns = [
-                    t
-                    for t in store.turns(evening)
-                    if (t.id in wanted if baseline else t.string in names)
-                    and (t.daylight or not daylight)
-                    and not t.failure
-                    and store.packed(t)
-                ]
-                if turns:
-                    day = (iso_time(site, turns[0].unix_time_s) or "undated")[:10]
-                    write_text(output / f"{day}-{evening}.csv", text(turns))
+            for file_name, text in export.evening_files(store, names, baseline, daylight):
+                write_text(output / file_name, text)
             return
         if date:
-            dated = (
-                s.turn
-                for s in store.history()
-                if (iso_time(site, s.turn.unix_time_s) or "").startswith(f"{date:%Y-%m-%d}")
-                and s.turn.daylight == daylight
-            )
-            turns = list({turn.string: turn for turn in dated}.values())
+            turns = export.turns_on(store, names, date.date(), daylight)
         elif baseline:
-            found = (store.result(ids[0]) for ids in baselines if ids)
-            turns = [stored.turn for stored in found if stored]
-            if any(len(ids) > 1 for ids in baselines):
+            baselines = [export.baseline_turns(store, name, daylight) for name in names]
+            turns = [own[0] for own in baselines if own]
+            if any(len(own) > 1 for own in baselines):
                 say("A file holds a baseline's first evening. Add --all for a folder with each.")
-        elif daylight:
-            turns = [s.turn for name in names for s in store.recent(name, 1, daylight=True)]
         else:
-            turns = [stored.turn for stored in store.latest()]
-        if output:
-            write_text(output, text(turns))
-        else:
-            sys.stdout.buffer.write(text(turns).encode())
+            turns = export.latest_turns(store, names, daylight)
+        text = export.curve_file(store, turns)
+    if output:
+        write_text(output, text)
+    else:
+        sys.stdout.buffer.write(text.encode())
 
 
 def reanalyze(state: State = DEFAULT_STATE, jobs: Jobs = None, scheduler: Scheduler = None) -> None:

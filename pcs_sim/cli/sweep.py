@@ -15,7 +15,7 @@ from typer import Exit, Option
 from hal.instrument import InstrumentKind, Model
 from hal.instrument_gate import InstrumentGate, Ratings
 from hal.limits import USUAL_BYPASS_DIODE_V
-from pcs_sim.cli.messages import ask, say
+from pcs_sim.cli.messages import confirm_energising, say
 from pcs_sim.cli.options import DEFAULT_STATE, EXIT_FOUND, Check, Json, State
 from pcs_sim.errors import InputError
 from pcs_sim.system import StopFlag, stop_on_signals, write_text
@@ -83,7 +83,7 @@ def sweep(
     from pcs_sim.batch import given_info, string_of
     from pcs_sim.cli.output import print_json, print_lines, print_results
     from pcs_sim.files import write_curve
-    from pcs_sim.report import store_report
+    from pcs_sim.report import write_report
     from pcs_sim.values import Recording
 
     info = string_of(module, 1).overridden_by(given_info({"module_temperature_c": temperature}))
@@ -129,8 +129,7 @@ def sweep(
             file = StringIO()
             write_curve(file, recording, result.time)
             write_text(output, file.getvalue())
-        write_text(state / "report.html", store_report(store))
-        say(f"Report: {state / 'report.html'}")
+        say(f"Report: {write_report(store)}")
     if check and result.needs_attention:
         raise Exit(EXIT_FOUND)
 
@@ -158,8 +157,7 @@ class _Session:
             if gate.model.kind is InstrumentKind.SUPPLY:  # A lit module must not wait on it.
                 gate.check_terminals()
             _show_plan(gate, self.port, what)
-            if not self.yes and ask("Energise? Type yes: ").lower() not in ("y", "yes"):
-                raise InputError("nothing was energised; answer yes, or give --yes")
+            confirm_energising(self.yes)
             # Quitting or suspending would leave a supply on, so these two end the sweep as well.
             self._stop = until_off.enter_context(stop_on_signals("SIGQUIT", "SIGTSTP"))
             try:

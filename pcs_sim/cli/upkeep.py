@@ -15,14 +15,13 @@ LONGEST_NOTE = 500
 
 def _refresh_report(state: Path) -> None:
     """A report that was left in the folder must not go on saying what no longer holds."""
-    from pcs_sim.report import store_report
+    from pcs_sim.report import page, write_report
     from pcs_sim.store import Store
-    from pcs_sim.system import write_text
 
-    if (path := state / "report.html").exists():
+    if (state / page.FILE_NAME).exists():
         try:
             with Store(state) as store:
-                write_text(path, store_report(store))
+                write_report(store)
         except InputError as error:
             say(f"The report is now out of date: {error}")
 

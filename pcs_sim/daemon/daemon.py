@@ -7,8 +7,10 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from hal import LinkLost
-from pcs_sim.backends import AttentiveClock, Hardware, open_hardware
+from hal import Device, LinkLost
+from pcs_sim.backends import AttentiveClock, open_device
+from pcs_sim.backends.rig import RigDevice, load_calibration
+from pcs_sim.backends.simulated import SimulatedDevice
 from pcs_sim.config import Config, control_settings, safety_limits, site_of
 from pcs_sim.control import (
     CLOCK_SET_S,
@@ -57,7 +59,7 @@ class Daemon:
         self._stop = stop
         self._port = port
         self._notifier = Notifier()
-        self._hardware: Hardware | None = None
+        self._device: Device | None = None
         self._board_clock: BoardClock | None = None  # Unless the backend keeps its own time.
         self._stored_s = 0.0  # The store's latest date when we started.
         self._rig_lost_s: float | None = None
@@ -79,11 +81,11 @@ class Daemon:
             self._keeper.use(self._sign_in)
             self._start_listeners(stack)
             try:
-                self._hardware = hardware = self._connect()
-                stack.enter_context(closing(hardware))
-                stack.callback(self._keeper.use, hardware.remember)
+                self._device = device = self._connect()
+                stack.enter_context(closing(device))
+                stack.callback(self._keeper.use, self._remember_plant)
                 while not self._stop.is_set:
-                    self._control(hardware)
+                    self._control(device)
             except _Interrupted:
                 pass
             except Exception as error:
@@ -131,11 +133,11 @@ class Daemon:
             publish = partial(Publisher, mqtt, folder, live)
             stack.enter_context(closing(Retried(Cause.MQTT, publish, live)))
 
-    def _connect(self) -> Hardware:
+    def _connect(self) -> Device:
         backoff_s = 0.0
         while True:
             try:
-                hardware = self._open()
+                device = self._open()
             except LinkLost as error:
                 self._note_rig(str(error))
                 if not backoff_s:
@@ -147,7 +149,7 @@ class Daemon:
                 backoff_s = min(2 * backoff_s or FIRST_BACKOFF_S, LONGEST_BACKOFF_S)
             else:
                 self._notifier.send("READY=1")
-                return hardware
+                return device
             until_s = time.monotonic() + backoff_s
             while time.monotonic() < until_s:
                 time.sleep(self._slice_s())
@@ -155,38 +157,40 @@ class Daemon:
                 if self._stop.is_set:
                     raise _Interrupted
 
-    def _open(self) -> Hardware:
+    def _open(self) -> Device:
         keeper = self._keeper
         simulation = keeper.use(lambda store: store.get(keys.SIMULATION))
-        hardware = open_hardware(self._config, simulation, self._port)
-        log.info("connected to %s", hardware.identity)
-        if not hardware.rests_generating:
+        device = open_device(self._config, simulation, self._port)
+        log.info("connected to %s", device.identity)
+        if not device.rests_generating:
             log.warning('the rig rests at "isolate", so generation stops whenever this daemon does')
-        self._rests_generating = hardware.rests_generating
-        keeper.settle(hardware.simulated)
+        self._rests_generating = device.rests_generating
+        keeper.settle(device.simulated)
         keeper.use(self._sign)
-        is_boards = abs(hardware.backend.clock.unix_time_s() - time.time()) < 1
+        is_boards = abs(device.backend.clock.unix_time_s() - time.time()) < 1
         if is_boards and self._config.backend != "sim":
             self._stored_s = keeper.use(_latest_date_s) or 0.0
             self._board_clock = BoardClock(self._stored_s)
-        keeper.use_for_safety(hardware.recall)
+        is_held = False
+        if isinstance(device, RigDevice):
+            keeper.use_for_safety(partial(load_calibration, rig=device.rig))
+            is_held = device.is_held
         if keeper.use_for_safety(_take_clearance):
-            hardware.clear_trip()
-        elif hardware.is_held and not keeper.use_for_safety(lambda store: store.get(keys.FAULT)):
+            device.clear_trip()
+        elif is_held and not keeper.use_for_safety(lambda store: store.get(keys.FAULT)):
             text = "the daemon has ended a hold on the rig; only `safe --lock-out` outlasts a start"
             log.warning("%s", text)
             keeper.alarm(self._now_s(), text)
-        return hardware
+        return device
 
-    def _control(self, hardware: Hardware) -> None:
+    def _control(self, device: Device) -> None:
         """Run one controller until we are stopped, or an operator clears its fault."""
-        clock = AttentiveClock(
-            hardware.backend.clock, self._attend, self._slice_s() * hardware.speed
-        )
+        speed = device.speed if isinstance(device, SimulatedDevice) else 1.0
+        clock = AttentiveClock(device.backend.clock, self._attend, self._slice_s() * speed)
         if self._board_clock:
             clock.unix_time_s = self._board_clock.unix_time_s
         recorder = FlightRecorder(
-            replace(hardware.backend, clock=clock), safety_limits(self._config), self._folder
+            replace(device.backend, clock=clock), safety_limits(self._config), self._folder
         )
         if cause := self._keeper.use_for_safety(lambda store: store.get(keys.FAULT)):
             recorder.interlock.latch(cause)
@@ -210,7 +214,7 @@ class Daemon:
         else:
             log.info("the fault was cleared; checking the hardware")
             self._keeper.use_for_safety(_take_clearance)
-            hardware.clear_trip()
+            device.clear_trip()
 
     def _attend(self) -> None:
         self._notifier.feed()
@@ -296,8 +300,11 @@ class Daemon:
         if store.get(keys.STATE) != self.live.state:
             with store.transaction():
                 store.put(keys.STATE, self.live.state)
-                if self._hardware:
-                    self._hardware.remember(store)
+                self._remember_plant(store)
+
+    def _remember_plant(self, store: Store) -> None:
+        if isinstance(self._device, SimulatedDevice):
+            self._device.remember(store)
 
     def _check_schedule(self, monotonic_s: float, store: Store) -> None:
         now_s = self._now_s()
@@ -305,8 +312,7 @@ class Daemon:
             store.put(keys.FIRST_RUN, min(store.get(keys.FIRST_RUN) or now_s, now_s))
         if not overdue(store, now_s):
             return
-        if self._hardware:
-            self._hardware.remember(store)  # A simulated site's readers go by its own time.
+        self._remember_plant(store)  # A simulated site's readers go by its own time.
         if monotonic_s >= self._next_reminder_s:
             self._next_reminder_s = monotonic_s + REMIND_S
             for trouble in site_health(store, self.live, now_s).troubles:
@@ -317,7 +323,7 @@ class Daemon:
     def _now_s(self) -> float:
         if self._board_clock:
             return self._board_clock.unix_time_s()
-        return self._hardware.backend.clock.unix_time_s() if self._hardware else time.time()
+        return self._device.backend.clock.unix_time_s() if self._device else time.time()
 
     def _slice_s(self) -> float:
         return min(SLICE_S, self._notifier.feed_every_s / 2)

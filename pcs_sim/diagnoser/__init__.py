@@ -3,7 +3,7 @@
 It also holds what an operator can do to a store.
 """
 
-from pcs_sim.diagnoser import operations
+from pcs_sim.diagnoser import export, operations
 from pcs_sim.diagnoser.diagnoser import StoreDiagnoser
 from pcs_sim.diagnoser.evenings import (
     baseline_for,
@@ -18,6 +18,7 @@ __all__ = [
     "DAY_S",
     "StoreDiagnoser",
     "baseline_for",
+    "export",
     "is_fit_for_baseline",
     "judge_evening",
     "known_strings",

@@ -1,21 +1,16 @@
 """What an operator can do to a store, with or without a daemon running on it."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from itertools import groupby
-from typing import TextIO
 
 from pcs_sim.batch import ordered_map
 from pcs_sim.diagnoser.evenings import is_fit_for_baseline, judge_evening, measure_safely
 from pcs_sim.errors import InputError
-from pcs_sim.files import write_curve, write_evening
 from pcs_sim.store import (
     Event,
     EventKind,
     Store,
     StoredResult,
     StoredTurn,
-    iso_time,
     keys,
     present_s,
 )
@@ -83,32 +78,6 @@ def clear_fault(store: Store) -> str | None:
         store.put(keys.FAULT_CLEARED, True)
         store.add_alarm(present_s(store), "an operator cleared the latched fault")
     return str(cause)
-
-
-def export(store: Store, turns: Sequence[StoredTurn], file: TextIO) -> None:
-    site, strings = store.site, []
-    for turn in sorted(turns, key=lambda turn: turn.id):
-        recording = store.recording(turn)
-        if recording and recording.sweeps and not turn.failure:
-            strings.append((turn, recording))
-    if not strings:
-        raise InputError("there are no captures to export")
-    if any(recording.of("curve") for _, recording in strings):
-        if len(strings) > 1:
-            raise InputError("a file holds one curve; choose it with --string, or use --all")
-        write_curve(file, strings[0][1], iso_time(site, strings[0][0].unix_time_s))
-        return
-    # Each evening's times start from zero, and in the file they run on.
-    shifted, end_s = [], 0.0
-    for _, members in groupby(strings, key=lambda pair: pair[0].evening):
-        evening = list(members)
-        shift_s = end_s - float(evening[0][1].sweeps[0].time_s[0])
-        for turn, recording in evening:
-            sweeps = tuple(replace(s, time_s=s.time_s + shift_s) for s in recording.sweeps)
-            shifted.append((replace(recording, sweeps=sweeps), iso_time(site, turn.unix_time_s)))
-            end_s = float(sweeps[-1].time_s[-1]) + 3600
-    file.write(f"# timezone: {site.timezone}\n# simulated: {str(site.simulated).lower()}\n")
-    write_evening(file, shifted)
 
 
 def _measured(work: tuple[int, list[tuple[int, Recording]]]) -> tuple[int, dict[int, Measurement]]:

@@ -124,10 +124,17 @@ class Health:
         return not self.troubles and not any(string.problem for string in self.strings)
 
     @property
-    def headline(self) -> str:
+    def leading_trouble(self) -> Trouble | None:
+        """The gravest, unless a string's need of a visit matters more."""
         first = self.troubles[0] if self.troubles else None
         if first and (first.kind in BLINDING or not any(r.needs_visit for r in self.results)):
-            return first.title
+            return first
+        return None
+
+    @property
+    def headline(self) -> str:
+        if trouble := self.leading_trouble:
+            return trouble.title
         return phrases.headline(self.results, len(self.strings))
 
     def trouble(self, kind: Cause) -> Trouble | None:

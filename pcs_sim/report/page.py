@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
@@ -17,7 +18,9 @@ from pcs_sim.report.plots import charts, curves
 from pcs_sim.report.timing import Timing, stored_timing
 from pcs_sim.results import TITLES, Result, phrases
 from pcs_sim.store import Store, iso_time
+from pcs_sim.system import write_text
 
+FILE_NAME = "report.html"
 HISTORY_POINTS = 200
 
 
@@ -115,3 +118,11 @@ def _look_chart(store: Store, string: str) -> chart.Chart | None:
     case = Case(look.measurement, turn.info, baseline_for(store, site, turn)[0], turn.unix_time_s)
     title = f"I-V curve by daylight, {phrases.moment(iso_time(site, turn.unix_time_s))}"
     return next(iter(curves(Detail(case, look.judgement, measure(recording), None), title)), None)
+
+
+def write_report(store: Store, path: Path | None = None, health: Health | None = None) -> Path:
+    """Return where it went: by default beside the store, or here if that is in memory."""
+    if path is None:
+        path = (store.database.path or Path(FILE_NAME)).with_name(FILE_NAME)
+    write_text(path, store_report(store, health))
+    return path

@@ -19,11 +19,10 @@ from pcs_sim.control import TURN_STATES, State
 from pcs_sim.diagnoser import operations
 from pcs_sim.errors import InputError
 from pcs_sim.health import site_health
-from pcs_sim.report import store_report
+from pcs_sim.report import write_report
 from pcs_sim.results import Result
 from pcs_sim.simulation.site import SimulatedSite, site_store
 from pcs_sim.store import keys
-from pcs_sim.system import write_text
 from pcs_sim.trace import Ring, open_trace
 
 FilePath = str | PathLike[str]
@@ -145,7 +144,7 @@ class Simulation:
             site.start_controller(self._listeners)
 
     def write_report(self, path: FilePath) -> None:
-        write_text(Path(path), store_report(self._open().store))
+        write_report(self._open().store, Path(path))
 
     @property
     def results(self) -> list[Result]:

@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 from hal.events import Listener
 from hal.tracing import TracedInterlock
 from pcs_sim.backends import find_backend
-from pcs_sim.backends.simulated import SimulatedHardware
+from pcs_sim.backends.simulated import SimulatedDevice
 from pcs_sim.config import (
     DAY_S,
     Config,
@@ -76,7 +76,7 @@ class SimulatedSite:
         self.seed: int = saved["seed"] if saved else config.sim.seed if seed is None else seed
         self.config = config
         self.store = store
-        self.simulated = SimulatedHardware.resumed(config, self.seed, saved)
+        self.simulated = SimulatedDevice.resumed(config, self.seed, saved)
         self.plant = self.simulated.plant
         site = replace(site_of(config), simulated=True)
         now_s = self.simulated.backend.clock.unix_time_s()

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from hal import Backend, CaptureRequest, HalError, Interlock, Position, Ramp, Sense, SourceKind
-from pcs_sim.backends import open_hardware
+from pcs_sim.backends import open_device
 from pcs_sim.config import Config, control_settings, load_config, safety_limits
 from pcs_sim.control import VoltageFlow, moves
 
@@ -32,7 +32,7 @@ class BackendContract:
     @pytest.fixture
     def opened(self) -> Iterator[Opened]:
         config = load_config(Path(self.config))
-        with closing(open_hardware(config)) as hardware:
+        with closing(open_device(config)) as hardware:
             yield hardware.backend, config
 
     @pytest.fixture

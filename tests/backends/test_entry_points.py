@@ -5,7 +5,7 @@ import tomllib
 
 import pytest
 
-from pcs_sim.backends import hardware, open_hardware
+from pcs_sim.backends import devices, open_device
 from tests.conftest import ROOT
 from tests.support import sites
 
@@ -31,9 +31,9 @@ def install(tmp_path, monkeypatch):
 
 def test_our_own_backends_are_the_entry_points_that_the_package_declares(monkeypatch):
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    assert project["entry-points"][hardware.GROUP] == hardware.BUILT_IN
-    monkeypatch.setattr(hardware, "entry_points", None)  # They need no metadata.
-    assert open_hardware(sites.config("patent-bench")).simulated
+    assert project["entry-points"][devices.GROUP] == devices.BUILT_IN
+    monkeypatch.setattr(devices, "entry_points", None)  # They need no metadata.
+    assert open_device(sites.config("patent-bench")).simulated
 
 
 @pytest.mark.parametrize("command", [["run"], ["bench", "--yes"]])

@@ -141,7 +141,7 @@ def test_a_rigs_trip_is_cleared_at_the_start_only_once_after_clear_fault(
     tmp_path, cli, monkeypatch, was_cleared
 ):
     clear_trip = Mock()
-    monkeypatch.setattr("pcs_sim.backends.simulated.SimulatedHardware.clear_trip", clear_trip)
+    monkeypatch.setattr("pcs_sim.backends.simulated.SimulatedDevice.clear_trip", clear_trip)
     with Store(tmp_path, create=True) as store:
         store.put(keys.FAULT, "the rig has tripped" if was_cleared else None)
     cli("clear-fault", "--state", tmp_path)

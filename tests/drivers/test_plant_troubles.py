@@ -10,7 +10,7 @@ from drivers.sim.spec import Troubles
 from drivers.sim.truth import Truth
 from drivers.sim.weather import SteadyWeather
 from hal import CaptureRequest, Position, Sense
-from pcs_sim.backends.simulated import SimulatedHardware, make_plant
+from pcs_sim.backends.simulated import SimulatedDevice, make_plant
 from pcs_sim.config import FaultTable, load_config
 from pcs_sim.errors import InputError
 from pcs_sim.store import Store, keys
@@ -162,16 +162,16 @@ def test_a_simulation_stays_as_untidy_as_it_began():
     untidy, store = sites.config(sim=sites.UNTIDY), Store(None)
     unsaid = load_config("demo")
     before_troubles = {"seed": 3, "unix_time_s": 2e9}
-    assert SimulatedHardware.resumed(unsaid, 3, before_troubles).plant.spec.troubles == Troubles()
-    assert SimulatedHardware.resumed(untidy, 3, before_troubles).plant.spec.troubles.hum == 1
-    SimulatedHardware.resumed(untidy, 3, None).remember(store)
-    resumed = SimulatedHardware.resumed(unsaid, 3, store.get(keys.SIMULATION))
+    assert SimulatedDevice.resumed(unsaid, 3, before_troubles).plant.spec.troubles == Troubles()
+    assert SimulatedDevice.resumed(untidy, 3, before_troubles).plant.spec.troubles.hum == 1
+    SimulatedDevice.resumed(untidy, 3, None).remember(store)
+    resumed = SimulatedDevice.resumed(unsaid, 3, store.get(keys.SIMULATION))
     assert resumed.plant.spec.troubles.hum == 1
 
 
 def test_a_fault_is_injected_and_repaired_at_any_instant_and_the_store_keeps_both():
     config, store = sites.config(), Store(None)
-    hardware = SimulatedHardware(config, 0, None)
+    hardware = SimulatedDevice(config, 0, None)
     backend, plant = hardware.backend, hardware.plant
 
     def move(position):
@@ -193,6 +193,6 @@ def test_a_fault_is_injected_and_repaired_at_any_instant_and_the_store_keeps_bot
         hardware.inject(FaultTable(kind="bypass_short", diodes=31, **now))
 
     hardware.remember(store)
-    resumed = SimulatedHardware.resumed(config, 0, store.get(keys.SIMULATION))
+    resumed = SimulatedDevice.resumed(config, 0, store.get(keys.SIMULATION))
     assert resumed.plant.spec.faults == plant.spec.faults
     assert [fault.kind for fault in resumed.faults] == ["welded_relay", "shunt"]

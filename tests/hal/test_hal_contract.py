@@ -7,7 +7,7 @@ from itertools import product
 
 import pytest
 
-from pcs_sim.backends import open_hardware
+from pcs_sim.backends import open_device
 from pcs_sim.config.load import load_config
 from pcs_sim.testing import BackendContract
 from tests.support import sites
@@ -44,12 +44,12 @@ class TestOurBackends(BackendContract):
             yield virtual.backend, virtual.config
         elif request.param == "terminal":
             config = sites.config("bench", **{**sites.QUICK, "rig": {"settle_s": 0.01}})
-            with emulated(config) as (_, port), closing(open_hardware(config, port=port)) as rig:
+            with emulated(config) as (_, port), closing(open_device(config, port=port)) as rig:
                 yield rig.backend, config
         else:
             config = load_config(request.config.getoption("--rig-config"))
             config = config.model_copy(update={"backend": "serial"})
-            with closing(open_hardware(config, port=request.config.getoption("--rig"))) as rig:
+            with closing(open_device(config, port=request.config.getoption("--rig"))) as rig:
                 yield rig.backend, config
 
 

@@ -18,7 +18,7 @@ from drivers.sim.troubles import Occasion
 from pcs_sim.analysis import Case, judge_array, measure
 from pcs_sim.analysis.judge.signatures import SIGNATURES
 from pcs_sim.analysis.judge.subject import Effect
-from pcs_sim.backends.simulated import SimulatedHardware
+from pcs_sim.backends.simulated import SimulatedDevice
 from pcs_sim.config import site_of
 from pcs_sim.values import Baseline, Dated, Judgement, Kind, Recording, Sweep
 from tests.support import sites
@@ -93,7 +93,7 @@ def lit_pair(seed, fault, suns=None, is_flash=False):
         size = int(rng.integers(low, high)) if key == "diodes" else float(rng.uniform(low, high))
         faults = [{"kind": fault, "string": "1", key: size}]
     config = sites.config(faults=faults, **tables)
-    hardware, info = SimulatedHardware(config, seed, None), site_of(config).strings[0].info
+    hardware, info = SimulatedDevice(config, seed, None), site_of(config).strings[0].info
     channel, years = hardware.plant.channels[0], float(rng.uniform(0.2, 6))
 
     def taken(health, age_years, day):

@@ -6,43 +6,21 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib.metadata import EntryPoint, entry_points
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 from hal import Backend, Device, HalError, Setup
 from pcs_sim.errors import InputError
 
-if TYPE_CHECKING:  # `safe --port` loads this module, and needs neither.
+if TYPE_CHECKING:  # `safe --port` loads this module, and needs no configuration.
     from pcs_sim.config import Config
-    from pcs_sim.store import Store
 
 GROUP = "pcs_sim.backends"
 # As in pyproject.toml. Stale metadata must not stop a site, nor another package take these names.
 BUILT_IN = {
-    "sim": "pcs_sim.backends.hardware:open_sim",
-    "serial": "pcs_sim.backends.hardware:open_serial",
+    "sim": "pcs_sim.backends.devices:open_sim",
+    "serial": "pcs_sim.backends.devices:open_serial",
 }
 PARTS = ("switches", "source", "sampler", "inverter", "clock")
-
-
-class Hardware(Protocol):
-    """A Device, and what our own backends do besides."""
-
-    backend: Backend
-    speed: float  # Of its clock against the real one.
-    identity: str
-    simulated: bool  # The emulated rig is, too.
-    rests_generating: bool
-    is_held: bool  # Whether it was found held open, as by `safe --isolate`.
-
-    def clear_trip(self) -> None: ...
-
-    def recall(self, store: Store) -> None:
-        """Take up what the store knows about this hardware."""
-
-    def remember(self, store: Store) -> None:
-        """Write down whatever the next start will need."""
-
-    def close(self) -> None: ...
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,34 +31,16 @@ class SiteSetup(Setup):
     simulation: dict[str, Any] | None
 
 
-def open_sim(setup: SiteSetup) -> Hardware:
-    from pcs_sim.backends.simulated import SimulatedHardware
+def open_sim(setup: SiteSetup) -> Device:
+    from pcs_sim.backends.simulated import SimulatedDevice
 
-    return SimulatedHardware.paced(setup.config, setup.simulation)
-
-
-def open_serial(setup: SiteSetup) -> Hardware:
-    from pcs_sim.backends.rig import RigHardware
-
-    return RigHardware(setup.config, setup.port)
+    return SimulatedDevice.paced(setup.config, setup.simulation)
 
 
-class OutsideHardware:
-    """Another package's Device. It runs in real time and keeps nothing in the store."""
+def open_serial(setup: SiteSetup) -> Device:
+    from pcs_sim.backends.rig import RigDevice
 
-    speed = 1.0
-    is_held = False
-
-    def __init__(self, device: Device) -> None:
-        self.backend, self.identity = device.backend, str(device.identity)
-        self.simulated, self.rests_generating = device.simulated, device.rests_generating
-        self.clear_trip, self.close = device.clear_trip, device.close
-
-    def recall(self, store: Store) -> None:
-        pass
-
-    def remember(self, store: Store) -> None:
-        pass
+    return RigDevice(setup.config, setup.port)
 
 
 def find_backend(name: str) -> EntryPoint:
@@ -98,9 +58,9 @@ def find_backend(name: str) -> EntryPoint:
     return next(iter(found.values()))
 
 
-def open_hardware(
+def open_device(
     config: Config, simulation: dict[str, Any] | None = None, port: str | None = None
-) -> Hardware:
+) -> Device:
     """simulation is where the store's simulated plant has got to. Raises LinkLost."""
     from pcs_sim.config import safety_limits
 
@@ -113,13 +73,13 @@ def open_hardware(
         config=config,
         simulation=simulation,
     )
-    if point.name in BUILT_IN:
-        hardware: Hardware = point.load()(setup)
-        return hardware
-    return OutsideHardware(_open_device(point, setup))
+    if point.name in BUILT_IN:  # Their errors are worded already.
+        device: Device = point.load()(setup)
+        return device
+    return _open_outsider(point, setup)
 
 
-def _open_device(point: EntryPoint, setup: Setup) -> Device:
+def _open_outsider(point: EntryPoint, setup: Setup) -> Device:
     def broken(how: str) -> InputError:
         return InputError(f'backend "{point.name}" ({point.value}) is broken: {how}')
 
