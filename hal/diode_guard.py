@@ -47,7 +47,7 @@ class Allowance:
     step_v: float  # The terminal voltage at which that joint would carry limit_a.
 
 
-class Point(NamedTuple):
+class SteadyPoint(NamedTuple):
     """The string in a steady state. Each figure is at the edge of the sensors' noise."""
 
     time_s: float
@@ -66,7 +66,7 @@ class DiodeGuard:
         """quiet is a capture with nothing connected. Without it, no pulse proves anything."""
         self._string, self._voc_v, self._quiet = string, voc_v, quiet
         noise_v = _noise(quiet.voltage_v, quiet.interval_s, *READING) if quiet else 0.0
-        self._points = [Point(now_s, voc_v - noise_v, voc_v + noise_v, 0.0, 0.0)]
+        self._points = [SteadyPoint(now_s, voc_v - noise_v, voc_v + noise_v, 0.0, 0.0)]
         self._joint_ohm = math.inf
         cluster_v = max(string.voc_v, DRIVEN_OVER_VOC * voc_v) / string.bypass_diodes
         self.headroom_v = RATING_SHARE * string.bypass_diode_v - cluster_v
@@ -113,7 +113,7 @@ class DiodeGuard:
         lag_v = self._diode_v * LONGEST_LIFETIME_S * moved_a / span_s / (current_a + self._light_a)
         unsettled = math.exp(-SETTLED_S / LONGEST_LIFETIME_S) * LONGEST_LIFETIME_S / span_s
         bend_v = moved_v**2 / (24 * self._diode_v) if self._diode_v else 0.0
-        upper = Point(
+        upper = SteadyPoint(
             probe.start_s,
             voltage_v - noise_v + min(lag_v, 0.0),
             voltage_v + noise_v + max(lag_v, 0.0) + unsettled * self._diode_v + bend_v,
@@ -150,7 +150,7 @@ class DiodeGuard:
         diodes_v = self._diode_v * math.log1p((to_a - from_a) / (from_a + self._light_a))
         return diodes_v + self._rs_ohm * (to_a - from_a)
 
-    def _faded_v(self, point: Point, now_s: float) -> float:
+    def _faded_v(self, point: SteadyPoint, now_s: float) -> float:
         """The least that the voltage at that point's current can be by now."""
         slope_v = DIM_IDEALITY * self._string.cells * THERMAL_V_K * STC_K
         light_share = 1 / (1 + point.most_a / self._light_a)

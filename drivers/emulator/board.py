@@ -12,7 +12,7 @@ from drivers.firmware.loop import CONVERSION_US
 from drivers.firmware.settings import DAC_TOP, FULL_SCALE_COUNTS, Settings
 from drivers.sim.backend import SimClock, SimSwitches
 from drivers.sim.faults import FaultKind
-from drivers.sim.plant import Plant, Recording
+from drivers.sim.plant import Plant, Waveforms
 from drivers.sim.sensors import Disturbance
 from hal import Position, Ramp, Sense
 
@@ -130,7 +130,7 @@ class PlantBoard:
         plant, start_s = self.plant, self.plant.time_s
         self._run_inverter()
         if count > 1 and not skip:
-            plant.recording = Recording(
+            plant.recording = Waveforms(
                 start_s + 1, [start_s], *([value] for value in plant.sensed())
             )
         self._clock.sleep(count * CONVERSION_S)

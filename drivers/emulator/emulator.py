@@ -60,7 +60,7 @@ class Emulator:
 
     def __init__(self, plant: Plant, settings: Settings, cable: Cable, seed: int = 0) -> None:
         self.board = PlantBoard(plant, settings, seed)
-        self.flash = parts.Flash()
+        self.flash = parts.EmulatedFlash()
         self.cable = cable
         self._settings = settings
         rng = random.Random(seed)

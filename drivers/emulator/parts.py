@@ -3,7 +3,7 @@
 from drivers.sim.plant import Plant
 
 
-class Flash:
+class EmulatedFlash:
     """It outlasts the board's resets, but not this process."""
 
     def __init__(self) -> None:

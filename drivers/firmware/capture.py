@@ -7,7 +7,7 @@ from .loop import CONVERSION_US, INTERVAL_US, NOW_US, ORIGIN_US, SAMPLES, SLOT, 
 IDLE, ARMED, RUNNING, DONE = "IDLE", "ARMED", "RUNNING", "DONE"
 
 
-class Capture:
+class SampleBuffer:
     def __init__(self, loop_state: "array[int]", counts: "array[int]") -> None:
         self.counts = counts
         self.number = 0

@@ -45,7 +45,7 @@ class Rig:
         self.thermometer = thermometer
         self.state = board.state
         self.rules = Rules(settings)
-        self.capture = capture.Capture(board.state, counts)
+        self.capture = capture.SampleBuffer(board.state, counts)
         self.resting = self._moved_us = 0
         self._settle_us = 1000 * settings.settle_ms + FILTER_US
         self._has_moved = self._inverter_is_stopped = False
@@ -55,14 +55,14 @@ class Rig:
             k: int(settings.trip_current_a / v) for k, v in settings.amps_per_count.items()
         }
         self._drive_sw1("a")
-        trouble = board.set_up()
+        failure = board.set_up()
         if settings.normally_closed:  # Their latches have kept them as they were.
             _, sw2, sw3 = board.read_switches()
             self._drive_sw2(sw2)
             for channel, position in enumerate(sw3):
                 self._drive_sw3(channel, "o" if position == "o" else "c")
-        if trouble:
-            self.stop(trouble)
+        if failure:
+            self.stop(failure)
         self._convert()
         self._kept_us = self.state[NOW_US]
         board.release_latches(not memory.bar())
@@ -153,10 +153,10 @@ class Rig:
         if self.rules.under_test >= 0:
             return  # A trip would have ended the test.
         self.capture.abandon()
-        trouble = board.set_up()
-        if trouble:
-            self.stop(trouble)
-            raise Refusal(TRIPPED, trouble)
+        failure = board.set_up()
+        if failure:
+            self.stop(failure)
+            raise Refusal(TRIPPED, failure)
         self.state[loop.WAS_BAD] = 0
         memory.keep("", memory.hold)
         board.release_latches(not memory.bar())

@@ -13,8 +13,8 @@ import numpy as np
 from drivers.sim.cells import BOLTZMANN_V_K, STC_K
 from drivers.sim.channel import Channel, Health
 from drivers.sim.modules import ISC_PER_K, TECHNOLOGIES
-from drivers.sim.strings import Curve
-from drivers.sim.troubles import Occasion
+from drivers.sim.strings import StringCurve
+from drivers.sim.untidy import Occasion
 from drivers.sim.weather import Sky
 
 BLOCKING_DIODE_V = 0.7
@@ -67,7 +67,7 @@ class _Roof:
     """Connected strings that have one kind of module and face one way."""
 
     def __init__(
-        self, channels: list[Channel], curves: dict[tuple[Channel, int], tuple[State, Curve]]
+        self, channels: list[Channel], curves: dict[tuple[Channel, int], tuple[State, StringCurve]]
     ) -> None:
         self._channels, self._curves = channels, curves
         self.facing = channels[0].spec.facing
@@ -122,7 +122,7 @@ class _Roof:
 class ArrayModel:
     def __init__(self, channels: Sequence[Channel]) -> None:
         self._channels = channels
-        self._curves: dict[tuple[Channel, int], tuple[State, Curve]] = {}
+        self._curves: dict[tuple[Channel, int], tuple[State, StringCurve]] = {}
         self._connected: tuple[int, ...] = ()
         self._roofs: list[_Roof] = []
 

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from drivers.sim.faults import FaultKind
-from drivers.sim.plant import Plant, Recording
+from drivers.sim.plant import Plant, Waveforms
 from drivers.sim.sensors import AVERAGED_CONVERSIONS, GRADES, Noise, Sensor
 from hal import (
     Backend,
@@ -164,7 +164,7 @@ class SimSampler:
         if self._request is not None and plant.recording is None:
             voltage_v, current_a = plant.sensed()
             end_s = plant.time_s + self._request.duration_s
-            plant.recording = Recording(end_s, [plant.time_s], [voltage_v], [current_a])
+            plant.recording = Waveforms(end_s, [plant.time_s], [voltage_v], [current_a])
 
     def fetch(self) -> Capture:
         request, recording = self._request, self._plant.recording
@@ -192,7 +192,7 @@ class SimSampler:
         day = int(self._plant.time_s // 86400)
         error = np.random.default_rng([self._plant.spec.seed, 5, day]).standard_normal()
         extra_k = UNTIDY_THERMOMETER_SD_K - THERMOMETER_SD_K
-        sd_k = THERMOMETER_SD_K + self._plant.spec.troubles.thermometer_error * extra_k
+        sd_k = THERMOMETER_SD_K + self._plant.spec.untidiness.thermometer_error * extra_k
         return round(true_c + sd_k * float(error), 1)
 
     def resistance_gain(self, sense: Sense, time_s: float = 0.0) -> float:

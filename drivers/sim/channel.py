@@ -9,9 +9,9 @@ import numpy as np
 from drivers.sim.cells import Array
 from drivers.sim.faults import HARDWARE_FAULTS, Fault, FaultKind
 from drivers.sim.modules import TECHNOLOGIES, StringModel
-from drivers.sim.spec import DAY_S, PlantSpec, Troubles
-from drivers.sim.strings import OPEN_OHM, Curve, in_parallel, string_curve
-from drivers.sim.troubles import FLASH_TEST, Occasion, StringTroubles
+from drivers.sim.spec import DAY_S, PlantSpec, Untidiness
+from drivers.sim.strings import OPEN_OHM, StringCurve, in_parallel, string_curve
+from drivers.sim.untidy import FLASH_TEST, Occasion, UntidyString
 
 DEPLETION_F_PER_A = 1.5e-6  # A cell's junction capacitance goes with its area, as Isc does.
 # Behind a larger joint too little current flows for the cells' stored charge to matter.
@@ -27,7 +27,7 @@ Health = tuple[tuple[Fault, float], ...]
 
 
 @dataclass(frozen=True)
-class Table:
+class CurveTable:
     """The curve against voltage, and how it moves with the light, for the transient solver.
 
     Plain lists, because the solver reads them one number at a time.
@@ -42,7 +42,7 @@ class Table:
     temperature_c: float
     health: Health
     day: int
-    curve: Curve
+    curve: StringCurve
 
     def serves(self, irradiance_w_m2: float) -> bool:
         ratio = irradiance_w_m2 / self.irradiance_w_m2
@@ -58,8 +58,8 @@ class Channel:
         self.cells_in_series = self.spec.module.cells * self.spec.modules
         self._lifetime_s = TECHNOLOGIES[self.spec.module.technology].lifetime_s
         self._index, self._sky = index, spec.sky
-        self._ages = spec.troubles.ageing > 0
-        self._changes_daily = spec.troubles != Troubles()
+        self._ages = spec.untidiness.ageing > 0
+        self._changes_daily = spec.untidiness != Untidiness()
         self.set_faults(spec.faults)
         rng = np.random.default_rng([spec.seed, 2, index])
         self.strings = [
@@ -67,12 +67,12 @@ class Channel:
                 self.spec.module,
                 self.spec.modules,
                 self.spec.cable_ohm,
-                StringTroubles(spec.troubles, spec.seed, index, branch),
+                UntidyString(spec.untidiness, spec.seed, index, branch),
                 rng,
             )
             for branch in range(self.spec.parallel)
         ]
-        self._table: Table | None = None
+        self._table: CurveTable | None = None
 
     def set_faults(self, faults: Sequence[Fault]) -> None:
         self._faults = [
@@ -104,7 +104,7 @@ class Channel:
         temperature_c: float,
         health: Health,
         occasion: Occasion = FLASH_TEST,
-    ) -> Curve:
+    ) -> StringCurve:
         """In a group the faults are those of its first string, but snow lies on them all."""
         snow = tuple(pair for pair in health if pair[0].kind is FaultKind.SNOW)
         kinds = {fault.kind for fault, _ in health}
@@ -118,10 +118,10 @@ class Channel:
             curves.pop(0)
         if not curves:
             span_v = np.array([-4000.0, 0.0, 4000.0])
-            return Curve(span_v, -span_v / OPEN_OHM)
+            return StringCurve(span_v, -span_v / OPEN_OHM)
         curve = in_parallel(curves)
         if FaultKind.REVERSED_POLARITY in kinds:
-            return Curve(-curve.voltage_v[::-1], -curve.current_a[::-1])
+            return StringCurve(-curve.voltage_v[::-1], -curve.current_a[::-1])
         return curve
 
     def rs_ohm(
@@ -137,7 +137,7 @@ class Channel:
             conductance_s += 1 / (float(working.sum()) + circuit.cable_ohm + joint_ohm)
         return 1 / conductance_s
 
-    def table(self, time_s: float, irradiance_w_m2: float, temperature_c: float) -> Table:
+    def table(self, time_s: float, irradiance_w_m2: float, temperature_c: float) -> CurveTable:
         health, light, table = self.health(time_s), max(irradiance_w_m2, 1e-3), self._table
         if (
             table is None
@@ -151,7 +151,7 @@ class Channel:
 
     def _make_table(
         self, time_s: float, light_w_m2: float, temperature_c: float, health: Health
-    ) -> Table:
+    ) -> CurveTable:
         occasion, second_light = self.occasion(time_s), SECOND_LIGHT
         if any(fault.kind is FaultKind.CLUSTER_JOINT for fault, _ in health):
             light_w_m2, second_light = CORNERED_HEADROOM * light_w_m2, CORNERED_SECOND_LIGHT
@@ -169,7 +169,7 @@ class Channel:
             junction_v = np.maximum.accumulate(voltage_v - taken_v)
         depletion_f = DEPLETION_F_PER_A * self.rated_a / self.cells_in_series
         fallen_a = current_a - later.current_at(voltage_v)
-        return Table(
+        return CurveTable(
             voltage_v=voltage_v.tolist(),
             current_a=current_a.tolist(),
             per_w_m2_a=(fallen_a / ((1 - second_light) * light_w_m2)).tolist(),

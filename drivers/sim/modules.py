@@ -9,9 +9,9 @@ from scipy.optimize import brentq
 
 from drivers.sim.cells import BOLTZMANN_V_K, STC_K, STC_W_M2, Array, Cells
 from drivers.sim.faults import Fault, FaultKind
-from drivers.sim.spec import ModuleSpec, Troubles
+from drivers.sim.spec import ModuleSpec, Untidiness
 from drivers.sim.strings import StringCircuit
-from drivers.sim.troubles import FLASH_TEST, Occasion, StringTroubles
+from drivers.sim.untidy import FLASH_TEST, Occasion, UntidyString
 
 ISC_PER_K = 0.0005
 COPPER_PER_K = 0.0039
@@ -82,11 +82,11 @@ class StringModel:
         module: ModuleSpec,
         modules: int,
         cable_ohm: float,
-        troubles: StringTroubles | None,
+        untidy: UntidyString | None,
         rng: np.random.Generator,
     ) -> None:
-        """With no troubles the string is tidy."""
-        self._troubles = troubles or StringTroubles(Troubles(), 0, 0, 0)
+        """untidy is None for a tidy string."""
+        self._untidy = untidy or UntidyString(Untidiness(), 0, 0, 0)
         self._modules = modules
         self._module = module
         self._cable_ohm = cable_ohm
@@ -120,8 +120,8 @@ class StringModel:
         occasion: Occasion = FLASH_TEST,
     ) -> StringCircuit:
         """faults pairs each fault with its progress."""
-        stc, troubles = self._stc, self._troubles
-        exposure = troubles.exposure(occasion.day, irradiance_w_m2, self._modules, stc.i01_a.shape)
+        stc, untidy = self._stc, self._untidy
+        exposure = untidy.exposure(occasion.day, irradiance_w_m2, self._modules, stc.i01_a.shape)
         temperature_k = temperature_c + exposure.string_k + 273.15
         warming_k, suns = temperature_k - STC_K, irradiance_w_m2 / STC_W_M2
         gap_v = self._technology.activation_v - 3 * BOLTZMANN_V_K * STC_K
@@ -135,7 +135,7 @@ class StringModel:
             * exposure.modules_k
             / (BOLTZMANN_V_K * temperature_k**2)
         )
-        iph, i01, i02, rs, rsh = troubles.aged(occasion.age_years)
+        iph, i01, i02, rs, rsh = untidy.aged(occasion.age_years)
         # De Soto's law, Rsh ∝ 1/G, scaled to meet the constant law at 3 % of full sun.
         dimness = 0.03 / min(max(suns, 0.005), 0.2) if self._module.shunt_rises_in_dim_light else 1
         cells = replace(
@@ -146,8 +146,8 @@ class StringModel:
             * (iph * exposure.light_ratio),
             i01_a=stc.i01_a * (i01 * carriers),
             i02_a=stc.i02_a * (i02 * np.sqrt(carriers)),
-            rs_ohm=stc.rs_ohm * (rs * (1 + troubles.rs_per_k * warming_k)),
-            rsh_ohm=stc.rsh_ohm * (rsh * dimness * np.exp(-troubles.leakage_per_k * warming_k)),
+            rs_ohm=stc.rs_ohm * (rs * (1 + untidy.rs_per_k * warming_k)),
+            rsh_ohm=stc.rsh_ohm * (rsh * dimness * np.exp(-untidy.leakage_per_k * warming_k)),
             temperature_k=temperature_k,
         )
         cable_ohm = self._cable_ohm * (1 + COPPER_PER_K * (temperature_c - 20))

@@ -14,7 +14,7 @@ from drivers.sim.channel import Channel
 from drivers.sim.faults import Fault, FaultKind
 from drivers.sim.spec import PlantSpec
 from drivers.sim.transient import Loop, LoopState, integrate, open_circuit, reverse_diode_v
-from drivers.sim.troubles import light_wander
+from drivers.sim.untidy import light_wander
 from drivers.sim.weather import Sky, Weather
 from hal import Position, Ramp, Sense, SourceKind
 
@@ -40,7 +40,7 @@ class Abuse:
 
 
 @dataclass
-class Recording:
+class Waveforms:
     """The true values at the sensors' inputs while a capture runs."""
 
     end_s: float
@@ -65,7 +65,7 @@ class Plant:
         self.exported_j = 0.0
         self.abuses: list[Abuse] = []
         self.highest_diode_v = 0.0  # Backwards, across any bypass diode that has a joint inside it.
-        self.recording: Recording | None = None
+        self.recording: Waveforms | None = None
         self._pulse: tuple[Ramp, float] | None = None
         self._pulse_ended_s = self._edge_end_s = -math.inf
         self._loop_state = LoopState(0.0)

@@ -10,7 +10,7 @@ import numpy as np
 
 from drivers.sim.cells import Array
 from drivers.sim.spec import DAY_S, PlantSpec
-from drivers.sim.troubles import Wander
+from drivers.sim.untidy import Wander
 
 AVERAGED_CONVERSIONS = 100
 # A long string's cable picks up more, so below this rating of the bus the hum shrinks with it.
@@ -70,7 +70,7 @@ class Disturbance:
         self, spec: PlantSpec, quantity: Literal["voltage", "current"], noise: float
     ) -> None:
         """noise is the standard deviation of one conversion, in volts or amps."""
-        self._sky, self._seed, sizes = spec.sky, spec.seed, spec.troubles
+        self._sky, self._seed, sizes = spec.sky, spec.seed, spec.untidiness
         self._stream = [spec.seed, 13, int(quantity == "voltage")]
         hum_v = HUM_V * min(1.0, spec.circuit.max_voltage_v / HUM_BUS_V)
         self._hum = sizes.hum * (hum_v if quantity == "voltage" else HUM_OVER_NOISE * noise)

@@ -82,8 +82,8 @@ class SkySpec:
 
 
 @dataclass(frozen=True)
-class Troubles:
-    """How much of each ordinary trouble the site has: 0 is none, and 1 a typical roof's."""
+class Untidiness:
+    """How untidy the site is in each way: 0 is none, and 1 a typical roof's."""
 
     uneven_light: float = 0.0
     uneven_warmth: float = 0.0
@@ -105,4 +105,4 @@ class PlantSpec:
     thermometer: bool
     faults: tuple[Fault, ...]
     seed: int
-    troubles: Troubles = Troubles()
+    untidiness: Untidiness = Untidiness()

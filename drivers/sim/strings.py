@@ -27,7 +27,7 @@ BYPASS_BREAKDOWN_A = 1e-3  # At that voltage. From there on the current grows as
 
 
 @dataclass(frozen=True)
-class Curve:
+class StringCurve:
     """A table with rising voltage and falling current, straight between its points."""
 
     voltage_v: Array
@@ -71,7 +71,7 @@ class StringCircuit:
         return BYPASS_LEAK_RATIO * self.rated_a / self.diode_rating_v
 
 
-def string_curve(string: StringCircuit) -> Curve:
+def string_curve(string: StringCircuit) -> StringCurve:
     branch_v, branch_a = _branch_curves(string)
     bypass_v, bypass_a = _bypass_curve(string)
     span_a = 3 * string.rated_a
@@ -111,9 +111,9 @@ def string_curve(string: StringCircuit) -> Curve:
         voltage_v += np.interp(-grid_a, -amps, volts)
     rising = np.concatenate([[True], np.diff(np.maximum.accumulate(voltage_v)) > 1e-9])
     if string.jointed is None or string.jointed in string.open_diodes:
-        return Curve(voltage_v[rising], grid_a[rising])
+        return StringCurve(voltage_v[rising], grid_a[rising])
     volts, amps = clusters[string.jointed]
-    return Curve(voltage_v[rising], grid_a[rising], np.interp(-grid_a[rising], -amps, volts))
+    return StringCurve(voltage_v[rising], grid_a[rising], np.interp(-grid_a[rising], -amps, volts))
 
 
 def _behind_joint(branch_v: Array, branch_a: Array, joint_ohm: float) -> tuple[Array, Array]:
@@ -207,7 +207,7 @@ def _bypass_curve(string: StringCircuit) -> tuple[Array, Array]:
     )
 
 
-def in_parallel(curves: list[Curve]) -> Curve:
+def in_parallel(curves: list[StringCurve]) -> StringCurve:
     """Join strings with no diodes between them."""
     if len(curves) == 1:
         return curves[0]
@@ -216,4 +216,4 @@ def in_parallel(curves: list[Curve]) -> Curve:
     if first.diode_v is not None:
         grid_v = np.union1d(grid_v, first.voltage_v)
         diode_v = np.interp(grid_v, first.voltage_v, first.diode_v)
-    return Curve(grid_v, np.sum([c.current_at(grid_v) for c in curves], axis=0), diode_v)
+    return StringCurve(grid_v, np.sum([c.current_at(grid_v) for c in curves], axis=0), diode_v)

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drivers.sim.channel import Table
+from drivers.sim.channel import CurveTable
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Trace:
 
 
 def _locate(
-    table: Table, light: float, volts: float, amps: float, coulombs: float, goal: float, k: int
+    table: CurveTable, light: float, volts: float, amps: float, coulombs: float, goal: float, k: int
 ) -> tuple[int, float, float, float]:
     """Find where volts·V − amps·I + coulombs·Q = goal, searching outwards from index k."""
     vs, currents, gains, qs = table.voltage_v, table.current_a, table.per_w_m2_a, table.charge_c
@@ -76,7 +76,7 @@ def _locate(
         stride *= 2
 
 
-def open_circuit(table: Table, irradiance_w_m2: float) -> tuple[int, float, float]:
+def open_circuit(table: CurveTable, irradiance_w_m2: float) -> tuple[int, float, float]:
     """Return the table's index, the voltage and the stored charge with no current flowing."""
     light = irradiance_w_m2 - table.irradiance_w_m2
     k, voltage_v, _, charge_c = _locate(table, light, 0.0, 1.0, 0.0, 0.0, len(table.voltage_v) // 2)
@@ -84,7 +84,7 @@ def open_circuit(table: Table, irradiance_w_m2: float) -> tuple[int, float, floa
 
 
 def integrate(
-    table: Table,
+    table: CurveTable,
     loop: Loop,
     state: LoopState,
     step_s: float,
@@ -139,7 +139,7 @@ def integrate(
     return trace
 
 
-def reverse_diode_v(table: Table, trace: Trace, irradiance_w_m2: float) -> float:
+def reverse_diode_v(table: CurveTable, trace: Trace, irradiance_w_m2: float) -> float:
     """The most that stood across the bypass diode of the cluster with a joint.
 
     It follows from the current, which in a fast pulse runs ahead of the cells' voltage. Behind an

@@ -31,7 +31,7 @@ class Sky(Protocol):
 
 
 @dataclass(frozen=True)
-class _Day:
+class _DaysWeather:
     """Arrays over SECONDS. The light is that on level ground."""
 
     declination: float
@@ -74,7 +74,7 @@ class Weather:
         temperature_c = day.air_c + HEATING_K_PER_W_M2 * _lagging(light, 420.0)
         return light.data, temperature_c.data  # type: ignore[return-value]
 
-    def _tilted(self, day: _Day, facing: Facing) -> Array:
+    def _tilted(self, day: _DaysWeather, facing: Facing) -> Array:
         """The beam by its angle, the sky that the plane sees, and light from the ground."""
         latitude, tilt, azimuth = np.radians(
             [self._sky.latitude_deg, facing.tilt_deg, facing.azimuth_deg]
@@ -91,7 +91,7 @@ class Weather:
         ground = ALBEDO_RATIO * (1 - seen) * (day.beam_w_m2 + day.sky_w_m2)
         return np.asarray(day.beam_w_m2 * beam + day.sky_w_m2 * seen * glow + ground)
 
-    def _make_day(self, day: int) -> _Day:
+    def _make_day(self, day: int) -> _DaysWeather:
         rng = np.random.default_rng([self._seed, 1, day % 2**32])
         year_angle = 2 * math.pi * (day + 10) / 365.2422  # Zero at the December solstice.
         declination = math.radians(-23.44) * math.cos(year_angle)
@@ -110,7 +110,7 @@ class Weather:
 
         season_c = 15 - 11 * math.copysign(1, latitude) * math.cos(year_angle - 0.5)
         air_c = season_c + 3 * rng.standard_normal() + 4 * (1.2 - cover) * DAILY_SWING
-        return _Day(declination, sun, direct * (1 - hidden), sky_w_m2, cover, air_c)
+        return _DaysWeather(declination, sun, direct * (1 - hidden), sky_w_m2, cover, air_c)
 
 
 def _clear_sky(sun: Array) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ from drivers.sim.spec import (
     ModuleSpec,
     PlantSpec,
     SkySpec,
-    Troubles,
+    Untidiness,
 )
 from hal import SourceKind
 from pcs_sim.config import COUNT_KEYS, DAY_S, SIZE_KEYS, Config, FaultTable, StringTable
@@ -48,10 +48,10 @@ def plant_spec(config: Config, seed: int) -> PlantSpec:
         thermometer=sim.thermometer,
         faults=tuple(fault_of(config, table) for table in sim.faults),
         seed=seed,
-        troubles=Troubles(
+        untidiness=Untidiness(
             **{
                 f.name: sim.untidiness_ratio * getattr(sim, f"{f.name}_ratio")
-                for f in fields(Troubles)
+                for f in fields(Untidiness)
             }
         ),
     )

@@ -4,9 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
-from pcs_sim.analysis import TREND_EVENINGS, Earlier, Lights, Next, Seen, both_lights, judge_next
+from pcs_sim.analysis import Earlier, Next, judge_next
 from pcs_sim.batch.jobs import Job, Loaded, Outcome, Prepared, guarded, joined, prepare, together
 from pcs_sim.files import Entry
+from pcs_sim.lights import TREND_EVENINGS, Lights, Seen, both_lights
 from pcs_sim.values import Baseline, Dated, Judgement, Verdict
 
 

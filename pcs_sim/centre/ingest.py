@@ -9,7 +9,16 @@ from pcs_sim.config import SITE_ID
 from pcs_sim.diagnoser import is_fit_for_baseline, judge_evening, measure_safely, rename, renames
 from pcs_sim.messaging import Malformed, SentTurn, SiteStatus, message_id
 from pcs_sim.results import printable
-from pcs_sim.store import FILE_NAME, Event, EventKind, Store, StoredTurn, codec, keys, make_folder
+from pcs_sim.store import (
+    FILE_NAME,
+    EventKind,
+    Store,
+    StoredTurn,
+    StringEvent,
+    codec,
+    keys,
+    make_folder,
+)
 from pcs_sim.values import Site
 
 IDS_PER_SECOND = 1000
@@ -62,7 +71,9 @@ def ingest(root: Path, site_id: str, site: Site | None, turns: Sequence[SentTurn
                     store.add_baseline(stored.id, "operator")
                     if not stored.daylight:  # One acceptance covers both lights.
                         store.add_event(
-                            Event(EventKind.ACCEPTED, stored.string, stored.id, stored.unix_time_s)
+                            StringEvent(
+                                EventKind.ACCEPTED, stored.string, stored.id, stored.unix_time_s
+                            )
                         )
                     accepted = True
         # An acceptance bears only on the evenings after its own.

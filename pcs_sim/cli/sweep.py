@@ -119,7 +119,7 @@ def sweep(
             notes += ("The instrument and the module are simulated.",)
         recording, now_s = Recording(name, (curve,), info, notes=notes), time.time()
         four_wire = model.kind is InstrumentKind.SOURCE_METER and not two_wire
-        setup = procedure.Setup(_title(model), cable_ohm, four_wire)
+        setup = procedure.Equipment(_title(model), cable_ohm, four_wire)
         result = procedure.judge_sweep(store, recording, setup, now_s)
         if as_json:
             print_json([result.to_dict()])

@@ -10,7 +10,7 @@ Name = Annotated[
 ]
 
 
-class Table(BaseModel):
+class TomlTable(BaseModel):
     """Strict: "10" is not a number and true is not 1. A key's last word is its unit."""
 
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)

@@ -5,7 +5,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, model_validator
 
 from hal.limits import USUAL_BYPASS_DIODE_V
-from pcs_sim.config.base import Name, Table
+from pcs_sim.config.base import Name, TomlTable
 from pcs_sim.values import StringInfo
 
 COPPER_OHM_MM2_PER_M = 0.0175
@@ -49,7 +49,7 @@ def _cec_keys(name: str, technology: object) -> dict[str, Any]:
     return {**keys, "technology": technology, "half_cut": found.half_cut}
 
 
-class ModuleTable(Table):
+class ModuleTable(TomlTable):
     cec: str | None = Field(
         None,
         max_length=200,
@@ -103,7 +103,7 @@ class NamedModuleTable(ModuleTable):
     name: Name = Field(description="What a string's `module` calls it.")
 
 
-class StringTable(Table):
+class StringTable(TomlTable):
     name: Name = Field(description="As labelled on site.")
     module: str | None = Field(
         None,

@@ -4,19 +4,19 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from pcs_sim.config.base import Table
+from pcs_sim.config.base import TomlTable
 
 SITE_ID = r"[a-z0-9][a-z0-9_-]{0,63}"
 Host = Annotated[str, Field(pattern=r"^[A-Za-z0-9_.:%-]{1,253}$")]
 
 
-class WebTable(Table):
+class WebTable(TomlTable):
     host: Host = Field("127.0.0.1", description="Anything else shows the page to the network.")
     port: int = Field(8080, ge=0, le=65535, description="0 takes any free one, and logs it.")
     metrics: bool = Field(True, description="Serve /metrics; needs the extra `metrics`.")
 
 
-class BrokerTable(Table):
+class BrokerTable(TomlTable):
     host: Host = Field(description="The broker, which must speak MQTT 5.")
     port: int | None = Field(
         None, ge=1, le=65535, description="By default 8883 with TLS, else 1883."

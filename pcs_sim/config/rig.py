@@ -4,10 +4,10 @@ from typing import Literal
 
 from pydantic import Field
 
-from pcs_sim.config.base import Table
+from pcs_sim.config.base import TomlTable
 
 
-class RigTable(Table):
+class RigTable(TomlTable):
     port: str | None = Field(None, description="A /dev/serial/by-id path or a pyserial URL.")
     baud: int = Field(115200, ge=9600, le=4_000_000, description="USB ignores it.")
     rest: Literal["generate", "isolate"] = Field(

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, field_validator, model_validator
 
-from pcs_sim.config.base import Name, Table
+from pcs_sim.config.base import Name, TomlTable
 from pcs_sim.config.modules import ModuleTable, NamedModuleTable, StringTable
 from pcs_sim.config.outside import MqttTable, WebTable
 from pcs_sim.config.rig import RigTable
@@ -14,7 +14,7 @@ from pcs_sim.config.sim import SimTable
 from pcs_sim.values import Floors
 
 
-class SiteTable(Table):
+class SiteTable(TomlTable):
     name: Name = Field("site", description="Shown on reports.")
     timezone: str = Field("UTC", description='An IANA name, such as "Asia/Tokyo".')
     installed: date | None = Field(
@@ -31,7 +31,7 @@ class SiteTable(Table):
         return name
 
 
-class CircuitTable(Table):
+class CircuitTable(TomlTable):
     capacitance_f: float = Field(ge=1e-4, le=0.1, description="The input capacitor.")
     max_voltage_v: float = Field(ge=5, le=2000, description="The lowest rating on the DC bus.")
     breaking_current_a: float = Field(ge=0.1, le=100, description="DC, that a contact may open.")
@@ -41,7 +41,7 @@ class CircuitTable(Table):
     discharge_cooling_w: float = Field(ge=0.1, le=5000, description="Its continuous rating.")
 
 
-class SourceTable(Table):
+class SourceTable(TomlTable):
     kind: Literal["sawtooth", "bipolar", "fixed"] = Field(
         "sawtooth", description="bipolar conducts both ways; fixed is a battery."
     )
@@ -50,17 +50,17 @@ class SourceTable(Table):
     max_energy_j: float = Field(ge=0.1, le=1e4, description="In one pulse.")
 
 
-class InverterTable(Table):
+class InverterTable(TomlTable):
     min_voltage_v: float = Field(ge=1, le=2000, description="The bottom of its input window.")
     max_voltage_v: float = Field(ge=2, le=2000, description="The top of its input window.")
 
 
-class PeriodTable(Table):
+class PeriodTable(TomlTable):
     from_age_years: float = Field(0, ge=0, le=100, description="From this age of the system on.")
     every_days: int = Field(ge=1, le=366, description="The time between diagnoses.")
 
 
-class ScheduleTable(Table):
+class ScheduleTable(TomlTable):
     at: Literal["dusk", "dawn"] = Field("dusk", description="When to diagnose.")
     periods: list[PeriodTable] = Field(
         [PeriodTable(every_days=30), PeriodTable(from_age_years=10, every_days=10)],
@@ -97,7 +97,7 @@ class ScheduleTable(Table):
         return self
 
 
-class FlowsTable(Table):
+class FlowsTable(TomlTable):
     order: Literal["voltage-first", "current-first"] = Field(
         "voltage-first", description="current-first saves one charge of the capacitor."
     )
@@ -125,7 +125,7 @@ class FlowsTable(Table):
         return self
 
 
-class DiagnosisTable(Table):
+class DiagnosisTable(TomlTable):
     baseline: Literal["commissioning", "datasheet"] = Field(
         "commissioning", description="commissioning: a string's first sound evening."
     )
@@ -155,13 +155,13 @@ class DiagnosisTable(Table):
     )
 
 
-class StoreTable(Table):
+class StoreTable(TomlTable):
     keep_captures: int = Field(
         100, ge=1, le=100_000, description="Raw turns kept for each string, beside its baselines."
     )
 
 
-class Config(Table):
+class Config(TomlTable):
     format: Literal[1] = Field(1, description="The version of this file's format.")
     backend: Name = Field(
         "sim", description='What is behind the HAL: "sim", "serial" or an installed backend.'

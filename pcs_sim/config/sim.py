@@ -7,10 +7,10 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from pcs_sim.config.base import Name, Table
+from pcs_sim.config.base import Name, TomlTable
 
 
-class FaultKind(StrEnum):
+class FaultName(StrEnum):
     """The names that users write. The simulated plant has a fault of each name."""
 
     SERIES_RESISTANCE = "series_resistance"
@@ -39,23 +39,23 @@ class FaultKind(StrEnum):
 
 
 # For each kind: the key that gives its size and the key that gives its count, with defaults.
-FAULT_KEYS: dict[FaultKind, dict[str, float]] = {
-    FaultKind.SERIES_RESISTANCE: {"added_ohm": 1.5},
-    FaultKind.CLUSTER_JOINT: {"joint_ohm": math.inf},
-    FaultKind.SHUNT: {"rsh_ratio": 0.25},
-    FaultKind.PID: {"cell_rsh_ohm": 1.0, "modules": 1},
-    FaultKind.BYPASS_SHORT: {"diodes": 1},
-    FaultKind.BYPASS_LEAK: {"leak_ohm": 8.0},
-    FaultKind.BYPASS_OPEN: {"diodes": 1},
-    FaultKind.MISMATCH: {"light_ratio": 0.5, "clusters": 1},
-    FaultKind.SHADED_CELL: {"light_ratio": 0.35, "cell": 1},
-    FaultKind.LOW_CURRENT: {"light_ratio": 0.7},
-    FaultKind.CELL_CONTACTS: {"area_ratio": 0.35},
-    FaultKind.CRACKED_CELLS: {"area_ratio": 0.3, "cells": 8},
-    FaultKind.EVEN_LOSS: {"loss_ratio": 0.08},
-    FaultKind.CORRODED_CONTACT: {"drop_v": 3.5},
-    FaultKind.SNOW: {"light_ratio": 0.2, "modules": 0},  # 0: all of them.
-    FaultKind.AGED_CAPACITOR: {"capacitance_ratio": 0.6},
+FAULT_KEYS: dict[FaultName, dict[str, float]] = {
+    FaultName.SERIES_RESISTANCE: {"added_ohm": 1.5},
+    FaultName.CLUSTER_JOINT: {"joint_ohm": math.inf},
+    FaultName.SHUNT: {"rsh_ratio": 0.25},
+    FaultName.PID: {"cell_rsh_ohm": 1.0, "modules": 1},
+    FaultName.BYPASS_SHORT: {"diodes": 1},
+    FaultName.BYPASS_LEAK: {"leak_ohm": 8.0},
+    FaultName.BYPASS_OPEN: {"diodes": 1},
+    FaultName.MISMATCH: {"light_ratio": 0.5, "clusters": 1},
+    FaultName.SHADED_CELL: {"light_ratio": 0.35, "cell": 1},
+    FaultName.LOW_CURRENT: {"light_ratio": 0.7},
+    FaultName.CELL_CONTACTS: {"area_ratio": 0.35},
+    FaultName.CRACKED_CELLS: {"area_ratio": 0.3, "cells": 8},
+    FaultName.EVEN_LOSS: {"loss_ratio": 0.08},
+    FaultName.CORRODED_CONTACT: {"drop_v": 3.5},
+    FaultName.SNOW: {"light_ratio": 0.2, "modules": 0},  # 0: all of them.
+    FaultName.AGED_CAPACITOR: {"capacitance_ratio": 0.6},
 }
 COUNT_KEYS = ("modules", "diodes", "clusters", "cell", "cells")
 SIZE_KEYS = (
@@ -70,17 +70,17 @@ SIZE_KEYS = (
     "drop_v",
     "capacitance_ratio",
 )
-RELAY_FAULTS = (FaultKind.WELDED_RELAY, FaultKind.STUCK_RELAY)
+RELAY_FAULTS = (FaultName.WELDED_RELAY, FaultName.STUCK_RELAY)
 SITE_FAULTS = (
-    FaultKind.DEAD_VOLTAGE_SENSOR,
-    FaultKind.DEAD_CURRENT_SENSOR,
-    FaultKind.DEAD_SOURCE,
-    FaultKind.AGED_CAPACITOR,
+    FaultName.DEAD_VOLTAGE_SENSOR,
+    FaultName.DEAD_CURRENT_SENSOR,
+    FaultName.DEAD_SOURCE,
+    FaultName.AGED_CAPACITOR,
 )
 
 
-class FaultTable(Table):
-    kind: FaultKind = Field(strict=False, description="What goes wrong.")
+class FaultTable(TomlTable):
+    kind: FaultName = Field(strict=False, description="What goes wrong.")
     string: Name | None = Field(None, description="The string's name. Snow without one is on all.")
     start_day: float = Field(0, ge=0, le=36525, description="When it starts; day 0 is the first.")
     ramp_days: float = Field(0, ge=0, le=36525, description="How long it takes to grow; 0: sudden.")
@@ -133,7 +133,7 @@ class FaultTable(Table):
     def _keys_suit_the_kind(self) -> Self:
         own = list(FAULT_KEYS.get(self.kind, {}))
         own += ["contact"] if self.kind in RELAY_FAULTS else []
-        own += ["melt_days"] if self.kind is FaultKind.SNOW else []
+        own += ["melt_days"] if self.kind is FaultName.SNOW else []
         for key in (*COUNT_KEYS, *SIZE_KEYS, "contact", "melt_days"):
             if getattr(self, key) is not None and key not in own:
                 takes = " and ".join(own) or "no size"
@@ -141,7 +141,7 @@ class FaultTable(Table):
         if self.kind in RELAY_FAULTS and self.contact is None:
             raise ValueError(f"{self.kind} needs contact")
         on_site = self.kind in SITE_FAULTS or self.contact in ("sw1", "sw2")
-        if on_site != (self.string is None) and self.kind is not FaultKind.SNOW:
+        if on_site != (self.string is None) and self.kind is not FaultName.SNOW:
             raise ValueError(f"this {self.kind} {'takes no' if on_site else 'needs a'} string")
         if self.end_day is not None and self.end_day <= self.start_day:
             raise ValueError("end_day must come after start_day")
@@ -163,7 +163,7 @@ class FaultTable(Table):
         return None
 
 
-class SimTable(Table):
+class SimTable(TomlTable):
     start: date = Field(date(2026, 4, 1), description="The first simulated day.")
     days: int = Field(16, ge=1, le=36525, description="How long to run without --days.")
     speed_ratio: float = Field(

@@ -11,10 +11,10 @@ from hal import HalError, Interlock, LinkLost
 from pcs_sim.control import daylight, outage, schedule
 from pcs_sim.control.daylight import Afternoon, DaylightLook
 from pcs_sim.control.generation import close_sw2_if_ready, disconnect_array
-from pcs_sim.control.machine import TURN_STATES, Event, State, StateMachine
+from pcs_sim.control.machine import TURN_STATES, State, StateMachine, Trigger
 from pcs_sim.control.mppt import Tracker
 from pcs_sim.control.outage import Outage
-from pcs_sim.control.recovery import Outcome, Recovery
+from pcs_sim.control.recovery import Recovery, RecoveryEnd
 from pcs_sim.control.settings import ControlSettings
 from pcs_sim.control.turn import Diagnoser, Past
 from pcs_sim.control.twilight import Twilight, is_daylight
@@ -63,7 +63,7 @@ class Controller:
         self._tracker = Tracker(hardware, settings)
         self._recovery = Recovery(hardware, settings, reconnect)
         self._controls_inverter = hardware.backend_limits.controls_inverter
-        self._work: dict[State, Callable[[], Event | None]] = {
+        self._work: dict[State, Callable[[], Trigger | None]] = {
             State.RESTORING: self._restore_patiently,
             State.NIGHT: self._night,
             State.MONITOR: self._monitor,
@@ -123,13 +123,13 @@ class Controller:
         """Do one state's work. A failure leads to restoring, and is not raised."""
         self._do(self._work[self.state])
 
-    def _do(self, work: Callable[[], Event | None]) -> None:
+    def _do(self, work: Callable[[], Trigger | None]) -> None:
         try:
             event = work()
         except BaseException as error:
             if self.state not in (State.RESTORING, State.FAULT):
                 self._failure = error
-                self._machine.fire(Event.FAILED)
+                self._machine.fire(Trigger.FAILED)
                 self._restore()  # At once: a contact may be closed on a test.
             elif isinstance(error, Exception):
                 log.warning("%s", error)
@@ -142,7 +142,7 @@ class Controller:
 
     def stop(self) -> None:
         if self.state in TURN_STATES:
-            self._machine.fire(Event.FAILED)
+            self._machine.fire(Trigger.FAILED)
         if self.state is State.RESTORING:
             self._restore()
         self._end_outage()
@@ -163,18 +163,18 @@ class Controller:
     def _restore(self) -> None:
         outcome = self._recovery.run(self._failure)
         self._tracker.zero_a = self._recovery.zero_a
-        if self._outage and outcome is Outcome.RESTORED:
+        if self._outage and outcome is RecoveryEnd.RESTORED:
             with suppress(Exception):  # The store and the analysis can wait; the next step retries.
                 self._start_inverter()
         self._close_evening()
-        if outcome is Outcome.UNREACHABLE:
+        if outcome is RecoveryEnd.UNREACHABLE:
             self._note_link(self._recovery.trouble)
             self._backoff_s = min(2 * self._backoff_s or FIRST_BACKOFF_S, LONGEST_BACKOFF_S)
             return
         self._note_link(None)
         self._backoff_s = 0.0
-        self._machine.fire(Event.LATCH if outcome is Outcome.LATCHED else Event.RESTORED)
-        if outcome is Outcome.LATCHED:
+        self._machine.fire(Trigger.LATCH if outcome is RecoveryEnd.LATCHED else Trigger.RESTORED)
+        if outcome is RecoveryEnd.LATCHED:
             self._end_outage()
             self._alarm(f"fault latched, generation stopped: {self._hardware.latched}")
 
@@ -233,12 +233,12 @@ class Controller:
                 self._tell(lambda: self._diagnoser.record(visit.turn))
         self._tell(self._diagnoser.conclude)
 
-    def _night(self) -> Event | None:
+    def _night(self) -> Trigger | None:
         hardware = self._hardware
         light = self._start_inverter()
         if (light or 0.0) > WAKE_SHARE * self._schedule.min_light_ratio:
             self._dim_since_s = self._clock.monotonic_s()
-            return Event.DIM
+            return Trigger.DIM
         if self._outage:  # The inverter is still restarting.
             hardware.idle(outage.POLL_S)
             return None
@@ -252,7 +252,7 @@ class Controller:
             and self._begin_evening(everything=True)
         ):
             self._is_blind = True
-            return Event.DUE
+            return Trigger.DUE
         soon = light is not None and self._schedule.at == "dawn"
         hardware.idle(min(self._schedule.poll_s, TWILIGHT_POLL_S if soon else math.inf))
         return None
@@ -268,14 +268,14 @@ class Controller:
         self._tracker.start(voltage_v)
         return self._track()
 
-    def _generate(self) -> Event | None:
+    def _generate(self) -> Trigger | None:
         light_ratio = self._track()
         if queue := self._due_by_daylight(light_ratio):
             return self._await_steady_light(queue, light_ratio)
         light = light_ratio / self._schedule.threshold_ratio
         if light < 1:
             self._dim_since_s = self._clock.monotonic_s()
-            return Event.DIM
+            return Trigger.DIM
         # Dusk can halve the light in a few minutes, so look more often as it nears.
         self._hardware.idle(min(self._schedule.poll_s, TWILIGHT_POLL_S * light**2))
         return None
@@ -296,7 +296,7 @@ class Controller:
             self._afternoon.wait(now_s, daylight.REPLAN_S)
         return queue
 
-    def _await_steady_light(self, queue: list[int], light_ratio: float) -> Event | None:
+    def _await_steady_light(self, queue: list[int], light_ratio: float) -> Trigger | None:
         now_s = self._clock.monotonic_s()
         if not self._afternoon.is_steady(now_s, self._power_w):
             self._hardware.idle(min(self._schedule.poll_s, daylight.POLL_S))
@@ -307,21 +307,21 @@ class Controller:
             return None
         self._queue, self._evening_ends_s = queue, now_s + daylight.LAST_TURN_S
         self._begin_look(light_ratio)
-        return Event.DUE
+        return Trigger.DUE
 
     def _begin_look(self, light_ratio: float) -> None:
         breaking_a = self._hardware.limits.breaking_current_a
         self._look = DaylightLook(self._settings, breaking_a, light_ratio)
 
-    def _daylight(self) -> Event:
+    def _daylight(self) -> Trigger:
         assert self._look is not None
         channel = self._queue.pop(0)
         self._visit = Visit(self._hardware, self._settings, channel, Past(), daylight=True)
         self._queue = self._look.take(self._visit, channel, self._queue)
         self._visit = None
         if self._queue and self._clock.monotonic_s() < self._evening_ends_s:
-            return Event.NEXT_STRING
-        return Event.DONE
+            return Trigger.NEXT_STRING
+        return Trigger.DONE
 
     def _end_outage(self) -> None:
         ended, self._outage = self._outage, None
@@ -332,10 +332,10 @@ class Controller:
                 )
             )
 
-    def _monitor(self) -> Event | None:
+    def _monitor(self) -> Trigger | None:
         settings, light = self._schedule, self._track()
         if light > HYSTERESIS * settings.threshold_ratio:
-            return Event.BRIGHT
+            return Trigger.BRIGHT
         hopeful = (
             self._twilight.window.is_open(self._clock.unix_time_s())
             and self._clock.monotonic_s() >= self._next_plan_s
@@ -347,10 +347,10 @@ class Controller:
             usable = not self._controls_inverter and settings.at == "dusk"
             if not (usable and hopeful):
                 self._rest_inverter()
-                return Event.DARK
+                return Trigger.DARK
         dwelt = self._clock.monotonic_s() - self._dim_since_s >= settings.dwell_s
         if hopeful and dwelt and usable and self._begin_evening():
-            return Event.DUE
+            return Trigger.DUE
         self._hardware.idle(min(settings.poll_s, TWILIGHT_POLL_S if hopeful else math.inf))
         return None
 
@@ -397,9 +397,9 @@ class Controller:
             return False
         return self._disconnect(self._clock.monotonic_s() + self._schedule.max_evening_s)
 
-    def _begin_at_once(self) -> Event | None:
+    def _begin_at_once(self) -> Trigger | None:
         self._queue, self._by_hand = list(range(len(self._settings.channels))), True
-        return Event.DUE if self._disconnect(math.inf) else None
+        return Trigger.DUE if self._disconnect(math.inf) else None
 
     def _disconnect(self, until_s: float) -> bool:
         self._evening_ends_s = until_s
@@ -409,27 +409,27 @@ class Controller:
         self._twilight.cut_short("inverter_busy")
         return False
 
-    def _prepare(self) -> Event | None:
+    def _prepare(self) -> Trigger | None:
         settings, channel = self._schedule, self._queue.pop(0)
         visit = self._visit = Visit(self._hardware, self._settings, channel, self._past(channel))
         if visit.prepare() is Outlook.LIFELESS:
-            return Event.NOTHING_TO_TRACE
+            return Trigger.NOTHING_TO_TRACE
         if self._by_hand and is_daylight(settings, visit.light_ratio):
             self._tell(self._diagnoser.conclude)  # Any turn so far was judged as one at dusk.
             self._queue, self._visit = [channel, *self._queue], None
             self._begin_look(visit.light_ratio)
-            return Event.BRIGHT
+            return Trigger.BRIGHT
         if self._is_blind and visit.light_ratio < settings.min_light_ratio:
-            return Event.NOTHING_TO_TRACE  # That it is dark at noon is what there is to record.
+            return Trigger.NOTHING_TO_TRACE  # That it is dark at noon is what there is to record.
         if not self._twilight.suits(channel, visit.light_ratio):
             self._queue = self._twilight.facing_elsewhere(channel, self._queue)
             if self._queue:
                 return None
             self._finish_evening()
-            return Event.LIGHT_UNUSABLE
+            return Trigger.LIGHT_UNUSABLE
         if visit.light_ratio < settings.min_light_ratio / 3:
-            return Event.NOTHING_TO_TRACE
-        return Event.DONE
+            return Trigger.NOTHING_TO_TRACE
+        return Trigger.DONE
 
     def _past(self, channel: int) -> Past:
         """Knowing nothing of a string is safe: it is then driven as on its first evening."""
@@ -439,28 +439,28 @@ class Controller:
             log.debug("the diagnoser failed", exc_info=True)
             return Past()
 
-    def _flow(self, step: Callable[[Visit], object]) -> Event:
+    def _flow(self, step: Callable[[Visit], object]) -> Trigger:
         assert self._visit is not None
         step(self._visit)
-        return Event.DONE
+        return Trigger.DONE
 
-    def _voltage_flow(self) -> Event:
+    def _voltage_flow(self) -> Trigger:
         try:
             return self._flow(Visit.voltage_flow)
         except SourceUnusable as error:  # The current flow alone still shows most faults.
             self._alarm(f"no voltage flow, so Rs is not measured: {error}")
-            return Event.DONE
+            return Trigger.DONE
 
-    def _diagnose(self) -> Event:
+    def _diagnose(self) -> Trigger:
         visit, self._visit = self._visit, None
         assert visit is not None
         self._tell(lambda: self._diagnoser.record(visit.turn))
         if self._queue and self._clock.monotonic_s() < self._evening_ends_s:
-            return Event.NEXT_STRING
+            return Trigger.NEXT_STRING
         if self._queue:
             self._twilight.cut_short("too_brief")
         self._finish_evening()
-        return Event.DONE
+        return Trigger.DONE
 
     def _finish_evening(self) -> None:
         self._finished_on = None if self._twilight.will_improve else self._today()

@@ -22,7 +22,7 @@ class State(StrEnum):
     FAULT = "fault"
 
 
-class Event(StrEnum):
+class Trigger(StrEnum):
     RESTORED = "restored"
     DIM = "dim"
     BRIGHT = "bright"
@@ -53,24 +53,24 @@ def machine_arguments(voltage_first: bool, bypass_test: bool) -> dict[str, Any]:
     turn += [State.BYPASS_FLOW, State.DIAGNOSE] if bypass_test else [State.DIAGNOSE]
     working = [State.NIGHT, State.MONITOR, State.GENERATING, *turn, State.DAYLIGHT]
     moves = [
-        (Event.RESTORED, State.RESTORING, State.NIGHT),
-        (Event.DIM, State.NIGHT, State.MONITOR),
-        (Event.DIM, State.GENERATING, State.MONITOR),
-        (Event.BRIGHT, State.MONITOR, State.GENERATING),
-        (Event.DARK, State.MONITOR, State.NIGHT),
-        (Event.DUE, State.MONITOR, State.PREPARE),
-        (Event.DUE, State.NIGHT, State.PREPARE),
-        *((Event.DONE, step, turn[k + 1]) for k, step in enumerate(turn[:-1])),
-        (Event.NOTHING_TO_TRACE, State.PREPARE, State.DIAGNOSE),
-        (Event.LIGHT_UNUSABLE, State.PREPARE, State.RESTORING),
-        (Event.NEXT_STRING, State.DIAGNOSE, State.PREPARE),
-        (Event.DONE, State.DIAGNOSE, State.RESTORING),
-        (Event.DUE, State.GENERATING, State.DAYLIGHT),
-        (Event.BRIGHT, State.PREPARE, State.DAYLIGHT),
-        (Event.NEXT_STRING, State.DAYLIGHT, State.DAYLIGHT),
-        (Event.DONE, State.DAYLIGHT, State.RESTORING),
-        *((Event.FAILED, state, State.RESTORING) for state in working),
-        (Event.LATCH, State.RESTORING, State.FAULT),
+        (Trigger.RESTORED, State.RESTORING, State.NIGHT),
+        (Trigger.DIM, State.NIGHT, State.MONITOR),
+        (Trigger.DIM, State.GENERATING, State.MONITOR),
+        (Trigger.BRIGHT, State.MONITOR, State.GENERATING),
+        (Trigger.DARK, State.MONITOR, State.NIGHT),
+        (Trigger.DUE, State.MONITOR, State.PREPARE),
+        (Trigger.DUE, State.NIGHT, State.PREPARE),
+        *((Trigger.DONE, step, turn[k + 1]) for k, step in enumerate(turn[:-1])),
+        (Trigger.NOTHING_TO_TRACE, State.PREPARE, State.DIAGNOSE),
+        (Trigger.LIGHT_UNUSABLE, State.PREPARE, State.RESTORING),
+        (Trigger.NEXT_STRING, State.DIAGNOSE, State.PREPARE),
+        (Trigger.DONE, State.DIAGNOSE, State.RESTORING),
+        (Trigger.DUE, State.GENERATING, State.DAYLIGHT),
+        (Trigger.BRIGHT, State.PREPARE, State.DAYLIGHT),
+        (Trigger.NEXT_STRING, State.DAYLIGHT, State.DAYLIGHT),
+        (Trigger.DONE, State.DAYLIGHT, State.RESTORING),
+        *((Trigger.FAILED, state, State.RESTORING) for state in working),
+        (Trigger.LATCH, State.RESTORING, State.FAULT),
     ]
     return {
         "states": [state.value for state in (State.RESTORING, *working, State.FAULT)],
@@ -88,7 +88,7 @@ class StateMachine:
         self.entered: Callable[[], None] = lambda: None
         self.state = State.RESTORING
 
-    def fire(self, event: Event) -> None:
+    def fire(self, event: Trigger) -> None:
         self.machine.dispatch(event.value)
         self.state = State(self.machine.get_model_state(self.machine).name)
         self.entered()

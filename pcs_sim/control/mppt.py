@@ -14,7 +14,7 @@ SCAN_POINTS = 12
 LIGHT_CHANGE_RATIO = 1.2  # Such a change of the light moves the maximum by about one step.
 
 
-class Point(NamedTuple):
+class OperatingPoint(NamedTuple):
     voltage_v: float
     current_a: float
     power_w: float
@@ -37,7 +37,7 @@ class Tracker:
         self._next_scan_s = self._hardware.clock.monotonic_s() + SCAN_EVERY_S
         self._next_climb_s = 0.0
 
-    def track(self) -> Point:
+    def track(self) -> OperatingPoint:
         """Climb to the nearest maximum, stay there and return the reading at it."""
         if not self._hardware.backend_limits.controls_inverter:
             return self._try(self._voltage_v)  # It tracks by itself; we only look on [0069].
@@ -54,7 +54,7 @@ class Tracker:
             self._next_climb_s, self._climbed_a = now_s + self._climb_every_s, best.current_a
         return best
 
-    def _climb(self, best: Point, may_turn: bool) -> Point:
+    def _climb(self, best: OperatingPoint, may_turn: bool) -> OperatingPoint:
         """In steady light the top is near, so a step that fails waits to be tried the other way."""
         for _ in range(MOST_STEPS):
             voltage_v = self._within_window(self._voltage_v + self._direction * self._step_v)
@@ -73,7 +73,7 @@ class Tracker:
         self._hardware.run_inverter(self._voltage_v)
         return best
 
-    def _scan(self, best: Point) -> Point:
+    def _scan(self, best: OperatingPoint) -> OperatingPoint:
         """Shade gives the curve several hills, and climbing finds only the nearest."""
         top_v = self._try(self._hardware.limits.inverter_max_v).voltage_v
         low_v, high_v = self._within_window(0.0), self._within_window(top_v)
@@ -89,14 +89,14 @@ class Tracker:
         self._next_scan_s = self._hardware.clock.monotonic_s() + SCAN_EVERY_S
         return best
 
-    def _try(self, voltage_v: float) -> Point:
+    def _try(self, voltage_v: float) -> OperatingPoint:
         self._hardware.run_inverter(voltage_v)
         self._hardware.clock.sleep(SETTLE_S)
         reading = self._hardware.read()
         current_a = reading.current_a - self.zero_a
-        return Point(reading.voltage_v, current_a, reading.voltage_v * current_a)
+        return OperatingPoint(reading.voltage_v, current_a, reading.voltage_v * current_a)
 
-    def _check_sensors(self, reading: Point) -> None:
+    def _check_sensors(self, reading: OperatingPoint) -> None:
         exported_w = self._hardware.inverter_status().power_w or 0.0
         if exported_w > 0.02 * self._rated_w and reading.power_w < 0.2 * exported_w:
             name = "voltage" if reading.voltage_v < self._hardware.limits.margin_v else "current"

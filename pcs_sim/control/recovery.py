@@ -16,7 +16,7 @@ ATTEMPTS = 3
 SUSPICIOUS_FAILURES, MOST_FAILURES, WITHIN_S = 3, 12, 900.0
 
 
-class Outcome(Enum):
+class RecoveryEnd(Enum):
     RESTORED = auto()
     LATCHED = auto()
     UNREACHABLE = auto()
@@ -32,7 +32,7 @@ class Recovery:
         self.zero_a = 0.0  # Of the array's current sensor.
         self.trouble = ""
 
-    def run(self, failure: BaseException | None) -> Outcome:
+    def run(self, failure: BaseException | None) -> RecoveryEnd:
         hardware = self._hardware
         failed = isinstance(failure, Exception) and not isinstance(failure, LinkLost)
         if failed:
@@ -46,17 +46,17 @@ class Recovery:
                 self._attempt(attempt, failed)
             except LinkLost as error:
                 self.trouble = str(error)
-                return Outcome.UNREACHABLE
+                return RecoveryEnd.UNREACHABLE
             except Exception as error:
                 log.warning("restoring generation failed: %s", error)
                 if isinstance(error, SensorFault) or attempt == ATTEMPTS - 1:
                     hardware.latch(str(error))
                     break
             else:
-                return Outcome.RESTORED
+                return RecoveryEnd.RESTORED
         with suppress(Exception):
             hardware.isolate()
-        return Outcome.LATCHED
+        return RecoveryEnd.LATCHED
 
     def _attempt(self, attempt: int, failed: bool) -> None:
         hardware = self._hardware

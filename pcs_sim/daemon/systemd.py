@@ -46,7 +46,7 @@ def has_journal() -> bool:
     return bool(os.environ.get("JOURNAL_STREAM"))
 
 
-class _Lines(logging.Formatter):
+class _JournalLines(logging.Formatter):
     """journald adds the time, and reads a leading <n> as the priority."""
 
     def format(self, record: logging.LogRecord) -> str:
@@ -58,6 +58,6 @@ class _Lines(logging.Formatter):
 
 def log_as_a_service() -> None:
     handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(_Lines("%(message)s"))
+    handler.setFormatter(_JournalLines("%(message)s"))
     logging.basicConfig(handlers=[handler], force=True)
     logging.getLogger("pcs_sim").setLevel(logging.INFO)

@@ -7,7 +7,6 @@ from datetime import UTC, datetime
 
 from pcs_sim.analysis import (
     POOLED_EVENINGS,
-    TREND_EVENINGS,
     Case,
     Earlier,
     Next,
@@ -18,6 +17,7 @@ from pcs_sim.analysis import (
 )
 from pcs_sim.control import CLOCK_SET_S
 from pcs_sim.diagnoser.lights import baseline_looks, other_light
+from pcs_sim.lights import TREND_EVENINGS
 from pcs_sim.store import Store, StoredResult, StoredTurn, keys
 from pcs_sim.values import Baseline, Dated, Measurement, Recording, Site, Verdict
 

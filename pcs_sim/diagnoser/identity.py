@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from itertools import count
 
-from pcs_sim.store import Event, EventKind, Store, StoreForeign, codec, keys
+from pcs_sim.store import EventKind, Store, StoreForeign, StringEvent, codec, keys
 from pcs_sim.values import Site, SiteString
 
 RATING_RATIO = 0.01  # A smaller difference is another rounding of the same data sheet.
@@ -43,7 +43,7 @@ def take_over(store: Store, site: Site, now_s: float, adopt: bool = False) -> li
             elif was is None and unexplained and site.commission:
                 events.append((EventKind.CHANGED, f"it may be the former {unexplained[0]}"))
             for kind, detail in events:
-                store.add_event(Event(kind, string.name, store.last_turn_id(), now_s, detail))
+                store.add_event(StringEvent(kind, string.name, store.last_turn_id(), now_s, detail))
         store.set_site(site)
     return [f'String "{event.string}": {event.text}.' for event in store.events()[earlier:]]
 
@@ -60,7 +60,7 @@ def rename(store: Store, names: Mapping[str, str], now_s: float) -> None:
         moves[name] = next(n for k in count(1) if (n := f"{name} (former {k})") not in known)
     store.rename(moves)
     for was, name in names.items():
-        store.add_event(Event(EventKind.RENAMED, name, store.last_turn_id(), now_s, was))
+        store.add_event(StringEvent(EventKind.RENAMED, name, store.last_turn_id(), now_s, was))
 
 
 def _why_foreign(old: Site, new: Site) -> str | None:

@@ -1,6 +1,7 @@
 """What a stored string has shown in each light, and when its next daylight look is due."""
 
-from pcs_sim.analysis import BASELINE_EVENINGS, Seen
+from pcs_sim.analysis import BASELINE_EVENINGS
+from pcs_sim.lights import Seen
 from pcs_sim.store import Store, StoredTurn, as_seen
 
 DAY_S = 86400.0

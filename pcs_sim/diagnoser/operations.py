@@ -6,11 +6,11 @@ from pcs_sim.batch import ordered_map
 from pcs_sim.diagnoser.evenings import is_fit_for_baseline, judge_evening, measure_safely
 from pcs_sim.errors import InputError
 from pcs_sim.store import (
-    Event,
     EventKind,
     Store,
     StoredResult,
     StoredTurn,
+    StringEvent,
     keys,
     present_s,
 )
@@ -44,7 +44,7 @@ def accept_baseline(store: Store, string: str) -> StoredResult:
         raise InputError(f'"{string}" has not been measured since it was {work}; {again}')
     with store.transaction():
         if _start_baseline(store, turn):
-            store.add_event(Event(EventKind.ACCEPTED, string, turn.id, present_s(store)))
+            store.add_event(StringEvent(EventKind.ACCEPTED, string, turn.id, present_s(store)))
         if look and is_fit_for_baseline(look.measurement) and not _work_since(store, look.turn):
             _start_baseline(store, look.turn)
     return latest
@@ -66,7 +66,9 @@ def _start_baseline(store: Store, turn: StoredTurn) -> bool:
 
 def record_repair(store: Store, string: str, note: str) -> None:
     """The string is due at once, and what it showed before no longer counts against it."""
-    store.add_event(Event(EventKind.REPAIRED, string, store.last_turn_id(), present_s(store), note))
+    store.add_event(
+        StringEvent(EventKind.REPAIRED, string, store.last_turn_id(), present_s(store), note)
+    )
 
 
 def clear_fault(store: Store) -> str | None:

@@ -15,7 +15,7 @@ from pcs_sim.batch import given_info
 from pcs_sim.config import DiagnosisTable, Name
 from pcs_sim.control import CLOCK_SET_S
 from pcs_sim.errors import InputError
-from pcs_sim.store import Event, EventKind, Store, StoredTurn, codec
+from pcs_sim.store import EventKind, Store, StoredTurn, StringEvent, codec
 from pcs_sim.values import Recording, Site, StringInfo
 
 FORMAT = 1
@@ -36,7 +36,9 @@ class SentTurn:
     recording: Recording
     unix_time_s: float
     accepted: bool = False  # By an operator, as the string's baseline.
-    events: tuple[Event, ...] = ()  # Done to the string since its last turn; no after_turn yet.
+    events: tuple[
+        StringEvent, ...
+    ] = ()  # Done to the string since its last turn; no after_turn yet.
 
 
 class _Event(BaseModel):
@@ -92,7 +94,7 @@ def encode_evening(store: Store, evening: int) -> tuple[str, bytes]:
     return message_id(payload), payload
 
 
-def _events_before(store: Store, turn: StoredTurn) -> list[Event]:
+def _events_before(store: Store, turn: StoredTurn) -> list[StringEvent]:
     """Since the last turn that is sent. A centre sees a rename or an acceptance for itself."""
     events = [e for e in store.events(turn.string, turn.id) if e.kind in SENT_KINDS]
     last = store.recent(turn.string, 1, before=turn.id) if events else []
@@ -123,7 +125,7 @@ def decode_evening(payload: bytes) -> tuple[Site, list[SentTurn]]:
             info = _checked(turn.info)
             recording = Recording(turn.string, sweeps, info, turn.failure, turn.notes)
             events = tuple(
-                Event(EventKind(event.kind), turn.string, 0, event.unix_time_s, event.detail)
+                StringEvent(EventKind(event.kind), turn.string, 0, event.unix_time_s, event.detail)
                 for event in turn.events
                 if event.kind in SENT_KINDS
             )

@@ -13,12 +13,12 @@ from pydantic import ValidationError
 
 from hal import Event, SwitchState
 from hal.events import Listener
-from pcs_sim.analysis import LOOK_DAYS
 from pcs_sim.config import DAY_S, FaultTable
 from pcs_sim.control import TURN_STATES, State
 from pcs_sim.diagnoser import operations
 from pcs_sim.errors import InputError
 from pcs_sim.health import site_health
+from pcs_sim.lights import LOOK_DAYS
 from pcs_sim.report import write_report
 from pcs_sim.results import Result
 from pcs_sim.simulation.site import SimulatedSite, site_store

@@ -2,7 +2,7 @@
 
 from pcs_sim.store import codec, keys
 from pcs_sim.store.costs import note_cost, yearly_cost
-from pcs_sim.store.events import Event, EventKind
+from pcs_sim.store.events import EventKind, StringEvent
 from pcs_sim.store.lock import DAEMON_LOCK, exclusive, is_held
 from pcs_sim.store.salvage import set_aside
 from pcs_sim.store.schema import StoreDamaged, StoreError, StoreForeign, StoreRefused
@@ -12,7 +12,6 @@ from pcs_sim.store.views import as_seen, iso_time, present_s, public_result
 __all__ = [
     "DAEMON_LOCK",
     "FILE_NAME",
-    "Event",
     "EventKind",
     "Store",
     "StoreDamaged",
@@ -21,6 +20,7 @@ __all__ = [
     "StoreRefused",
     "StoredResult",
     "StoredTurn",
+    "StringEvent",
     "as_seen",
     "codec",
     "exclusive",

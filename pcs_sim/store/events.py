@@ -26,7 +26,7 @@ WORDS = {
 
 
 @dataclass(frozen=True)
-class Event:
+class StringEvent:
     kind: EventKind
     string: str
     after_turn: int  # It happened after the turn with this id, and before any with a higher.
@@ -38,11 +38,11 @@ class Event:
         return WORDS[self.kind] + (f": {self.detail}" if self.detail else "")
 
 
-def history_from(events: Sequence[Event]) -> int:
+def history_from(events: Sequence[StringEvent]) -> int:
     return max((e.after_turn + 1 for e in events if e.kind in FRESH_STARTS), default=0)
 
 
-def baselines_from(events: Sequence[Event]) -> int:
+def baselines_from(events: Sequence[StringEvent]) -> int:
     """The first turn that was taken of the string as it is now. Events come oldest first."""
     first = 0
     for event in events:

@@ -9,7 +9,7 @@ from typing import Any, Self, TypeVar
 
 from pcs_sim.store import codec
 from pcs_sim.store.database import Database
-from pcs_sim.store.events import Event, EventKind, baselines_from, history_from
+from pcs_sim.store.events import EventKind, StringEvent, baselines_from, history_from
 from pcs_sim.store.schema import StoreDamaged, StoreError, StoreForeign
 from pcs_sim.values import Judgement, Measurement, Recording, Site, StringInfo
 
@@ -353,10 +353,10 @@ class Store:
         """The first turn that counts in this one's history: none before a repair or a change."""
         return history_from(self.events(turn.string, turn.id))
 
-    def add_event(self, event: Event) -> None:
+    def add_event(self, event: StringEvent) -> None:
         self.database.rows("INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?)", *astuple(event))
 
-    def events(self, string: str | None = None, before: int = AFTER_ALL) -> list[Event]:
+    def events(self, string: str | None = None, before: int = AFTER_ALL) -> list[StringEvent]:
         """Those of one string or of all that came before that turn, oldest first."""
         rows = self.database.rows(
             "SELECT kind, string, after_turn, unix_time_s, detail FROM events "
@@ -364,7 +364,7 @@ class Store:
             string,
             before,
         )
-        return [Event(self._decoded(EventKind, json.dumps(row[0])), *row[1:]) for row in rows]
+        return [StringEvent(self._decoded(EventKind, json.dumps(row[0])), *row[1:]) for row in rows]
 
     def add_alarm(self, unix_time_s: float, text: str) -> None:
         with self.transaction():

@@ -2,11 +2,11 @@
 
 from pcs_sim.sweep.corrections import corrected
 from pcs_sim.sweep.procedure import Progress, measure_leads, take_points
-from pcs_sim.sweep.record import Setup, judge_sweep, open_bench
+from pcs_sim.sweep.record import Equipment, judge_sweep, open_bench
 
 __all__ = [
+    "Equipment",
     "Progress",
-    "Setup",
     "corrected",
     "judge_sweep",
     "measure_leads",

@@ -15,7 +15,7 @@ SAME_LEADS_OHM = 0.002
 
 
 @dataclass(frozen=True)
-class Setup:
+class Equipment:
     """What took a sweep."""
 
     instrument: str  # With its serial number, if it has one.
@@ -43,7 +43,7 @@ def open_bench(folder: Path, name: str, info: StringInfo, simulated: bool) -> It
         yield store
 
 
-def judge_sweep(store: Store, recording: Recording, setup: Setup, unix_time_s: float) -> Result:
+def judge_sweep(store: Store, recording: Recording, setup: Equipment, unix_time_s: float) -> Result:
     name, site = recording.name, store.site
     string = SiteString(name, replace(recording.info, module_temperature_c=None), modules=1)
     strings = {known.name: known for known in site.strings} | {name: string}
@@ -64,10 +64,10 @@ def _ratings(info: StringInfo) -> tuple[float | None, ...]:
     return info.isc_stc_a, info.voc_stc_v, info.cells
 
 
-def _differences(store: Store, name: str, now: Setup) -> list[str]:
+def _differences(store: Store, name: str, now: Equipment) -> list[str]:
     notes = []
     for turn_id in store.baseline_ids(name):
-        then = Setup(**(store.get(f"{keys.SETUP}:{turn_id}") or asdict(now)))
+        then = Equipment(**(store.get(f"{keys.SETUP}:{turn_id}") or asdict(now)))
         if then.instrument != now.instrument:
             notes.append(
                 f"The baseline was taken with another instrument, the {then.instrument}, so a "

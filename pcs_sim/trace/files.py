@@ -34,7 +34,7 @@ def _plain(value: object) -> object:
     return value
 
 
-class _Lines:
+class _JsonLines:
     def __init__(self, file: TextIO, channels: int) -> None:
         self._file = file
 
@@ -89,7 +89,7 @@ class _Dump:
                 self._writer.change(self._plain[name], self._now_us, shown)
 
 
-FORMATS: dict[str, type[_Dump | _Lines]] = {".vcd": _Dump, ".jsonl": _Lines}
+FORMATS: dict[str, type[_Dump | _JsonLines]] = {".vcd": _Dump, ".jsonl": _JsonLines}
 
 
 def check_trace_name(path: Path) -> None:

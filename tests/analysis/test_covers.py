@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import pytest
 
-from pcs_sim.analysis import Case, Lights, Seen, both_lights
+from pcs_sim.analysis import Case
 from pcs_sim.analysis.judge.both import with_both_lights
+from pcs_sim.lights import Lights, Seen, both_lights
 from pcs_sim.results import make_result
 from pcs_sim.values import (
     Finding,

@@ -11,7 +11,7 @@ from pvlib.pvsystem import singlediode
 from drivers.sim.strings import StringCircuit, string_curve
 from pcs_sim import analyze_curve
 from pcs_sim.analysis.curve.steps import find_steps
-from pcs_sim.analysis.fit.least_squares import _first_guess, _Problem
+from pcs_sim.analysis.fit.least_squares import _DiodeProblem, _first_guess
 from pcs_sim.analysis.fit.tashima import series_ohm, tashima
 from pcs_sim.values.recording import Curve, Method, StringInfo
 from tests.drivers.test_plant_peers import yamanaka_cells
@@ -83,7 +83,7 @@ def test_an_led_string_is_a_dark_curve_too():
 def test_the_analytic_jacobian_is_the_residuals_derivative(count):
     voltage_v, current_a = two_diode_curve(3.0)
     curve = Curve(voltage_v, current_a, 0 * voltage_v, 0 * voltage_v)
-    problem, x = _Problem(curve, list(range(count))), _first_guess(curve)[:count]
+    problem, x = _DiodeProblem(curve, list(range(count))), _first_guess(curve)[:count]
     for row, nudge in zip(problem.jacobian(x), np.diag(1e-6 * np.abs(x)), strict=True):
         numeric = (problem.residuals(x + nudge) - problem.residuals(x - nudge)) / (2 * nudge.sum())
         assert row == pytest.approx(numeric, rel=1e-3, abs=1e-4 * np.abs(row).max())

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from drivers.sim.truth import Truth
 from pcs_sim.analysis.fit.junction import lagged
 from pcs_sim.analysis.judge.verdicts import Case, judge_array
 from pcs_sim.analysis.pipeline import measure
@@ -13,6 +12,7 @@ from pcs_sim.values.judgement import Baseline, Dated
 from pcs_sim.values.recording import Method
 from tests.support import sites
 from tests.support.synthetic import evening
+from tests.support.truth import Truth
 
 
 def changed(recording, segment, change):

@@ -19,7 +19,7 @@ from pcs_sim.diagnoser import judge_evening, take_over
 from pcs_sim.diagnoser.operations import accept_baseline
 from pcs_sim.health import Live
 from pcs_sim.messaging.message import Malformed, decode_evening, encode_evening
-from pcs_sim.store import Event, EventKind, public_result
+from pcs_sim.store import EventKind, StringEvent, public_result
 from pcs_sim.store.schema import StoreError
 from pcs_sim.store.store import Store
 from tests.conftest import ROOT, program
@@ -106,7 +106,7 @@ def test_a_rename_and_a_repair_reach_the_centre_in_any_order(site, tmp_path, ord
         first, second = store.site.strings
         take_over(store, replace(store.site, strings=(replace(first, name="West"), second)), 0.0)
         last = store.evenings()[-1]
-        store.add_event(Event(EventKind.REPAIRED, "West", last - 1, 1.8e9, "new plug"))
+        store.add_event(StringEvent(EventKind.REPAIRED, "West", last - 1, 1.8e9, "new plug"))
         judge_evening(store, last, {})
         messages = [*site[1][:3], encode_evening(store, last)[1]]
     for k in order:

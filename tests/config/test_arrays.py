@@ -6,12 +6,12 @@ from pathlib import Path
 
 import pytest
 
-from drivers.sim.truth import Truth
 from pcs_sim.backends.simulated import make_plant
 from pcs_sim.config import control_settings, load_config, parse_config, shipped_text, site_of
 from pcs_sim.errors import InputError
 from tests.support import sites
 from tests.support.rigs import Bench
+from tests.support.truth import Truth
 
 HOME = shipped_text("home-roof")
 OLDER = {"technology": "multi", "cells": 60, "isc_a": 8.6, "voc_v": 37.2, "imp_a": 8, "vmp_v": 30}

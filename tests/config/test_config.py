@@ -174,7 +174,7 @@ def test_any_value_in_any_key_is_accepted_or_explained(data):
 
 
 def test_every_fault_that_can_be_configured_is_one_that_the_plant_has():
-    from drivers.sim.faults import FaultKind as Simulated
-    from pcs_sim.config.sim import FaultKind
+    from drivers.sim.faults import FaultKind
+    from pcs_sim.config.sim import FaultName
 
-    assert set(FaultKind) == set(Simulated)
+    assert set(FaultName) == set(FaultKind)

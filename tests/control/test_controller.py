@@ -9,7 +9,7 @@ import pcs_sim
 from hal import Position
 from pcs_sim.config.derive import control_settings
 from pcs_sim.control import schedule
-from pcs_sim.control.machine import TURN_STATES, Event, State, StateMachine
+from pcs_sim.control.machine import TURN_STATES, State, StateMachine, Trigger
 from pcs_sim.control.turn import Standing
 from pcs_sim.control.voltage_flow import sawtooth_period_s
 from tests.support import sites
@@ -60,7 +60,7 @@ def test_each_string_gets_both_flows_and_the_array_goes_back(order, flows):
 
 def test_an_event_with_no_arrow_is_refused():
     with pytest.raises(MachineError):
-        StateMachine(True, False).fire(Event.DUE)
+        StateMachine(True, False).fire(Trigger.DUE)
 
 
 @pytest.mark.parametrize(

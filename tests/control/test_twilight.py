@@ -6,7 +6,6 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from drivers.sim.backend import make_backend
-from drivers.sim.truth import Truth
 from hal import Interlock
 from pcs_sim.backends.simulated import make_plant
 from pcs_sim.config import control_settings, safety_limits
@@ -14,6 +13,7 @@ from pcs_sim.control import Controller, Roof, Standing, schedule
 from pcs_sim.control.twilight import Twilight
 from tests.support import sites
 from tests.support.rigs import Notebook
+from tests.support.truth import Truth
 
 DAY_S = sites.DAY_S
 MIDNIGHT_S = datetime(2026, 12, 5, tzinfo=ZoneInfo("Asia/Tokyo")).timestamp()

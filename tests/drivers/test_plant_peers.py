@@ -8,7 +8,7 @@ from pvlib.singlediode import bishop88
 
 from drivers.sim.cells import BOLTZMANN_V_K, Cells
 from drivers.sim.modules import TECHNOLOGIES
-from drivers.sim.plant import Recording
+from drivers.sim.plant import Waveforms
 from drivers.sim.strings import BYPASS_IDEALITY, BYPASS_OHMIC_V, StringCircuit, string_curve
 from hal import Position, Ramp, Sense
 from tests.conftest import program
@@ -38,7 +38,7 @@ def transients(folder, flow, frequency_hz=10, technology="multi", kind="sawtooth
         plant.move_sw3(0, Position.DRIVE)
         plant.fire(ramp)
     start_s = plant.time_s
-    plant.recording = Recording(start_s + duration_s, [], [], [])
+    plant.recording = Waveforms(start_s + duration_s, [], [], [])
     plant.advance(start_s + duration_s)
     time_s, voltage_v, current_a = spice.run(program("ngspice"), folder, lines, duration_s, 20000)
     ours_s = np.array(plant.recording.time_s) - start_s
@@ -98,7 +98,7 @@ def jointed_pulse(folder, joint_ohm, technology, start_v):
     lines += spice.drive_netlist(plant.spec.circuit, plant.capacitor_v, ramp)
     plant.move_sw3(0, Position.DRIVE)
     plant.fire(ramp)
-    plant.recording = Recording(plant.time_s + ramp.duration_s, [], [], [])
+    plant.recording = Waveforms(plant.time_s + ramp.duration_s, [], [], [])
     plant.advance(plant.time_s + ramp.duration_s)
     across = f"k{circuit.jointed + 1},k{circuit.jointed}"
     _, diode_v, current_a = spice.run(

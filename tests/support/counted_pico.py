@@ -13,7 +13,7 @@ import numpy as np
 
 from drivers.firmware import loop
 from drivers.firmware.board import PINS, REGISTERS, loop_state
-from drivers.firmware.capture import Capture
+from drivers.firmware.capture import SampleBuffer
 from drivers.firmware.server import SHORT_RUN
 
 RP2040JS = "rp2040js@1.4.3"
@@ -90,7 +90,7 @@ class CountedPico:
         state[loop.MOST_VOLTAGE] = state[loop.MOST_CURRENT] = 400000
         state[loop.PULSE_US] = round(1e6 * pulse_s)
         state[loop.START_CODE], state[loop.RISE_CODE] = 4095, -4095
-        capture = Capture(state, None)
+        capture = SampleBuffer(state, None)
         capture.arm(samples, averaged, "b")
         capture.start()
         job = {

@@ -4,9 +4,9 @@ import itertools
 
 import pytest
 
-from drivers.instruments.emulators.ports import VirtualPort
 from hal import HalError
 from pcs_sim.backends.instruments import InstrumentName, instrument_on
+from tests.support.virtual_port import VirtualPort
 from tools.validation.instruments import SMALL_CELL, Bench
 
 

@@ -2,10 +2,10 @@
 
 import pytest
 
-from drivers.instruments.emulators.ports import VirtualPort
 from hal import HalError, LinkLost
 from pcs_sim.analysis import measure
 from pcs_sim.sweep import procedure
+from tests.support.virtual_port import VirtualPort
 from tools.validation.instruments import SMALL_CELL, Bench
 
 INSTRUMENTS = {

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from drivers.sim.modules import TECHNOLOGIES
-from drivers.sim.plant import Recording
+from drivers.sim.plant import Waveforms
 from drivers.sim.strings import string_curve
 from hal import Position, Sense
 from pcs_sim import analyze
@@ -107,7 +107,7 @@ def transient(folder, name, duration_s):
     def ours(plant):
         plant.sw1, plant.capacitor_v, start_s = Sense.STRING, 0.0, plant.time_s
         plant.move_sw3(0, Position.CHARGE)
-        plant.recording = Recording(start_s + duration_s, [], [], [])
+        plant.recording = Waveforms(start_s + duration_s, [], [], [])
         plant.advance(start_s + duration_s)
         return np.array(plant.recording.time_s) - start_s, np.array(plant.recording.voltage_v)
 

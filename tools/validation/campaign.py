@@ -6,7 +6,6 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from drivers.sim.truth import Truth
 from pcs_sim.analysis import BASELINE_EVENINGS, Case, judge_array
 from pcs_sim.backends.simulated import make_plant
 from pcs_sim.results import Result, make_result
@@ -14,6 +13,7 @@ from pcs_sim.simulation import SimulatedSite
 from pcs_sim.store import Store, keys
 from pcs_sim.values import Baseline, Dated
 from tests.support import sites
+from tests.support.truth import Truth
 
 SHEET = ("technology", "cells", "half_cut", "isc_a", "voc_v", "imp_a", "vmp_v")
 MODULES = [

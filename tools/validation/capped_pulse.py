@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from drivers.sim.truth import Truth
 from drivers.sim.weather import SteadyWeather
 from pcs_sim.config import fitted_text, parse_config
 from pcs_sim.simulation import SimulatedSite
 from pcs_sim.store import Store
 from tests.support import sites
+from tests.support.truth import Truth
 from tools.printing import table
 
 MODULE = {

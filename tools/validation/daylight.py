@@ -14,12 +14,12 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 
-from drivers.sim.truth import Truth
 from pcs_sim.config import FaultTable, control_settings
 from pcs_sim.simulation import SimulatedSite
 from pcs_sim.store import Store, yearly_cost
 from tests.support import days, sites
 from tests.support.sites import DAY_S
+from tests.support.truth import Truth
 from tools.printing import table
 from tools.validation.campaign import MODULES
 from tools.validation.joints import array_tables

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from drivers.instruments.emulators.ports import VirtualPort
 from hal.instrument_gate import InstrumentGate, Ratings
 from pcs_sim import sweep
 from pcs_sim.backends.instrument_emulators import make_device
 from pcs_sim.backends.instruments import InstrumentName, instrument_on
 from pcs_sim.batch import string_of
 from pcs_sim.values import Recording
+from tests.support.virtual_port import VirtualPort
 from tools.printing import table
 
 SMALL = "isc=5.5,voc=22.3,imp=5.1,vmp=18,cells=36"
@@ -73,7 +73,7 @@ class Bench:
 
 def judged(*recordings):
     """Each one's result in a new store, where the first that is sound is the baseline."""
-    info, setup = recordings[0].info, sweep.Setup("emulator", 0.0, False)
+    info, setup = recordings[0].info, sweep.Equipment("emulator", 0.0, False)
     with (
         tempfile.TemporaryDirectory() as folder,
         sweep.open_bench(Path(folder), "module", info, True) as store,

@@ -14,7 +14,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 
-from drivers.sim.troubles import Occasion
+from drivers.sim.untidy import Occasion
 from pcs_sim.analysis import Case, judge_array, measure
 from pcs_sim.analysis.judge.signatures import SIGNATURES
 from pcs_sim.analysis.judge.subject import Effect

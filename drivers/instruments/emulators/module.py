@@ -9,7 +9,7 @@ import numpy as np
 from drivers.sim.faults import Fault
 from drivers.sim.modules import StringModel
 from drivers.sim.spec import ModuleSpec
-from drivers.sim.strings import Curve, StringCircuit, string_curve
+from drivers.sim.strings import StringCircuit, StringCurve, string_curve
 
 # Plausible values, not measurements: (kelvin for 1 W/m², time constant in seconds).
 LAMINATE = ((0.003, 3.0), (0.05, 400.0))  # The cells against the glass; the glass against the air.
@@ -50,7 +50,7 @@ class BenchModule:
         self.highest_diode_v = 0.0  # Backwards, across a bypass diode that has a joint inside it.
         self._rises_k: dict[int, float] = {}
         self._state: tuple[object, ...] = ()
-        self._curve = Curve(np.zeros(0), np.zeros(0))
+        self._curve = StringCurve(np.zeros(0), np.zeros(0))
 
     @property
     def warming_k(self) -> float:
@@ -62,7 +62,7 @@ class BenchModule:
         missing = frozenset(() if self._has_diodes else (0,))
         return replace(circuit, cable_ohm=self.added_ohm, open_diodes=missing)
 
-    def curve(self, four_wire: bool = False) -> Curve:
+    def curve(self, four_wire: bool = False) -> StringCurve:
         """What the instrument sees. Its sense leads, if it has any, reach the module's own ends."""
         warming_k = round(self.warming_k / TEMPERATURE_STEP_K) * TEMPERATURE_STEP_K
         state = (
@@ -76,7 +76,9 @@ class BenchModule:
             self._state, self._curve = state, self._wired(warming_k)
         lead_ohm = 0.0 if four_wire else self.lead_ohm
         curve = self._curve
-        return Curve(curve.voltage_v - lead_ohm * curve.current_a, curve.current_a, curve.diode_v)
+        return StringCurve(
+            curve.voltage_v - lead_ohm * curve.current_a, curve.current_a, curve.diode_v
+        )
 
     def warm(self, voltage_v: float, current_a: float, duration_s: float) -> None:
         if self.faults and (diode_v := self.curve().diode_v) is not None:
@@ -89,21 +91,21 @@ class BenchModule:
             share = -math.expm1(-duration_s / time_s)
             self._rises_k[path] = rise_k + (k_per_w_m2 * density_w_m2 - rise_k) * share
 
-    def _wired(self, warming_k: float) -> Curve:
+    def _wired(self, warming_k: float) -> StringCurve:
         ends = np.array([-1.0, 1.0])
         if self.wiring is Wiring.OPEN:
-            return Curve(1e3 * ends, -1e-9 * ends)
+            return StringCurve(1e3 * ends, -1e-9 * ends)
         if self.wiring is Wiring.SHORTED:
-            return Curve(1e-3 * ends, -1e2 * ends)
+            return StringCurve(1e-3 * ends, -1e2 * ends)
         curve = string_curve(self.circuit(warming_k))
         if self.wiring is Wiring.REVERSED:
-            return Curve(-curve.voltage_v[::-1], -curve.current_a[::-1])
+            return StringCurve(-curve.voltage_v[::-1], -curve.current_a[::-1])
         return curve
 
 
-def voltage_at(curve: Curve, current_a: float) -> float:
+def voltage_at(curve: StringCurve, current_a: float) -> float:
     return float(np.interp(-current_a, -curve.current_a, curve.voltage_v))
 
 
-def current_at(curve: Curve, voltage_v: float) -> float:
+def current_at(curve: StringCurve, voltage_v: float) -> float:
     return float(np.interp(voltage_v, curve.voltage_v, curve.current_a))

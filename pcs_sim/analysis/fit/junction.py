@@ -83,7 +83,7 @@ def lagged(values: Array, interval_s: float, lifetime_s: float) -> Array:
     return values - behind
 
 
-class _Problem:
+class _JunctionProblem:
     def __init__(self, branches: Sequence[Branch], lowest_a: float, leak_sd_a: float) -> None:
         self.branches = branches
         self.timed = any(branch.interval_s for branch in branches)
@@ -202,12 +202,12 @@ def fit_junction(
 ) -> Junction:
     """Fit the points whose diode current is above lowest_a and above 4 % of the highest."""
     highest_a = max(float(branch.surplus_a.max()) for branch in branches)
-    problem = _Problem(branches, max(lowest_a, LOWEST_SHARE * highest_a, 1e-12), leak_sd_a)
+    problem = _JunctionProblem(branches, max(lowest_a, LOWEST_SHARE * highest_a, 1e-12), leak_sd_a)
     if problem.used.sum() < (FEWEST_POINTS if second_diode else 4):
         raise NotMeasurable("too few points carry current through the diodes")
     first = problem
     if problem.timed and len(branches) > 1:  # The pulses are alike, so one will do for a start.
-        first = _Problem(
+        first = _JunctionProblem(
             [max(branches, key=lambda b: b.surplus_a.max())], problem.lowest_a, leak_sd_a
         )
     p = _linear_start(first)
@@ -248,7 +248,7 @@ def fit_junction(
     )
 
 
-def _waves_v(problem: _Problem, p: Array) -> float:
+def _waves_v(problem: _JunctionProblem, p: Array) -> float:
     """The size of the residuals' slow waves along the curve."""
     order = np.argsort(problem.diode_a(p))
     off_v = (problem.residuals(p)[:-PRIORS] / problem.weight)[order]
@@ -261,7 +261,7 @@ def _waves_v(problem: _Problem, p: Array) -> float:
     )
 
 
-def _linear_start(problem: _Problem) -> Array:
+def _linear_start(problem: _JunctionProblem) -> Array:
     """With one diode and τ given, the model is linear."""
 
     def solved(lifetime_s: float, second_diode: bool) -> tuple[float, Array]:
@@ -287,7 +287,7 @@ def _linear_start(problem: _Problem) -> Array:
     return best(LIFETIMES_S)
 
 
-def _minimise(problem: _Problem, start: Array, free: list[int]) -> Array:
+def _minimise(problem: _JunctionProblem, start: Array, free: list[int]) -> Array:
     def full(x: Array) -> Array:
         p = start.copy()
         p[free] = x

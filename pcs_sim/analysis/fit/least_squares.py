@@ -18,7 +18,7 @@ BOUNDED = {RS: "rs_ohm", SHUNT: "rsh_ohm", K: "saturation_current_2_a"}
 MODEL_ERROR = 2e-4  # No real string follows either model more closely than this share.
 
 
-class _Problem:
+class _DiodeProblem:
     def __init__(self, curve: Curve, free: list[int]) -> None:
         self.curve = curve
         self.free = free
@@ -98,7 +98,7 @@ def fit_diodes(curve: Curve, method: Method, weighted: bool) -> Estimate:
     if len(curve) <= len(free):
         raise NotMeasurable(f"the {method} fit needs more than {len(free)} points")
     start = _first_guess(curve)
-    problem = _Problem(curve, free)
+    problem = _DiodeProblem(curve, free)
     x = start[free]
     if weighted:
         problem.weight = _weights(problem, x)
@@ -119,14 +119,14 @@ def fit_diodes(curve: Curve, method: Method, weighted: bool) -> Estimate:
             break
         weight, problem = (
             problem.weight,
-            _Problem(curve, [k for k in problem.free if k not in held]),
+            _DiodeProblem(curve, [k for k in problem.free if k not in held]),
         )
         problem.weight = weight
         x = problem.minimise(np.array(p)[problem.free])
     return _estimate(problem, x, method, [BOUNDED[k] for k in free if k not in problem.free])
 
 
-def _weights(problem: _Problem, x: Array) -> Array:
+def _weights(problem: _DiodeProblem, x: Array) -> Array:
     curve, slope_s = problem.curve, problem.slope_s(x)
     voltage_sd_v = np.hypot(curve.voltage_sd_v, MODEL_ERROR * curve.voltage_v)
     current_sd_a = np.hypot(curve.current_sd_a, MODEL_ERROR * curve.current_a)
@@ -158,7 +158,7 @@ def _first_guess(curve: Curve) -> Array:
     return np.array([iph_a, u_v, math.log(a_v), rs_ohm, -slope_s, 0.02 * math.sqrt(span_a)])
 
 
-def _estimate(problem: _Problem, x: Array, method: Method, at_limit: list[str]) -> Estimate:
+def _estimate(problem: _DiodeProblem, x: Array, method: Method, at_limit: list[str]) -> Estimate:
     p, curve = problem.full(x), problem.curve
     log_i0, a_v = problem.log_i0(p), math.exp(p[LOG_A])
     if not -600 < log_i0 < math.log(problem.span_a) - 1:

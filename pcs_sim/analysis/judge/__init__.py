@@ -19,21 +19,15 @@ from pcs_sim.analysis.judge.succession import (
     judge_next,
 )
 from pcs_sim.analysis.judge.verdicts import judge_array
-from pcs_sim.lights import LOOK_DAYS, TREND_EVENINGS, Lights, Seen, both_lights
 
 __all__ = [
     "BASELINE_EVENINGS",
-    "LOOK_DAYS",
     "POOLED_EVENINGS",
     "SAME_EVENING_S",
-    "TREND_EVENINGS",
     "Case",
     "Earlier",
-    "Lights",
     "Next",
-    "Seen",
     "baseline_curve",
-    "both_lights",
     "datasheet_baseline",
     "is_fit_for_baseline",
     "judge_array",

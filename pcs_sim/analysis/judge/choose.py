@@ -17,7 +17,7 @@ from pcs_sim.analysis.judge.explanations import (
     Suspect,
     marginal,
 )
-from pcs_sim.analysis.judge.model import Model
+from pcs_sim.analysis.judge.model import JointModel
 from pcs_sim.analysis.judge.signatures import SIGNATURES
 from pcs_sim.values import Array, Kind, Value
 
@@ -31,7 +31,7 @@ Assignment = dict[int, Explanation]  # By string. A sound one is left out.
 
 
 class Choice:
-    def __init__(self, model: Model, known: Sequence[Collection[Kind]]) -> None:
+    def __init__(self, model: JointModel, known: Sequence[Collection[Kind]]) -> None:
         """known holds what each string's last evening found."""
         self._model, self._known = model, known
         self.found: Assignment = {}

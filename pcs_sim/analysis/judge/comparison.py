@@ -17,7 +17,7 @@ from pcs_sim.analysis.judge.measured import (
     measured_loss,
     shared_out,
 )
-from pcs_sim.analysis.judge.model import Model
+from pcs_sim.analysis.judge.model import JointModel
 from pcs_sim.analysis.judge.power import baseline_diodes, baseline_temperature_k, with_power
 from pcs_sim.analysis.judge.signatures import SIGNATURES
 from pcs_sim.analysis.physics import STC_K, ZERO_C_K
@@ -44,7 +44,7 @@ BETTER = "It reads unlike its baseline, though no worse. After a repair, accept 
 
 class Comparison:
     def __init__(
-        self, case: Case, string: int, model: Model, choice: Choice, floors: Floors
+        self, case: Case, string: int, model: JointModel, choice: Choice, floors: Floors
     ) -> None:
         assert case.baseline is not None
         self._case, self._baseline, self._now = case, case.baseline, case.measurement

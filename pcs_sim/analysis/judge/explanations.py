@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pcs_sim.analysis.judge.model import Model
+from pcs_sim.analysis.judge.model import JointModel
 from pcs_sim.analysis.judge.priors import pair_log_rarity
 from pcs_sim.analysis.judge.readings import FLAT, LIGHT, POINTS, SLOTS, VOLTAGES
 from pcs_sim.analysis.judge.signatures import SIGNATURES
@@ -76,7 +76,7 @@ class Single(NamedTuple):
 class Suspect:
     """One string's judged readings, with every signature worked out on them."""
 
-    def __init__(self, model: Model, string: int) -> None:
+    def __init__(self, model: JointModel, string: int) -> None:
         self.turns = (model.string == string) & model.judged.any(axis=1)
         self.subject = Subject(model.sound(self.turns), model.builds[string])
         self.rows = np.nonzero(self.turns[np.nonzero(model.judged)[0]])[0]

@@ -7,7 +7,7 @@ import numpy as np
 
 from pcs_sim.analysis.judge.choose import Choice
 from pcs_sim.analysis.judge.explanations import GRID_ERROR, Explanation
-from pcs_sim.analysis.judge.model import Model
+from pcs_sim.analysis.judge.model import JointModel
 from pcs_sim.analysis.judge.signatures import SIGNATURES
 from pcs_sim.analysis.judge.sound import ISC_PER_YEAR, Sound, at_stc
 from pcs_sim.analysis.judge.subject import Subject
@@ -35,7 +35,7 @@ class Sized:
 class Costing:
     """The powers of one string, sound and with each fault, at STC and in another light."""
 
-    def __init__(self, model: Model, choice: Choice, string: int, suns: float | None) -> None:
+    def __init__(self, model: JointModel, choice: Choice, string: int, suns: float | None) -> None:
         self.suspect = suspect = choice.suspects[string]
         state, build = model.state(suspect.turns), model.builds[string]
         self.full_sun = Subject(at_stc(state, -1), build, suspect.subject.rs_ohm)
@@ -104,7 +104,7 @@ def gauges(choice: Choice, string: int, floors: Floors) -> dict[Kind, Gauge]:
     return found
 
 
-def ageing_per_year(model: Model, first: int, last: int, years: float) -> float:
+def ageing_per_year(model: JointModel, first: int, last: int, years: float) -> float:
     """The share of STC power lost in a year between two turns, the unseen loss of Isc included."""
     then, now = (model.lasting_state(turn) for turn in (first, last))
     kept = _power_w(at_stc(now, 0), 0.0) / _power_w(at_stc(then, 0), 0.0)

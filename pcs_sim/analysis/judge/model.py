@@ -20,12 +20,12 @@ from pcs_sim.analysis.judge.readings import (
     light_levels,
     readings_of,
 )
-from pcs_sim.analysis.judge.sound import Sound, State
+from pcs_sim.analysis.judge.sound import Sound, StringState
 from pcs_sim.analysis.physics import BOLTZMANN_V_K, RS_PER_K, SILICON_EPSILON_V, STC_K
 from pcs_sim.analysis.stc import ROOM_K, SILICON_CELL_V, estimated_cells, isc_at_stc_a
 from pcs_sim.values import Array, Mask, Measurement, StringInfo, Value
 
-PART = {name: k for k, name in enumerate(State._fields)}
+PART = {name: k for k, name in enumerate(StringState._fields)}
 MOVED = sorted({PART[nuisance.part] for nuisance in nuisances.NUISANCES})
 NUDGE = 1e-6
 UNDATED_YEARS = 1.0
@@ -59,7 +59,7 @@ class Build:
     diodes_known: bool
 
 
-class Model:
+class JointModel:
     def __init__(self, members: Sequence[Member], infos: Sequence[StringInfo]) -> None:
         self.members = members
         self.string = np.array([m.string for m in members])
@@ -77,13 +77,13 @@ class Model:
         distrust = FIRST_TRUST * self._prior[turn, PART["scale_v"]] * (slot <= FLAT)
         self.linearise(0 * distrust, np.diag(distrust**2))
 
-    def state(self, turns: Mask | list[int]) -> State:
-        return State(*(self._prior + self._effects @ self._z)[turns].T[..., None])
+    def state(self, turns: Mask | list[int]) -> StringState:
+        return StringState(*(self._prior + self._effects @ self._z)[turns].T[..., None])
 
-    def lasting_state(self, turn: int) -> State:
+    def lasting_state(self, turn: int) -> StringState:
         """The state without what only that evening or that turn brought."""
         values = self._prior[turn] + self._effects[turn] @ (self._z * self._lasts)
-        return State(*values[:, None, None])
+        return StringState(*values[:, None, None])
 
     def sound(self, turns: Mask | list[int]) -> Sound:
         read = self._read
@@ -135,7 +135,7 @@ class Model:
         read, values = self._read, self._prior + self._effects @ self._z
         nudged = np.repeat(values[None], len(MOVED) + 1, axis=0)
         nudged[np.arange(1, len(MOVED) + 1), :, MOVED] += NUDGE
-        state = State(*np.moveaxis(nudged, -1, 0)[..., None])
+        state = StringState(*np.moveaxis(nudged, -1, 0)[..., None])
         expected = Sound(state, read.surplus_a, read.current_a, read.photocurrent_a).readings()
         slopes = np.moveaxis((expected[1:] - expected[0]) / NUDGE, 0, -1)
         self._design = design = (slopes @ self._effects[:, MOVED])[self._used]

@@ -27,7 +27,7 @@ FLAT_LEAK_SHARE = 0.7
 TILT_PIVOT = 0.55  # A tilted flat part passes the cells' mean current at this share of Voc.
 
 
-class State(NamedTuple):
+class StringState(NamedTuple):
     """What decides a turn's readings. Each is a column, with one row for each turn."""
 
     rated_a: Array  # Iref: Isc at STC, or the highest current seen.
@@ -57,7 +57,7 @@ class State(NamedTuple):
 class Sound:
     """A sound string at some points of its curve. Signatures are worked out from this."""
 
-    state: State
+    state: StringState
     surplus_a: Array
     current_a: Array
     photocurrent_a: Array
@@ -127,14 +127,14 @@ class Sound:
         return value
 
 
-def in_even_light(state: State) -> State:
+def in_even_light(state: StringState) -> StringState:
     zero = 0 * state.tilt
     return state._replace(tilt=zero, shift=zero, rounding=zero)
 
 
-def at_stc(state: State, turn: int, suns: float = 1.0) -> Sound:
+def at_stc(state: StringState, turn: int, suns: float = 1.0) -> Sound:
     """That turn's string at 25 °C and in even light, around its maximum of power."""
-    state = in_even_light(State(*(part[[turn]] for part in state)))
+    state = in_even_light(StringState(*(part[[turn]] for part in state)))
     state = state._replace(air_k=0 * state.air_k + STC_K, warmth_k=0 * state.warmth_k)
     light_a = suns * state.rated_a
     surplus_a = light_a * np.exp(np.linspace(math.log(0.01), math.log(0.9), 60))

@@ -13,7 +13,7 @@ from pcs_sim.analysis.judge.choose import Choice
 from pcs_sim.analysis.judge.comparison import Comparison
 from pcs_sim.analysis.judge.datasheet import datasheet_baseline, ordinary_ratings
 from pcs_sim.analysis.judge.findings import gauges
-from pcs_sim.analysis.judge.model import Member, Model
+from pcs_sim.analysis.judge.model import JointModel, Member
 from pcs_sim.analysis.judge.unexplained import changes_for_the_worse, misfit
 from pcs_sim.values import Finding, Floors, Judgement, Kind, Verdict
 
@@ -82,7 +82,9 @@ def _judge_block(block: dict[int, Case], floors: Floors) -> dict[int, Judgement]
     }
 
 
-def _pooled(cases: list[Case], model: Model, tonight: Choice) -> tuple[list[Case], Model, Choice]:
+def _pooled(
+    cases: list[Case], model: JointModel, tonight: Choice
+) -> tuple[list[Case], JointModel, Choice]:
     """Pool the recent evenings, as far back as tonight does not contradict them."""
     while any(case.recent for case in cases):
         pooled = Choice(pooled_model := _model(cases), [case.known for case in cases])
@@ -126,7 +128,7 @@ def _is_comparable(case: Case) -> bool:
     return bool(now.profile or now.shunt_s)
 
 
-def _model(cases: Sequence[Case]) -> Model:
+def _model(cases: Sequence[Case]) -> JointModel:
     members = []
     for k, case in enumerate(cases):
         assert case.baseline is not None
@@ -143,4 +145,4 @@ def _model(cases: Sequence[Case]) -> Model:
             )
         years = case.age_years if is_sheet else case.years_at(case.unix_time_s)
         members.append(Member(k, "tonight", case.measurement, years, True))
-    return Model(members, [case.info for case in cases])
+    return JointModel(members, [case.info for case in cases])

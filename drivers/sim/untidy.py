@@ -1,6 +1,6 @@
 """What weather and years do to a sound string. The sizes are estimates for an ordinary roof.
 
-Every draw here has a random stream of its own, so turning a trouble down changes nothing else.
+Every draw here has a random stream of its own, so turning one effect down changes nothing else.
 """
 
 import math
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from drivers.sim.cells import Array
-from drivers.sim.spec import PlantSpec, Troubles
+from drivers.sim.spec import PlantSpec, Untidiness
 
 MODULE_LIGHT_SD, STRING_LIGHT_SD = 0.02, 0.05
 MODULE_WARMTH_SD_K, STRING_WARMTH_SD_K = 1.0, 1.5
@@ -46,10 +46,10 @@ class Exposure:
     cell_sd: float = 0.0
 
 
-class StringTroubles:
+class UntidyString:
     """One string's own pace of ageing and unevenness, and its site's temperature laws."""
 
-    def __init__(self, sizes: Troubles, seed: int, channel: int, branch: int) -> None:
+    def __init__(self, sizes: Untidiness, seed: int, channel: int, branch: int) -> None:
         self._sizes = sizes
         self._stream = [seed, 11, channel, branch]
         site = np.random.default_rng([seed, 10])
@@ -108,7 +108,7 @@ class Wander:
 
 
 def light_wander(spec: PlantSpec) -> Wander:
-    size = spec.troubles.wandering_light * WANDER_IN_10_S
+    size = spec.untidiness.wandering_light * WANDER_IN_10_S
     return Wander(size, WANDER_PERIODS_S, np.random.default_rng([spec.seed, 12]))
 
 

@@ -2,8 +2,8 @@
 
 from drivers.sim.backend import SimClock, SimSampler
 from drivers.sim.plant import Plant
-from drivers.sim.strings import Curve
-from drivers.sim.troubles import Occasion
+from drivers.sim.strings import StringCurve
+from drivers.sim.untidy import Occasion
 from hal import Sense
 
 
@@ -17,13 +17,13 @@ class Truth:
         # The roof's, from which each string and module departs a little.
         self.light_w_m2, self.temperature_c = plant.conditions(channel, time_s)
 
-    def curve(self) -> Curve:
+    def curve(self) -> StringCurve:
         """In that moment's uneven light and warmth."""
         return self._channel.curve(
             self.light_w_m2, self.temperature_c, self._health, self._occasion
         )
 
-    def stc_curve(self, *, faults: bool = True, aged: bool = True) -> Curve:
+    def stc_curve(self, *, faults: bool = True, aged: bool = True) -> StringCurve:
         occasion = Occasion(self.age_years if aged else 0.0)
         return self._channel.curve(1000, 25, self._health if faults else (), occasion)
 

@@ -1,4 +1,4 @@
-"""Each ordinary trouble has its stated size, and its key turns it off."""
+"""Each ordinary effect has its stated size, and its key turns it off."""
 
 from dataclasses import fields
 
@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 from drivers.sim.backend import make_backend
-from drivers.sim.spec import Troubles
-from drivers.sim.truth import Truth
+from drivers.sim.spec import Untidiness
 from drivers.sim.weather import SteadyWeather
 from hal import CaptureRequest, Position, Sense
 from pcs_sim.backends.simulated import SimulatedDevice, make_plant
@@ -15,14 +14,15 @@ from pcs_sim.config import FaultTable, load_config
 from pcs_sim.errors import InputError
 from pcs_sim.store import Store, keys
 from tests.support import sites
+from tests.support.truth import Truth
 
 DAY_S = sites.DAY_S
-OFF = {f"{field.name}_ratio": 0 for field in fields(Troubles)}
+OFF = {f"{field.name}_ratio": 0 for field in fields(Untidiness)}
 
 
-def only(trouble, seed=0, modules=10, name="demo", faults=(), **sim):
-    """A plant in steady dusk light that has just this trouble."""
-    sim = {**OFF, "untidiness_ratio": 1, **({f"{trouble}_ratio": 1} if trouble else {}), **sim}
+def only(effect, seed=0, modules=10, name="demo", faults=(), **sim):
+    """A plant in steady dusk light that has just this effect."""
+    sim = {**OFF, "untidiness_ratio": 1, **({f"{effect}_ratio": 1} if effect else {}), **sim}
     config = sites.config(name, faults, sim=sim)
     short = config.strings[0].model_copy(update={"modules": modules})
     plant = make_plant(config.model_copy(update={"strings": [short]}), seed)
@@ -47,9 +47,11 @@ def zero_capture(plant, duration_s=0.2):
     return backend.sampler.fetch()
 
 
-def test_one_key_turns_every_trouble_down():
-    assert make_plant(sites.config(), 0).spec.troubles == Troubles()
-    half = make_plant(sites.config(sim={"untidiness_ratio": 0.5, "hum_ratio": 3}), 0).spec.troubles
+def test_one_key_turns_every_effect_down():
+    assert make_plant(sites.config(), 0).spec.untidiness == Untidiness()
+    half = make_plant(
+        sites.config(sim={"untidiness_ratio": 0.5, "hum_ratio": 3}), 0
+    ).spec.untidiness
     assert (half.hum, half.ageing) == (1.5, 0.5)
 
 
@@ -73,9 +75,9 @@ def test_uneven_warmth_moves_voc_as_that_many_kelvin_would():
     assert np.std(voc_v) / per_k == pytest.approx(np.hypot(1.5, 3**-0.5), rel=0.25)
 
 
-@pytest.mark.parametrize(("trouble", "sd_k"), [(None, 0.7), ("thermometer_error", 1.5)])
-def test_the_thermometer_is_off_by_a_little_each_day(trouble, sd_k):
-    plant = only(trouble, thermometer=True)
+@pytest.mark.parametrize(("effect", "sd_k"), [(None, 0.7), ("thermometer_error", 1.5)])
+def test_the_thermometer_is_off_by_a_little_each_day(effect, sd_k):
+    plant = only(effect, thermometer=True)
     sampler, read_c = make_backend(plant).sampler, []
     for day in range(200):
         plant.time_s = day * DAY_S
@@ -103,7 +105,7 @@ def test_the_light_wanders_by_three_tenths_of_a_percent_in_ten_seconds():
 def test_hum_is_near_the_mains_frequency_but_never_on_it():
     found_hz = []
     for seed in range(6):
-        hummed, quiet = (zero_capture(only(trouble, seed), 4.0) for trouble in ("hum", None))
+        hummed, quiet = (zero_capture(only(effect, seed), 4.0) for effect in ("hum", None))
         hum_v, hum_a = hummed.voltage_v - quiet.voltage_v, hummed.current_a - quiet.current_a
         assert hum_v.std() * 2**0.5 == pytest.approx(0.3, rel=0.05)
         assert hum_a.std() * 2**0.5 == pytest.approx(2 * quiet.current_a.std(), rel=0.1)
@@ -118,8 +120,8 @@ def test_gains_move_between_evenings_and_the_zero_creeps(sensors, sd):
     gains = [truth(plant, day).resistance_gain() for day in range(60)]
     assert np.std(gains) == pytest.approx(sd * 2**0.5, rel=0.25)
     drifting, still = (
-        zero_capture(only(trouble, sensors=sensors), 40).current_a
-        for trouble in ("sensor_drift", None)
+        zero_capture(only(effect, sensors=sensors), 40).current_a
+        for effect in ("sensor_drift", None)
     )
     creep_a = np.ptp((drifting - still).reshape(8, -1).mean(axis=1))
     assert 0.1 * still.std() < creep_a < still.std()
@@ -161,12 +163,14 @@ def test_a_leaking_diode_takes_a_cluster_at_dusk_and_gives_it_back_at_amps():
 def test_a_simulation_stays_as_untidy_as_it_began():
     untidy, store = sites.config(sim=sites.UNTIDY), Store(None)
     unsaid = load_config("demo")
-    before_troubles = {"seed": 3, "unix_time_s": 2e9}
-    assert SimulatedDevice.resumed(unsaid, 3, before_troubles).plant.spec.troubles == Troubles()
-    assert SimulatedDevice.resumed(untidy, 3, before_troubles).plant.spec.troubles.hum == 1
+    before_untidiness = {"seed": 3, "unix_time_s": 2e9}
+    assert (
+        SimulatedDevice.resumed(unsaid, 3, before_untidiness).plant.spec.untidiness == Untidiness()
+    )
+    assert SimulatedDevice.resumed(untidy, 3, before_untidiness).plant.spec.untidiness.hum == 1
     SimulatedDevice.resumed(untidy, 3, None).remember(store)
     resumed = SimulatedDevice.resumed(unsaid, 3, store.get(keys.SIMULATION))
-    assert resumed.plant.spec.troubles.hum == 1
+    assert resumed.plant.spec.untidiness.hum == 1
 
 
 def test_a_fault_is_injected_and_repaired_at_any_instant_and_the_store_keeps_both():
