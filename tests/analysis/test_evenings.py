@@ -8,6 +8,7 @@ import pytest
 from pcs_sim.analysis.fit.junction import lagged
 from pcs_sim.analysis.judge.verdicts import Case, judge_array
 from pcs_sim.analysis.pipeline import measure
+from pcs_sim.values import Figure, why_withheld
 from pcs_sim.values.judgement import Baseline, Dated
 from pcs_sim.values.recording import Method
 from tests.support import sites
@@ -65,7 +66,7 @@ def test_without_a_voltage_flow_rs_is_not_measurable():
         replace(recording, sweeps=tuple(s for s in recording.sweeps if s.segment != "voltage"))
     ).measurement
     assert found.rs_ohm is None
-    assert any("no voltage flow" in note for note in found.notes)
+    assert "no voltage flow" in why_withheld(Figure.RS, found.notes).reason
     assert 1 / found.shunt_s.value == pytest.approx(20000, rel=0.04)
 
 

@@ -282,7 +282,7 @@ def test_the_discharge_resistor_gets_its_time_to_cool():
 def test_a_relay_that_does_not_follow_withdraws_every_permission(kind, ends):
     bench = Bench([{"kind": kind, "string": "1", "contact": "b1"}])
     bench.hardware.isolate()
-    with pytest.raises(SwitchFault, match=f"SW3 of channel 1 reads {ends}"):
+    with pytest.raises(SwitchFault, match=f'SW3 of string "1" on channel 1 reads {ends}'):
         bench.read_voc(0)
     with pytest.raises(Denied, match="not confirmed"):
         bench.hardware.set_sw3(1, O)

@@ -11,7 +11,7 @@ from pcs_sim import sweep
 from pcs_sim.analysis import measure
 from pcs_sim.errors import InputError
 from pcs_sim.sweep import corrections
-from pcs_sim.values import Recording, resistance_ohm
+from pcs_sim.values import Figure, Recording, resistance_ohm, why_withheld
 from tools.validation.instruments import CELL, LARGE, SMALL, SMALL_CELL, Bench, judged
 
 SUPPLIES = [
@@ -59,8 +59,8 @@ def test_a_coarse_meter_gives_only_a_bound_on_rsh(seed):
     bench = Bench("korad", seed=seed)
     found = measured(bench)
     assert resistance_ohm(found.shunt_s) is None
-    (note,) = (note for note in found.notes if "Rsh not measurable" in note)
-    assert 100 < float(note.split()[-2]) < bench.true_rsh_ohm
+    reason = why_withheld(Figure.RSH, found.notes).reason
+    assert 100 < float(reason.split()[-2]) < bench.true_rsh_ohm
 
 
 @pytest.mark.parametrize(("module", "model"), [(SMALL, "2400"), (LARGE, "2450")])
@@ -69,7 +69,7 @@ def test_the_keithley_gives_a_modules_rsh_and_says_why_not_its_rs(module, model)
     found = measured(bench)
     assert 1 / found.shunt_s.value == pytest.approx(bench.true_rsh_ohm, rel=0.02)
     assert found.rs_ohm is None
-    assert any("Rs not measurable" in note and "at most" in note for note in found.notes)
+    assert "at most" in why_withheld(Figure.RS, found.notes).reason
 
 
 @pytest.mark.parametrize(

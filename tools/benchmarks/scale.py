@@ -13,7 +13,8 @@ from pathlib import Path
 from drivers.sim.weather import SteadyWeather
 from pcs_sim.analysis import Case, judge_array, measure
 from pcs_sim.centre.ingest import ingest
-from pcs_sim.diagnoser.operations import DAY_S, export
+from pcs_sim.diagnoser.export import curve_file
+from pcs_sim.diagnoser.operations import DAY_S
 from pcs_sim.messaging.message import decode_evening, encode_evening
 from pcs_sim.store import keys
 from pcs_sim.store.store import FILE_NAME, Store
@@ -76,8 +77,7 @@ def batch_rows(folder):
     """That site's later evening, over and over."""
     simulation, (first, turns) = _two_evenings()
     for name, own in (("baseline.csv", first), ("evening.csv", turns)):
-        with (folder / name).open("w") as file:
-            export(simulation.store, own, file)
+        (folder / name).write_text(curve_file(simulation.store, own))
     (folder / "message").write_bytes(encode_evening(simulation.store, turns[0].evening)[1])
     for strings in (1_000, 10_000):
         (files := folder / f"files-{strings}").mkdir()
