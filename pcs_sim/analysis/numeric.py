@@ -13,6 +13,18 @@ def median(values: Array) -> float:
     return float(ordered[count // 2] + ordered[(count - 1) // 2]) / 2
 
 
+def running_median(values: Array, width: int) -> Array:
+    """The median of each run of so many neighbours, which is an odd number."""
+    count = len(values) - width + 1
+    shifted = [values[k : k + count] for k in range(width)]
+    return np.asarray(np.sort(shifted, axis=0)[width // 2])
+
+
+def with_edges(values: Array, count: int) -> Array:
+    """Repeat the first and the last value so many times, as np.pad does but ten times as fast."""
+    return np.concatenate([values[:1].repeat(count), values, values[-1:].repeat(count)])
+
+
 def robust_sd(deviations: Array) -> float:
     return 1.4826 * median(np.abs(deviations)) if len(deviations) else 0.0
 
@@ -30,34 +42,37 @@ def scatter(x: Array, y: Array) -> float:
         return 0.0
     span = x[2:] - x[:-2]
     share = np.divide(x[1:-1] - x[:-2], span, out=np.full(len(span), 0.5), where=span != 0)
-    share = np.clip(share, 0, 1)
-    off = y[1:-1] - (1 - share) * y[:-2] - share * y[2:]
-    return robust_sd(off / np.sqrt(1 + share**2 + (1 - share) ** 2))
+    share = np.minimum(np.maximum(share, 0.0), 1.0)
+    rest = 1 - share
+    off = y[1:-1] - rest * y[:-2] - share * y[2:]
+    return robust_sd(off / np.sqrt(1 + share**2 + rest**2))
 
 
 def line(x: Array, y: Array, weight: Array | None = None) -> tuple[float, float, float]:
     """Return the intercept, the slope and Σw·(x − mean)², from which the slope's error follows."""
     weight = np.ones(len(x)) if weight is None else weight
-    mean_x, mean_y = float(weight @ x / weight.sum()), float(weight @ y / weight.sum())
-    leverage = float(weight @ (x - mean_x) ** 2)
-    slope = float(weight @ ((x - mean_x) * (y - mean_y))) / leverage if leverage > 0 else 0.0
+    total = weight.sum()
+    mean_x, mean_y = float(weight @ x / total), float(weight @ y / total)
+    off_x = x - mean_x
+    arms = weight * off_x
+    leverage = float(arms @ off_x)
+    slope = float(arms @ (y - mean_y)) / leverage if leverage > 0 else 0.0
     return mean_y - slope * mean_x, slope, leverage
 
 
 def covariance(jacobian: Array) -> Array:
     """(JᵀJ)⁻¹. A parameter that the data do not fix gets a huge variance, not an error."""
-    norms = np.maximum(np.sqrt((jacobian**2).sum(axis=0)), 1e-300)
-    scaled = jacobian / norms
-    inverse = np.linalg.inv(scaled.T @ scaled + 1e-14 * np.eye(len(norms)))
+    normal = jacobian.T @ jacobian
+    norms = np.maximum(np.sqrt(normal.diagonal()), 1e-150)
+    scales = norms * norms[:, None]
     with np.errstate(over="ignore"):
-        return np.asarray(inverse / norms / norms[:, None])
+        return np.asarray(np.linalg.inv(normal / scales + 1e-14 * np.eye(len(norms))) / scales)
 
 
-def regress(design: Array, target: Array) -> tuple[Array, Array]:
-    """Least squares on rows that are already weighted; return the solution and its covariance."""
-    norms = np.maximum(np.sqrt((design**2).sum(axis=0)), 1e-300)
-    solution = np.linalg.lstsq(design / norms, target, rcond=None)[0] / norms
-    return solution, covariance(design)
+def regress(design: Array, target: Array) -> Array:
+    """Least squares on rows that are already weighted."""
+    norms = np.maximum(np.sqrt(np.einsum("ij,ij->j", design, design)), 1e-300)
+    return np.asarray(np.linalg.lstsq(design / norms, target, rcond=None)[0] / norms)
 
 
 def misfit(residuals: Array, parameters: int) -> float:
@@ -71,29 +86,30 @@ def misfit(residuals: Array, parameters: int) -> float:
     if count < 48:
         return own
     size = count // 12
-    blocks = residuals[: 12 * size].reshape(12, size).mean(axis=1)
+    blocks = block_means(residuals[: 12 * size], size)
     waves = size * float(blocks @ blocks) / max(12 - parameters, 4)
     return math.sqrt(max(own**2, waves - own**2))  # So few blocks are often high by chance.
 
 
 def block_means(values: Array, size: int) -> Array:
     count = len(values) // size
-    return np.asarray(values[: count * size].reshape(count, size).mean(axis=1))
+    return np.asarray(values[: count * size].reshape(count, size) @ np.full(size, 1 / size))
 
 
 def binned(curve: Curve, key: Array, bins: int) -> Curve:
     """Average the points that fall in each of so many equal spans of key."""
-    span = max(float(np.ptp(key)), 1e-300)
-    index = np.minimum(((key - key.min()) / span * bins).astype(int), bins - 1)
+    above = key - key.min()
+    index = np.minimum((above / max(above.max(), 1e-300) * bins).astype(int), bins - 1)
     count = np.bincount(index)
-    used = count > 0
+    used = count.nonzero()
+    count = count[used]
 
-    def mean(values: Array) -> Array:
-        return np.asarray(np.bincount(index, values)[used] / count[used])
+    def total(values: Array) -> Array:
+        return np.asarray(np.bincount(index, values)[used])
 
     return Curve(
-        mean(curve.voltage_v),
-        mean(curve.current_a),
-        np.sqrt(mean(curve.voltage_sd_v**2) / count[used]),
-        np.sqrt(mean(curve.current_sd_a**2) / count[used]),
+        total(curve.voltage_v) / count,
+        total(curve.current_a) / count,
+        np.sqrt(total(curve.voltage_sd_v**2)) / count,
+        np.sqrt(total(curve.current_sd_a**2)) / count,
     )

@@ -86,7 +86,12 @@ class Curve:
         return len(self.voltage_v)
 
     def __getitem__(self, index: Mask | NDArray[np.intp] | slice) -> "Curve":
-        return Curve(*(getattr(self, f.name)[index] for f in fields(self)))
+        return Curve(
+            self.voltage_v[index],
+            self.current_a[index],
+            self.voltage_sd_v[index],
+            self.current_sd_a[index],
+        )
 
 
 @dataclass(frozen=True)

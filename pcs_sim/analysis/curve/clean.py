@@ -8,7 +8,7 @@ import numpy as np
 
 from pcs_sim.analysis.curve import clipping, filler
 from pcs_sim.analysis.curve.shape import check_shape
-from pcs_sim.analysis.numeric import median, resolution, scatter
+from pcs_sim.analysis.numeric import median, resolution, running_median, scatter
 from pcs_sim.values import Array, Curve, Mask, NotMeasurable, Sweep
 
 FEWEST_POINTS = 5
@@ -118,7 +118,7 @@ def _false_points(voltage_v: Array, current_a: Array) -> Mask:
     # At the ends only a point on the wrong side of its neighbours can be told from a bend.
     first, last = max(amps[0], median(amps[:3])), min(amps[-1], median(amps[-3:]))
     padded = np.concatenate([[first, first], amps, [last, last]])
-    smooth = np.sort(np.lib.stride_tricks.sliding_window_view(padded, 5), axis=1)[:, 2]
+    smooth = running_median(padded, 5)
     if volts[0] == volts[1]:  # Of several points at the lowest voltage, the highest come first.
         smooth[volts == volts[0]] = first
     span_a = float(np.ptp(smooth))

@@ -26,8 +26,9 @@ def at_highest_current(voltage_v: Array, current_a: Array) -> Mask:
     corner_v = _corner_v(curve.voltage_v, curve.current_a, noise_v, digit_a)
     if corner_v is None:
         return np.zeros(len(current_a), dtype=bool)
-    # The corner may lie anywhere in the next bin.
-    return voltage_v <= corner_v + (len(curve) < len(voltage_v)) * 1.5 * np.ptp(voltage_v) / BINS
+    if len(curve) < len(voltage_v):  # The corner may lie anywhere in the next bin.
+        corner_v += 1.5 * float(np.ptp(voltage_v)) / BINS
+    return voltage_v <= corner_v
 
 
 def _corner_v(voltage_v: Array, current_a: Array, noise_v: float, digit_a: float) -> float | None:

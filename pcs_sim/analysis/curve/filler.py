@@ -8,6 +8,7 @@ from pcs_sim.values import Array, Mask
 FEWEST_HELD = 5  # An instrument may well take the same reading a few times.
 NEAR_ORIGIN_V, NEAR_ORIGIN_A = 0.02, 0.1  # Of the highest voltage, and of the flat part's current.
 LEAST_LIT = 0.05  # Of the largest current.
+EARLY_SHARES = np.linspace(0, 0.25, 25)
 
 
 def padding(voltage_v: Array, current_a: Array) -> Mask:
@@ -36,7 +37,7 @@ def early_current_a(voltage_v: Array, current_a: Array) -> float:
 
     Each volt counts alike, so a crowd of points at one voltage cannot outvote the others.
     """
-    grid_v = voltage_v[0] + np.linspace(0, 0.25, 25) * np.ptp(voltage_v)
+    grid_v = voltage_v[0] + EARLY_SHARES * (voltage_v[-1] - voltage_v[0])
     return median(current_a[np.searchsorted(voltage_v, grid_v)])
 
 

@@ -6,7 +6,7 @@ each group of cells has a plateau. The bounds are wide, so that a faulty string 
 
 import numpy as np
 
-from pcs_sim.analysis.numeric import binned, line, median
+from pcs_sim.analysis.numeric import binned, line, median, running_median
 from pcs_sim.values import Curve, Measurement, NotMeasurable, StringInfo
 
 BINS = 40
@@ -48,7 +48,9 @@ def rise_of_current(curve: Curve, isc_a: float) -> float | None:
     if len(lit) < 8:
         return None
     lit = binned(lit, lit.voltage_v, BINS)
-    amps = np.median(np.lib.stride_tricks.sliding_window_view(lit.current_a, min(3, len(lit))), 1)
+    if len(lit) < 3:
+        return None
+    amps = running_median(lit.current_a, 3)
     rise_a = float((amps - np.minimum.accumulate(amps)).max())
     return rise_a / isc_a if rise_a > LEAST_RISE * isc_a + 4 * median(lit.current_sd_a) else None
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pcs_sim.analysis.numeric import block_means, misfit, regress
+from pcs_sim.analysis.numeric import block_means, covariance, median, misfit, regress
 from pcs_sim.values import Array, NotMeasurable, Sweep, Value
 
 # Real dusks fade by 5 to 35 % a minute; with only one charge that is all there is to go by.
@@ -67,7 +67,7 @@ def fit_light(
     priors = np.array([[0, 1 / fade_sd, 0, 0], [0, 0, 1 / (level_a * CURVATURE_SD_PER_S2), 0]])
     rows = np.vstack([design / current_sd_a, priors])
     target = np.concatenate([current_a / current_sd_a, [level_a * TYPICAL_FADE_PER_S / fade_sd, 0]])
-    solution, variance = regress(rows, target)
+    solution, variance = regress(rows, target), covariance(rows)
     residuals = (current_a - design @ solution) / current_sd_a
     shunt_sd_s = max(misfit(residuals, 4), 1.0) * math.sqrt(variance[3, 3])
 
@@ -81,7 +81,7 @@ def fit_light(
     shunt_sd_s = math.hypot(shunt_sd_s, wander_a / max(float(np.ptp(widest.voltage_v)), 1e-9))
     # Leaky modules bend the flat part too, but so smoothly that a parabola leaves next to nothing.
     bend = np.vander(voltage_v / limit_v, 3)
-    unbent = residuals - bend @ regress(bend, residuals)[0]
+    unbent = residuals - bend @ regress(bend, residuals)
     wobble = min(_beyond_noise(residuals), SMOOTHER * _beyond_noise(unbent))
     return LightFit(
         reference_s=reference_s,
@@ -106,7 +106,7 @@ def _flat_part(sweep: Sweep, limit_v: float) -> Sweep | None:
     end = int(past[0]) if len(past) else len(sweep.voltage_v)
     if end < FEWEST_SAMPLES:
         return None
-    level_a = float(np.median(sweep.current_a[:end]))
+    level_a = median(sweep.current_a[:end])
     flowing = np.nonzero(sweep.current_a[:end] > level_a / 2)[0]
     part = slice(int(flowing[0]) + 2 if len(flowing) else 2, end)
     if end - part.start < FEWEST_SAMPLES - 2:
@@ -134,9 +134,9 @@ def _with_second_ammeter(
         block[:, 4], block[:, 5 + index] = -flat.voltage_v, 1.0
         blocks.append(block / charge_sd_c)
     ramps = np.vstack(blocks)
-    design = np.vstack([np.pad(rows, ((0, 0), (0, 1 + len(flats)))), ramps])
-    solution, variance = regress(design, np.pad(target, (0, len(ramps))))
+    design = np.block([[rows, np.zeros((len(rows), 1 + len(flats)))], [ramps]])
+    solution = regress(design, np.concatenate([target, np.zeros(len(ramps))]))
     scale = misfit(ramps @ solution, 4)
     if scale > 6:  # Then the voltage is not that of a capacitor being charged.
         return None
-    return solution[:4], max(scale, 1.0) * math.sqrt(variance[3, 3])
+    return solution[:4], max(scale, 1.0) * math.sqrt(covariance(design)[3, 3])

@@ -197,7 +197,7 @@ def _gap_at_voc_v(current_flow: Curve, voltage_flow: Curve, isc_a: float) -> flo
     x = np.log1p(-np.concatenate([curve.current_a for curve in near]) / isc_a)
     is_charge = np.arange(len(x)) < len(near[0])
     design = np.column_stack([is_charge, np.ones(len(x)), x, x**2])
-    return float(regress(design, np.concatenate([curve.voltage_v for curve in near]))[0][0])
+    return float(regress(design, np.concatenate([curve.voltage_v for curve in near]))[0])
 
 
 def _capacitance_f(charges: list[Sweep]) -> float | None:

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-from pcs_sim.analysis.numeric import covariance, misfit, robust_sd
+from pcs_sim.analysis.numeric import covariance, misfit, robust_sd, with_edges
 from pcs_sim.values import Array, Curve, NotMeasurable, Value
 
 LOWEST_SHARE = 0.04  # Of the highest diode current.
@@ -163,21 +163,23 @@ class _JunctionProblem:
         root = (radical - p[K]) / 2
         nudge_s = 1e-7 + 1e-3 * p[TAU]
         per_s_a = (self.diode_a(p, nudge_s) - diode_a) / nudge_s
-        columns = [
-            np.ones(len(root)),
-            2 * np.log(root),
-            -self.current_a,
-            -2 * p[A] / radical,
-            -2 * p[A] / (root * radical),
-            -self.rate_a_s,
-            2 * p[A] / (root * radical) * per_s_a,
-        ]
-        priors = np.eye(7)[K:] / self.prior_sd[K:, None]
-        return np.vstack([np.column_stack(columns) * self.weight[:, None], priors])
+        per_a_v = 2 * p[A] / (root * radical)
+        columns = np.zeros((7, len(root) + PRIORS))
+        points = columns[:, :-PRIORS]
+        points[C] = 1.0
+        points[A] = 2 * np.log(root)
+        points[RS] = -self.current_a
+        points[K] = -2 * p[A] / radical
+        points[LEAK] = -per_a_v
+        points[L] = -self.rate_a_s
+        points[TAU] = per_a_v * per_s_a
+        points *= self.weight
+        columns[K:, -PRIORS:] = np.diag(1 / self.prior_sd[K:])
+        return columns.T
 
 
 def _smoothed(values: Array) -> Array:
-    return np.convolve(np.pad(values, 3, mode="edge"), np.ones(7) / 7, "valid")
+    return np.convolve(with_edges(values, 3), np.full(7, 1 / 7), "valid")
 
 
 def _quiet_rate(rate_a_s: Array, branch: Branch) -> Array:
@@ -193,7 +195,7 @@ def _bend_a(branch: Branch) -> Array:
     """The second difference of the current, where it stands clear of the noise."""
     if not branch.interval_s:
         return np.zeros(len(branch.points))
-    current_a = np.pad(branch.points.current_a, 1, mode="edge")
+    current_a = with_edges(branch.points.current_a, 1)
     return np.asarray(np.maximum(np.abs(np.diff(current_a, 2)) - 8 * branch.points.current_sd_a, 0))
 
 
@@ -271,9 +273,9 @@ def _linear_start(problem: _JunctionProblem) -> Array:
         columns = {C: np.ones(len(diode_a)), A: np.log(diode_a), RS: -problem.current_a}
         columns |= {L: -problem.rate_a_s} if problem.timed else {}
         columns |= {K: diode_a**-0.5} if second_diode else {}
-        design = np.column_stack(list(columns.values()))
+        design = np.array(list(columns.values())).T
         weighted = design * problem.weight[:, None]
-        p[list(columns)] = covariance(weighted) @ weighted.T @ (problem.voltage_v * problem.weight)
+        p[list(columns)] = covariance(weighted) @ (problem.voltage_v * problem.weight @ weighted)
         return float(np.abs(design @ p[list(columns)] - problem.voltage_v).mean()), p
 
     def best(lifetimes_s: Sequence[float]) -> Array:

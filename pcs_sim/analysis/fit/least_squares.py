@@ -27,10 +27,11 @@ class _DiodeProblem:
         self._solved: tuple[bytes, Array, Array] | None = None
 
     def full(self, x: Array) -> list[float]:
-        values = np.zeros(6)
-        values[self.free] = x
+        values = [0.0] * 6
+        for k, value in zip(self.free, x.tolist(), strict=True):
+            values[k] = value
         values[LOG_A] = min(max(values[LOG_A], -12.0), 12.0)
-        return values.tolist()
+        return values
 
     def log_i0(self, p: list[float]) -> float:
         return math.log(self.span_a) - p[U] / math.exp(p[LOG_A])
@@ -148,7 +149,7 @@ def _first_guess(curve: Curve) -> Array:
         raise NotMeasurable("the sweep does not reach the knee of the curve")
     design = np.column_stack([np.ones(bent.sum()), np.log(diode_a[bent] / span_a), -amps[bent]])
     weight = np.sqrt(diode_a[bent])
-    u_v, a_v, rs_ohm = regress(design * weight[:, None], volts[bent] * weight)[0]
+    u_v, a_v, rs_ohm = regress(design * weight[:, None], volts[bent] * weight)
     if not (0.005 * volts[-1] < a_v < 0.3 * volts[-1] and rs_ohm > 0):
         u_v, a_v, _ = line(design[:, 1], volts[bent], weight**2)
         a_v = min(max(a_v, 0.01 * volts[-1]), 0.3 * volts[-1])

@@ -41,10 +41,13 @@ class Likelihood:
     score: Array
     precision: Array
 
+    def square(self, signatures: Array) -> Array:
+        """sᵀP·s of each row."""
+        return np.asarray(np.einsum("ij,ij->i", signatures @ self.precision, signatures))
+
     def log_ratio(self, signatures: Array) -> Array:
         """ln L of each row."""
-        spread = ((signatures @ self.precision) * signatures).sum(axis=1)
-        return np.asarray(signatures @ self.score - spread / 2)
+        return np.asarray(signatures @ self.score - self.square(signatures) / 2)
 
     @cached_property
     def departure(self) -> Array:
@@ -133,7 +136,7 @@ class Suspect:
 
     def _single(self, kind: Kind, seen: Likelihood) -> Single:
         rows = self.changes(kind)
-        square = ((rows @ seen.precision) * rows).sum(axis=1)
+        square = seen.square(rows)
         is_useful = (square > LEAST_PAIRED_SQUARE) & (square < MOST_CANCELLED * seen.chi_square)
         log_joint = rows @ seen.score - square / 2 + self.log_prior(kind)
         return Single(log_joint, np.nonzero(is_useful)[0])

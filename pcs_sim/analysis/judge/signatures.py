@@ -12,7 +12,15 @@ from numpy.typing import NDArray
 
 from pcs_sim.analysis.judge.contacts import cell_contacts
 from pcs_sim.analysis.judge.sound import ISC_PER_YEAR, POWER_PER_YEAR
-from pcs_sim.analysis.judge.subject import BYPASS_DROP, CABLE_SHARE, LEAKS, Effect, Subject, grid
+from pcs_sim.analysis.judge.subject import (
+    BYPASS_DROP,
+    CABLE_SHARE,
+    LEAKS,
+    Effect,
+    Subject,
+    geometric,
+    grid,
+)
 from pcs_sim.values import Array, Floors, Kind, SizeUnit
 
 DIODES_PER_MODULE = 3
@@ -35,10 +43,10 @@ def series_resistance(subject: Subject) -> Effect:
     Inside a module, the bypass diode limits the fall to one cluster's voltage.
     """
     current_a, rated_a = subject.sound.current_a, subject.sound.state.rated_a
-    ohmic = np.geomspace(0.02, 60, 165)
+    ohmic = geometric(0.02, 60, 165)
     # In one module such a bend is worn contacts: a bench has no connectors that stay outdoors.
     knees = CORROSION_KNEES if subject.build.diodes > 2 * DIODES_PER_MODULE else ()
-    corroded, knee = grid(np.geomspace(0.04, 2, 30), knees)
+    corroded, knee = grid(geometric(0.04, 2, 30), knees)
     knee = knee[:, None, None]
     bent_a = rated_a * np.arcsinh(current_a / rated_a / knee) / np.arcsinh(1 / knee)
     ratio = np.concatenate([ohmic, corroded])
@@ -56,7 +64,7 @@ def open_cluster(subject: Subject) -> Effect:
     takes I·R, until the bypass diode breaks down.
     """
     sound, cluster_v = subject.sound, subject.bypassed_v
-    joint_ohm, breakdown_v = grid(subject.open_joint_ohm * np.geomspace(1, 60, 45), BREAKDOWNS_V)
+    joint_ohm, breakdown_v = grid(subject.open_joint_ohm * geometric(1, 60, 45), BREAKDOWNS_V)
     most_v = np.maximum(breakdown_v[:, None, None] - cluster_v, 0.0)
     voltage_v = np.clip(-joint_ohm[:, None, None] * sound.current_a, -cluster_v, most_v)
     return Effect(joint_ohm, np.ones(len(joint_ohm)), np.ones(len(joint_ohm)), voltage_v)
@@ -73,9 +81,9 @@ def shunt(subject: Subject) -> Effect:
 def pid(subject: Subject) -> Effect:
     """The cells of some modules leak heavily, which takes their voltage at low current."""
     modules = max(subject.build.diodes / DIODES_PER_MODULE, 1.0)
-    counts = np.unique(np.round([1, 2, 3, 4, 5.4, 7, 9, 12, 16, 21, 28]))
+    counts = np.array([1.0, 2, 3, 4, 5, 7, 9, 12, 16, 21, 28])
     if not subject.build.diodes_known:
-        counts = np.geomspace(0.85, 28, 18)
+        counts = geometric(0.85, 28, 18)
     counts = counts[(counts < 0.8 * modules) & (modules > 1.9)]  # One alone has a shunt.
     count, leak, spread = grid(counts, _leaks(0.006, 1.2, 2), [0.3, 0.7])
     voltage_v, flat_s = subject.leaking(count / modules, leak, spread)
@@ -100,7 +108,7 @@ def bypass_leak(subject: Subject) -> Effect:
 
     With any less resistance it would not come back within the voltage flow, and is a short.
     """
-    shares = subject.cluster_shares[: 5 * (subject.build.diodes > 1)]
+    shares = subject.cluster_shares if subject.build.diodes > 1 else np.zeros(0)
     share, leak = grid(shares, _leaks(0.02, 0.65))
     voltage_v, flat_s = subject.leaking(share, leak, 0 * share)
     leak_ohm = share / subject.leak_s[leak, -1, 0]
@@ -111,7 +119,7 @@ def mismatch(subject: Subject) -> Effect:
     """A few cells are shaded or cracked, and driven backwards at the knee, with no step."""
     sound, build = subject.sound, subject.build
     # A reading is a mean over a span of current, so the edge of the shade is blurred to match.
-    darkness = np.geomspace(0.1, 0.95, 20)[:, None] * [0.86, 0.93, 1.0, 1.07, 1.16]
+    darkness = geometric(0.1, 0.95, 20)[:, None] * [0.86, 0.93, 1.0, 1.07, 1.16]
     lost_a = darkness[..., None, None] * sound.photocurrent_a
     short_a = np.maximum(lost_a - sound.surplus_a, 0.0)
     backward_v = short_a * sound.state.scale_v / (sound.leak * sound.state.rated_a)
@@ -129,7 +137,7 @@ def mismatch(subject: Subject) -> Effect:
 
 def low_current(subject: Subject) -> Effect:
     """The whole string gives less current than its neighbours, or than the irradiance should."""
-    light = -np.geomspace(0.03, 5, 92)
+    light = -geometric(0.03, 5, 92)
     lost, none_v = -np.expm1(light), np.zeros((len(light), *subject.sound.voltage_v.shape))
     return Effect(lost, lost, _usual(lost, 0.15, 0.6), none_v, light=light[:, None, None])
 
@@ -139,11 +147,11 @@ def fast_ageing(subject: Subject) -> Effect:
 
     The second is a loss of the cells' lifetime, as from LeTID or polarization, with no leak.
     """
-    sound, years = subject.sound, np.geomspace(3, 60, 40)
+    sound, years = subject.sound, geometric(3, 60, 40)
     aged = replace(
         sound, state=sound.state._replace(years=sound.state.years + years[:, None, None])
     )
-    voltage_ratio, isc_over_voc = grid(np.geomspace(0.008, 0.12, 32), [0.3, 1.0, 2.0])
+    voltage_ratio, isc_over_voc = grid(geometric(0.008, 0.12, 32), [0.3, 1.0, 2.0])
     even_v = -voltage_ratio[:, None, None] * sound.state.scale_v * np.ones(sound.current_a.shape)
     voltage_v = np.concatenate([aged.voltage_v - sound.voltage_v, even_v])
     flat_s = np.concatenate([aged.flat_s - sound.flat_s, 0 * even_v[..., :1]])

@@ -1,7 +1,7 @@
 """The sound string that a signature is applied to, and what a signature gives."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -66,13 +66,12 @@ class Subject:
 
         leak indexes LEAKS. Using the mean cell instead of the spread would misname a shunt.
         """
-        voltage_v = np.empty((len(leak), *self.leaky_v.shape[1:]))
-        added_s = np.empty((len(leak), *self.leak_s.shape[1:]))
-        own_s = self.sound.leak_s
-        for sd in np.unique(spread):
-            weights = _log_normal(float(sd))[leak[spread == sd]]
-            voltage_v[spread == sd] = np.tensordot(weights, self.leaky_v, 1)
-            added_s[spread == sd] = 1 / np.tensordot(weights, 1 / (own_s + self.leak_s), 1) - own_s
+        own_s, weights = (
+            self.sound.leak_s,
+            _log_normal_rows(tuple(leak.tolist()), tuple(spread.tolist())),
+        )
+        voltage_v = _mixed(weights, self.leaky_v)
+        added_s = 1 / _mixed(weights, 1 / (own_s + self.leak_s)) - own_s
         share, sound_s = share[:, None, None], np.maximum(self.sound.flat_s, own_s)
         return share * voltage_v, 1 / (
             (1 - share) / sound_s + share / (sound_s + added_s)
@@ -84,11 +83,27 @@ class Subject:
         return lost
 
 
-@cache
-def _log_normal(sd: float) -> Array:
-    weights = np.exp(-0.5 * (np.log(LEAKS[:, None] / LEAKS) / max(sd, 1e-3)) ** 2)
+def _mixed(weights: Array, by_leak: Array) -> Array:
+    flat = weights @ by_leak.reshape(len(LEAKS), -1)
+    return flat.reshape(len(weights), *by_leak.shape[1:])
+
+
+@lru_cache(maxsize=32)
+def _log_normal_rows(leak: tuple[int, ...], spread: tuple[float, ...]) -> Array:
+    """For each median leak and spread, the share of the cells that has each of LEAKS."""
+    distance = np.log(LEAKS[list(leak), None] / LEAKS) / np.maximum(spread, 1e-3)[:, None]
+    weights = np.exp(-0.5 * distance**2)
+    weights[weights < 1e-30] = 0.0  # Subnormal numbers make a product many times slower.
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
+def geometric(first: float, last: float, count: int) -> Array:
+    """np.geomspace without its overhead, which would be much of a signature's time."""
+    return first * (last / first) ** (np.arange(count) / (count - 1))
+
+
 def grid(*axes: ArrayLike) -> list[NDArray[Any]]:
-    return [axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")]
+    """Every combination of the axes' values, with the last axis running fastest."""
+    arrays = [np.asarray(axis) for axis in axes]
+    places = np.indices([len(array) for array in arrays])
+    return [array[at.ravel()] for array, at in zip(arrays, places, strict=True)]

@@ -56,9 +56,8 @@ class Text:
         """Yield those lines a block at a time, joined by newlines."""
         at = 0
         while at < len(lines):
-            some = lines[at : at + BLOCK_BYTES // 8]
-            sizes = np.cumsum(self.starts[some + 1] - self.starts[some])
-            some = some[: int(np.searchsorted(sizes, BLOCK_BYTES)) + 1]
+            last = self.starts.searchsorted(np.int32(self.starts[lines[at]] + BLOCK_BYTES))
+            some = lines[at : lines.searchsorted(np.int32(last))]
             at += len(some)
             if some[-1] - some[0] == len(some) - 1:
                 yield self._span(int(some[0]), int(some[-1]))
