@@ -1,7 +1,7 @@
 """The diagnoser that the controller is handed: it stores each turn, then judges the evening."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -33,8 +33,16 @@ class StoreDiagnoser:
         self._evening: int | None = None
         self._start_s = 0.0
         self._last_alarm = (-math.inf, "")
+        self._standings: dict[str, Standing] = {}
+        self._standings_at: tuple[int, int] | None = None
 
-    def standings(self) -> dict[str, Standing]:
+    def standings(self) -> Mapping[str, Standing]:
+        """The controller asks several times a day, and the answer changes a few times a month."""
+        if (revision := self.store.database.revision()) != self._standings_at:
+            self._standings, self._standings_at = self._read_standings(), revision
+        return self._standings
+
+    def _read_standings(self) -> dict[str, Standing]:
         found, has_looks = {}, self._site.daylight_ratio is not None
         for name in (string.name for string in self._site.strings):
             if row := self.store.standing(name):

@@ -82,6 +82,10 @@ class Database:
         rows = self.rows(sql, *values)
         return rows[0][0] if rows else None
 
+    def revision(self) -> tuple[int, int]:
+        """This changes whenever anything is written, by another program or by this one."""
+        return self.value("PRAGMA data_version"), self._connection.total_changes
+
     def check(self) -> None:
         found = self.value("PRAGMA quick_check(1)")
         if found != "ok":
