@@ -65,8 +65,9 @@ class StoreDiagnoser:
     def _longest_days(self, string: str, last_turn: int, verdict: str | None) -> int:
         """Whatever a cover could have caused is looked at again soon, since covers go."""
         looks = self.store.recent(string, 2, daylight=True)
-        found = [look for look in looks if look.judgement.findings]
-        if found and found == looks[-1:] and found[0].turn.id > last_turn:  # Dusk may know why.
+        # Dusk may know why a look has found something, and may have been misled by what has gone.
+        is_news = sum(bool(look.judgement.findings) for look in looks) == 1
+        if is_news and looks[-1].turn.id > last_turn:
             return 1
         dusk = self.store.result(last_turn) if verdict == Verdict.FAULT else None
         kinds = [finding.kind for finding in dusk.judgement.findings] if dusk else []

@@ -46,6 +46,8 @@ def with_covers(tonight: Seen, past: Lights) -> Judgement:
     known = {f.kind for f in earlier[-1].judgement.findings} if earlier else set()
     certain = [f for f in others if f.kind in known or _is_beyond_a_cover(f, tonight)]
     was_covered = bool(earlier and (earlier[-1].passing or earlier[-1].judgement.dusk_shade))
+    if past.looks and not tonight.measurement.daylight:  # At dusk one dark cell looks like a leak.
+        was_covered |= bool(past.looks[-1].passing and past.looks[-1].measurement.steps)
     if not covers and not (was_covered and certain != others):
         return judgement
     if covers and _is_dusk_shade(tonight, past):

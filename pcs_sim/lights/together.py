@@ -73,7 +73,9 @@ def _after_look(look: Seen, past: Lights, may_doubt: bool) -> int:
         is_watched = bool(past.dusks) and _shows_plainly(past.dusks[-1])
         # A tree's afternoon shadow may change for months, and each look costs generation.
         is_endless = sum(bool(seen.passing) for seen in past.looks[-MOST_LOOKS:]) == MOST_LOOKS
-        return WEEK_DAYS if is_watched or is_endless else WATCHED_DAYS
+        if is_watched or is_endless:
+            return WEEK_DAYS
+        return 1 if _is_left_from_pooling(look) else WATCHED_DAYS
     if look.judgement.verdict in (Verdict.SUSPECT, Verdict.INCONCLUSIVE):
         return 1 if may_doubt else FAULTY_DAYS
     if look.judgement.findings:
@@ -83,6 +85,13 @@ def _after_look(look: Seen, past: Lights, may_doubt: bool) -> int:
     if past.looks and covers_of(past.looks[-1]):  # Faint damage can escape one look.
         return WEEK_DAYS
     return LOOK_DAYS
+
+
+def _is_left_from_pooling(look: Seen) -> bool:
+    """Earlier looks keep a loss of current standing, though this one shows under half of it."""
+    gauge = look.judgement.gauges.get(Kind.LOW_CURRENT)
+    pooled = [f.size or 0.0 for f in look.passing if f.kind is Kind.LOW_CURRENT]
+    return gauge is not None and any(gauge.change < size / 2 for size in pooled)
 
 
 def _needs_daylight(dusk: Seen) -> bool:

@@ -121,6 +121,14 @@ def test_a_cover_brings_no_electrical_name_not_even_as_it_goes():
     assert (kinds(last), last.verdict) == (["shunt"], "fault")
 
 
+def test_a_leaf_that_only_daylight_sees_as_a_step_is_no_shunt_at_dusk():
+    string = String()
+    string.dusk(0)
+    string.look(1, depth=0.3)
+    assert kinds(string.dusk(1, Kind.SHUNT)) == ["mismatch"]
+    assert string.look(3).verdict == "healthy"
+
+
 def test_a_leak_that_began_under_snow_is_not_taken_for_a_shadow_at_dusk():
     string = String()
     string.dusk(0, depth=0.6)
@@ -204,24 +212,32 @@ def test_in_frost_the_advice_on_a_dark_string_names_snow(temperature_c, names_sn
     assert ("snow" in result.findings[0].action) is names_snow
 
 
-def looks_until_found(share):
-    """Three strings in even light, of which the first gives this share. None if never."""
+def looks_at(shares):
+    """Three strings in even light. The first gives these shares, after three sound looks."""
     pasts = [Lights()] * 3
-    for day in range(1, 15):
+    for day, share in enumerate([1, 1, 1, *shares], 1):
         cases = [
             Case(Measurement(light=Light(0, 2.5 * own, 0), daylight=True), INFO, None, day * DAY_S)
-            for own in (share if day > 3 else 1, 1, 1)
+            for own in (share, 1, 1)
         ]
         judged = with_both_lights(cases, [Judgement(Verdict.HEALTHY)] * 3, pasts, 3, Floors())
         assert not any(judgement.findings for judgement in judged[1:])
-        if judged[0].findings:
-            assert judged[0].findings[0].power_loss_ratio == pytest.approx(1 - share)
-            return day - 3
-        if day > 3 and judged[0].look_in_days > 1:
-            break
+        assert day > 3 or not judged[0].findings
+        if day > 3:
+            yield judged[0]
         for k, (case, judgement) in enumerate(zip(cases, judged, strict=True)):
             looks = (*pasts[k].looks, Seen(day * DAY_S, case.measurement, judgement))
             pasts[k] = Lights((), looks, looks[:3])
+
+
+def looks_until_found(share):
+    """None if never."""
+    for count, judgement in enumerate(looks_at([share] * 11), 1):
+        if judgement.findings:
+            assert judgement.findings[0].power_loss_ratio == pytest.approx(1 - share)
+            return count
+        if judgement.look_in_days > 1:
+            break
     return None
 
 
@@ -229,3 +245,9 @@ def test_a_small_loss_of_current_asks_for_looks_until_it_is_certain():
     assert looks_until_found(0.7) == 1
     assert 2 < looks_until_found(0.88) < 8
     assert looks_until_found(0.97) is None
+
+
+def test_a_loss_of_current_that_only_earlier_looks_show_is_looked_at_again_the_next_day():
+    *_, covered, thawed = looks_at([0.87] * 5 + [1])
+    assert (len(covered.findings), covered.look_in_days) == (1, 2)
+    assert (len(thawed.findings), thawed.look_in_days) == (1, 1)

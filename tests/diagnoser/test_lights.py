@@ -1,6 +1,7 @@
 """Daylight looks and snow on a running site, through the store and all that reads it."""
 
 import json
+from itertools import pairwise
 
 import pytest
 
@@ -126,3 +127,18 @@ def test_one_buried_string_is_found_and_cleared_at_the_first_dusk_after_the_thaw
     )
     assert found(days.run_days(site, 0, 3)) == [("healthy", []), ("fault", ["open_circuit"])]
     assert days.run_days(site, 3, 4).ok
+
+
+def test_dusk_is_due_at_once_when_a_look_finds_a_cover_and_when_one_finds_it_gone():
+    leaf = {"kind": "shaded_cell", "string": "B", "light_ratio": 0.6, "start_day": 91}
+    site = site_with(leaf | {"end_day": 97})
+    days.run_days(site, 0, 101)
+    turns = [stored for stored in site.store.history() if stored.turn.string == "B"]
+    looks = [stored for stored in turns if stored.turn.daylight]
+    changes = [
+        b for a, b in pairwise(looks) if bool(a.judgement.findings) != bool(b.judgement.findings)
+    ]
+    dusks_s = [stored.turn.unix_time_s for stored in turns if not stored.turn.daylight]
+    assert len(changes) == 2
+    for look in changes:
+        assert any(0 < dusk_s - look.turn.unix_time_s < 1.5 * sites.DAY_S for dusk_s in dusks_s)

@@ -9,7 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pcs_sim.daemon.keeper import Keeper
-from pcs_sim.store import codec, schema
+from pcs_sim.diagnoser import StoreDiagnoser
+from pcs_sim.store import codec, keys, schema
 from pcs_sim.store.schema import StoreRefused
 from pcs_sim.store.store import Store
 from pcs_sim.values.recording import Sweep
@@ -229,3 +230,15 @@ def test_a_full_disk_is_an_alarm_and_costs_no_generation(tmp_path, caplog):
     )
     assert "the disk is full" in keeper.use(lambda store: store.alarms(1))[0][1]
     keeper.close()
+
+
+def test_what_another_program_writes_is_seen_in_the_next_standings(tmp_path):
+    with Store(tmp_path, create=True) as store:
+        site = sites.site("home-roof", store=store)
+        for day in range(3):
+            sites.run_evening(site, day)
+        diagnoser = StoreDiagnoser(store, store.site, 10)
+        assert not any(standing.repeat for standing in diagnoser.standings().values())
+        with Store(tmp_path) as other:
+            other.put(keys.DIAGNOSE_AFTER, other.last_turn_id())
+        assert all(standing.repeat for standing in diagnoser.standings().values())
