@@ -7,7 +7,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from tools.benchmarks import health, peers, reading, rig_loop, scale, start_up, tracing, year
+from tools.benchmarks import earlier, health, peers, reading, rig_loop, scale, start_up, tracing
 from tools.printing import table
 
 
@@ -21,7 +21,7 @@ def main(pvfit_python, *wanted):
             ),
             "start-up": (start_up.HEADINGS, start_up.rows(folder)),
             "turn": (["Backend", "Longest turn"], scale.turn_rows()),
-            "year": (year.HEADINGS, year.rows(folder)),
+            "earlier": (earlier.HEADINGS, earlier.rows(folder)),
             "array": (
                 ["Strings", "Processor time for each", "Of which judging"],
                 scale.array_rows(),
@@ -33,7 +33,14 @@ def main(pvfit_python, *wanted):
             ),
             "readers": (reading.HEADINGS, reading.rows(folder)),
             "loop": (["The rig's loop", "Counted"], rig_loop.rows()),
-            "idle": (["Backend", "State", "Share of a core", "Wrote"], scale.idle_rows(folder)),
+            "idle": (
+                ["Backend", "State", "Share of a core", "Wrote"],
+                scale.idle_rows(folder),
+            ),
+            "rig-memory": (
+                ["Backend", "Peak memory, with a diagnosis"],
+                scale.rig_memory_rows(folder),
+            ),
             "batch": (
                 ["Work", "Strings", "Strings a second", "Peak memory", "For each string"],
                 scale.batch_rows(folder),

@@ -73,11 +73,17 @@ def array_rows():
         yield [count, *(f"{1000 * spent_s / count:.1f} ms" for spent_s in min(tries))]
 
 
-def batch_rows(folder):
-    """That site's later evening, over and over."""
+def write_evenings(folder):
+    """Export that site's two evenings. Return the simulation and the later one's turns."""
     simulation, (first, turns) = _two_evenings()
     for name, own in (("baseline.csv", first), ("evening.csv", turns)):
         (folder / name).write_text(curve_file(simulation.store, own))
+    return simulation, turns
+
+
+def batch_rows(folder):
+    """That site's later evening, over and over."""
+    simulation, turns = write_evenings(folder)
     (folder / "message").write_bytes(encode_evening(simulation.store, turns[0].evening)[1])
     for strings in (1_000, 10_000):
         (files := folder / f"files-{strings}").mkdir()
@@ -173,6 +179,15 @@ def idle_rows(folder):
         config = sites.config("bench", rig={"port": port, "rest": "generate"}, schedule=noon)
         yield ["Serial rig, emulated", *_idle(folder / "idle-rig", config)]
     yield ["Simulated plant", *_idle(folder / "idle-sim", sites.config())]
+
+
+def rig_memory_rows(folder):
+    """The emulator runs in this process, so none of it counts."""
+    with emulated(sites.config("bench", **sites.QUICK)) as (_, port):
+        tables = sites.QUICK | {"rig": sites.QUICK["rig"] | {"port": port}}
+        with _daemon(folder / "rig-memory", sites.config("bench", **tables)) as daemon:
+            daemon.wait_to_say("is measured")
+            yield ["Serial rig, emulated", f"{_memory_mb(daemon.popen.pid, 'VmHWM'):.0f} MB"]
 
 
 def _idle(folder, config):

@@ -12,13 +12,13 @@ HEADINGS = ["Command", "Processor time", "In imports of NumPy"]
 RUNS = 9
 
 
-def processor_s(command, environment):
+def processor_s(command, environment, folder=None):
     def spent_s():
         usage = resource.getrusage(resource.RUSAGE_CHILDREN)
         return usage.ru_utime + usage.ru_stime
 
     before_s = spent_s()
-    subprocess.run(command, env=environment, check=True, capture_output=True)
+    subprocess.run(command, env=environment, cwd=folder, check=True, capture_output=True)
     return spent_s() - before_s
 
 
