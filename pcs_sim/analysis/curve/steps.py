@@ -61,7 +61,7 @@ def steps_and_tail(curve: Curve, isc_a: float, voc_v: float) -> tuple[tuple[Step
         # A tracer's first sample or two often overshoot, and that is no plateau.
         # And leaky cells make a long slope that wanders a little, which is no step.
         if (
-            drop_a >= max(LEAST_DEPTH, step.depth_ratio / 3) * isc_a
+            drop_a >= max(LEAST_DEPTH, step.depth_ratio / 4) * isc_a
             and step.voltage_v > LEAST_WIDTH * voc_v
         ):
             steps.append(step)
