@@ -135,6 +135,12 @@ def test_a_flash_gives_the_measured_cost_with_or_without_the_faults_signature(fa
         assert cost(judgement) == pytest.approx(pair.lost_ratio, abs=0.02)
 
 
+@pytest.mark.parametrize("seed", [97, 103, 124, 130])
+@pytest.mark.slow
+def test_what_uneven_light_takes_from_a_sound_string_is_no_finding(seed):
+    assert open_world.lit_pair(seed, None, uneven_light_ratio=1.0).known.verdict == "healthy"
+
+
 def test_cracks_in_a_quarter_of_full_sun_are_a_mismatch_with_their_cost(misread):
     result = misread("cracks_after", "cracks_before")
     assert kinds(result) == ["mismatch"]

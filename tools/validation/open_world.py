@@ -74,10 +74,11 @@ class Lit:
         return sum(finding.power_loss_ratio or 0.0 for finding in self.known.findings)
 
 
-def lit_pair(seed, fault, suns=None, is_flash=False):
+def lit_pair(seed, fault, suns=None, is_flash=False, uneven_light_ratio=0.3):
     """One string's curve in good light, against its own of some years before.
 
     Outdoors the irradiance is stated with an error of 2 %, and the temperature with one of 1.5 K.
+    The light is by default more even than at dusk, as on a clear day with the sensor close by.
     """
     rng = np.random.default_rng([seed, 55])
     tables = campaign.random_tables(rng)
@@ -86,7 +87,7 @@ def lit_pair(seed, fault, suns=None, is_flash=False):
     tables["inverter"]["min_voltage_v"] = 0.3 * voc_v
     tables["inverter"]["max_voltage_v"] = tables["circuit"]["max_voltage_v"] = 1.5 * voc_v
     tables["circuit"].update(breaking_current_a=20, discharge_pulse_j=2e3)
-    tables["sim"]["uneven_light_ratio"] = 0.3  # By day, and with the sensor beside the string.
+    tables["sim"]["uneven_light_ratio"] = uneven_light_ratio
     faults = []
     if fault:
         key, low, high = FAULTS[fault]
@@ -129,6 +130,7 @@ def lit_pairs(seed):
         "outdoors": [lit_pair(seed, fault) for fault in (None, *FAULTS)],
         "flash": [lit_pair(seed, fault, is_flash=True) for fault in (None, *FAULTS)],
         "cracks": [lit_pair(seed, "cracked_cells", suns=0.25)],
+        "uneven": [lit_pair(seed, None, uneven_light_ratio=1.0)],
     }
 
 
@@ -170,6 +172,8 @@ def print_lit(pairs):
         rows.append(row)
     headings = ["Named exactly", "Hidden: not `healthy`"]
     table(["Fault", *(f"{where}: {h}" for where in ("Flash", "Outdoors") for h in headings)], rows)
+    uneven = [p.known.verdict == "healthy" for p in pairs["uneven"]]
+    table(["Sound, outdoors in as uneven a light as dusk's: `healthy`"], [[share(uneven)]])
     cracks = pairs["cracks"]
     found = [any(f.kind == "mismatch" for f in p.known.findings) for p in cracks]
     costed = [abs(p.cost_ratio / p.lost_stc_ratio - 1) < 1 / 3 for p in cracks]

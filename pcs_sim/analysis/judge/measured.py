@@ -4,12 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from pcs_sim.analysis.curve import string_shunt_s
 from pcs_sim.analysis.judge.case import Case, years_between
 from pcs_sim.analysis.judge.findings import Sized
 from pcs_sim.analysis.judge.model import UNDATED_YEARS
 from pcs_sim.analysis.judge.power import diodes_of
 from pcs_sim.analysis.judge.readings import hidden_steps
-from pcs_sim.analysis.judge.sound import ISC_PER_YEAR, POWER_PER_YEAR
+from pcs_sim.analysis.judge.sound import ISC_PER_YEAR, POWER_PER_YEAR, TILT_PIVOT
 from pcs_sim.analysis.stc import (
     LEAST_STATED_W_M2,
     NEAR_FULL_SUN,
@@ -28,6 +29,7 @@ UNSTEADY_SD = 0.02  # Where the knee is sharper than a diode's, a cloud may have
 TRANSLATION_SD, STEPPED_TRANSLATION_SD = 0.012, 0.035
 AGE_SD_PER_YEAR, UNDATED_SD = 0.0013, 0.01
 SAME_LIGHT_E_FOLDS = 0.25
+MOST_UNEVEN = 0.03  # Of the power: what one day's uneven light on a roof may seem to cost.
 LEAST_SHARE = 0.4  # Of a measured loss: a fault that explains less is not its cause.
 
 
@@ -36,10 +38,11 @@ class MeasuredLoss:
     ratio: float  # Of the sound string's power in tonight's light, beyond normal ageing.
     sd: float
     suns: float
+    uneven_ratio: float = 0.0  # The part of it that uneven light could explain.
 
     @property
     def is_clear(self) -> bool:
-        return self.ratio > CLEAR_SDS * self.sd
+        return self.ratio - self.uneven_ratio > CLEAR_SDS * self.sd
 
     @property
     def evidence(self) -> str:
@@ -68,6 +71,7 @@ def measured_loss(
     age_sd = UNDATED_SD if years is None else AGE_SD_PER_YEAR * years
     years = UNDATED_YEARS if years is None else years
     is_flash = now.is_flash and (then.is_flash or is_sheet)
+    uneven_ratio = 0.0
     if is_sheet:
         sd = math.hypot(DATA_SHEET_SD, age_sd)
     elif is_flash:
@@ -76,12 +80,13 @@ def measured_loss(
         curve_sd = UNSTEADY_SD if hidden_steps(now) else OUTDOOR_SD
         per_e_fold = STEPPED_TRANSLATION_SD if then.steps else TRANSLATION_SD
         sd = math.hypot(curve_sd, per_e_fold * _e_folds(now, then), age_sd)
+        uneven_ratio = min(max(_isc_over_mean(now) - _isc_over_mean(then), 0.0), MOST_UNEVEN)
     try:
         sound_w = _power_w(case, then, now.isc_a / light_share, 0.0 if is_flash else warming_k)
     except NotMeasurable:
         return None
     sound_w *= 1 - (POWER_PER_YEAR + ISC_PER_YEAR) * years
-    by_shape = MeasuredLoss(1 - now.pmp_w / sound_w, sd, suns)
+    by_shape = MeasuredLoss(1 - now.pmp_w / sound_w, sd, suns, uneven_ratio)
     now_a = isc_at_stc_a(now, LEAST_STATED_W_M2)
     then_a = isc_at_stc_a(then, 0.0 if is_sheet else LEAST_STATED_W_M2)
     if not (now_a and then_a):
@@ -90,6 +95,14 @@ def measured_loss(
     kept = (1 - by_shape.ratio) * now_a / light_share / (then_a * (1 + ISC_PER_YEAR * years))
     whole = MeasuredLoss(1 - kept, sd if is_flash else math.hypot(sd, STATED_LIGHT_SD), suns)
     return whole if is_flash or whole.is_clear else by_shape
+
+
+def _isc_over_mean(curve: Measurement) -> float:
+    """Isc is the brightest module's. Return the share by which it overstates the mean light."""
+    if not (curve.isc_a and curve.voc_v and curve.photocurrent_a and curve.shunt_s):
+        return 0.0
+    tilted_a = TILT_PIVOT * curve.voc_v * string_shunt_s(curve.shunt_s.value, curve.steps or ())
+    return 1 - (curve.photocurrent_a - tilted_a) / curve.isc_a
 
 
 def _carries_over(then: Measurement, now: Measurement) -> bool:
