@@ -229,6 +229,7 @@ SIGNATURES = {
         "The voltage of one bypass diode's cells is missing in dim light and comes back at amps, "
         "as if {size:.2g} Ω lay across that diode.",
         discrepancy=0.09,
+        log_rarity=1.5,  # Most failed diodes are shorts. At a few amps it passes for a connector.
         beside=(Kind.PID,),
         takes_cells=True,
     ),

@@ -19,6 +19,7 @@ from pcs_sim.values import Finding, Floors, Judgement, Kind, Verdict
 
 MOST_TOGETHER = 6  # More neighbours tell little more, and this keeps the cost linear.
 CONTRADICTION = 5.0  # The logarithm of how much better tonight must fit without the others.
+PLAIN = 10.0  # ln L of a fault that the last evening would have shown too, had it been there.
 LEAST_OPEN_OHM = 8.0
 NO_MODEL = "The curve and its baseline are so unlike that no model of one string fits both."
 
@@ -86,6 +87,8 @@ def _pooled(
     cases: list[Case], model: JointModel, tonight: Choice
 ) -> tuple[list[Case], JointModel, Choice]:
     """Pool the recent evenings, as far back as tonight does not contradict them."""
+    # Pooled with sound evenings, a new fault would be bent into whatever fits both.
+    cases = [replace(c, recent=()) if _is_new(c, k, tonight) else c for k, c in enumerate(cases)]
     while any(case.recent for case in cases):
         pooled = Choice(pooled_model := _model(cases), [case.known for case in cases])
         changed = [
@@ -100,6 +103,10 @@ def _pooled(
             replace(c, recent=c.recent[1:]) if k in changed else c for k, c in enumerate(cases)
         ]
     return cases, model, tonight
+
+
+def _is_new(case: Case, string: int, tonight: Choice) -> bool:
+    return not case.known and tonight.support(string, tonight) > PLAIN
 
 
 def _with_resisting(case: Case, judgement: Judgement, evening: Sequence[Case]) -> Judgement:
