@@ -1,4 +1,7 @@
-"""What a 1500 V bus costs in the precision of Rs. Usage: python -m tools.validation.capped_pulse"""
+"""What a 1500 V bus and the bypass diodes cost a long string in the precision of Rs.
+
+Usage: python -m tools.validation.capped_pulse
+"""
 
 import numpy as np
 
@@ -23,22 +26,26 @@ HEADINGS = [
     "Modules",
     "Cells",
     "Bus",
+    "Diodes",
     "Peak current",
     "Gave Rs",
     "Stated uncertainty",
     "Error (RMS)",
 ]
-SEEDS = 20
+SEEDS, TURNS = 20, 4
 
 
-def turn(modules, temperature_c, bus_v, seed):
+def turn(modules, temperature_c, bus_v, diode_v, seed):
+    """The first turn after the baseline's."""
     fitted = parse_config(fitted_text(MODULE, modules, 1), "fitted")
     tables = fitted.model_dump(include={"module", "strings", "circuit", "source", "inverter"})
     tables["circuit"].update(max_voltage_v=bus_v, discharge_ohm=500, discharge_pulse_j=4000)
+    tables["module"]["bypass_diode_v"] = diode_v
     config = sites.config("home-roof", sim=sites.UNTIDY, **tables)
     site = SimulatedSite(config, seed, Store(None))
     site.plant.weather = SteadyWeather(25, temperature_c)
-    list(site.controller.diagnose_now())
+    for _ in range(TURNS):
+        list(site.controller.diagnose_now())
     assert not site.plant.abuses
     (stored,) = site.store.latest()
     sweeps, found = site.store.recording(stored.turn).sweeps, stored.measurement.rs_ohm
@@ -49,20 +56,23 @@ def turn(modules, temperature_c, bus_v, seed):
 
 
 def rows():
-    for modules, temperature_c, bus_v in (
-        (24, -15, 2000),
-        (24, 20, 1500),
-        (24, 0, 1500),
-        (24, -15, 1500),
-        (26, 20, 1500),
-        (26, 0, 1500),
-        (26, -15, 1500),
+    for modules, temperature_c, bus_v, diode_v in (
+        (24, -15, 2000, 1000),
+        (24, -15, 1500, 1000),
+        (26, -15, 1500, 1000),
+        (16, 20, 1500, 40),
+        (24, 20, 1500, 60),
+        (24, 20, 1500, 45),
+        (24, 20, 1500, 40),
+        (24, -15, 1500, 40),
+        (26, -15, 1500, 40),
     ):
-        turns = [turn(modules, temperature_c, bus_v, seed) for seed in range(SEEDS)]
+        turns = [turn(modules, temperature_c, bus_v, diode_v, seed) for seed in range(SEEDS)]
         row = [
             modules,
             f"{temperature_c} °C",
             f"{bus_v} V",
+            f"{diode_v} V",
             f"{np.mean([t[0] for t in turns]):.1f} A",
         ]
         measured = np.array([t[1:] for t in turns if t[1:]])
