@@ -17,12 +17,14 @@ ODDS_AGAINST_ANOTHER, ODDS_AGAINST_SPREADING = 12.0, 3.0
 # Dusk hardly shows these, and what it takes for them is mostly something else. By day shade and
 # cracks are what usually sinks a knee, and an even loss is as common as any fault.
 MET_BY_DAY = {Kind.MISMATCH: EXPECTED_LOG_ODDS_AGAINST, Kind.FAST_AGEING: LOG_ODDS_AGAINST}
-# Modules with PID differ among themselves, and the worst of them looks like a leaking diode.
+# These pairs imitate one fault. Modules with PID differ among themselves, and the worst looks like
+# a leaking diode. A short takes voltage away and worn contacts give it back at amps, like a leak.
+LOOK_ALIKE_PAIRS = ({Kind.PID, Kind.BYPASS_LEAK}, {Kind.BYPASS_SHORT, Kind.CELL_CONTACTS})
 LOOK_ALIKE_LOG_RARITY = 8.0
 
 
 def pair_log_rarity(first: Kind, second: Kind) -> float:
-    return LOOK_ALIKE_LOG_RARITY if {first, second} == {Kind.PID, Kind.BYPASS_LEAK} else 0.0
+    return LOOK_ALIKE_LOG_RARITY if {first, second} in LOOK_ALIKE_PAIRS else 0.0
 
 
 def log_odds_against(

@@ -1,4 +1,4 @@
-"""A connector that fails on a long string, whose pulse the bypass diodes keep small."""
+"""Faults that pass for others, as on a long string whose pulse the bypass diodes keep small."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ import pytest
 from pcs_sim.simulation import SimulatedSite
 from pcs_sim.store import Store
 from tests.support import sites
-from tools.validation.campaign import MODULES
+from tools.validation.campaign import MODULES, run_site
 from tools.validation.joints import array_tables, evenings
 
 pytestmark = pytest.mark.campaign
@@ -36,3 +36,8 @@ def test_a_new_fault_is_not_pooled_with_the_sound_evenings_before_it(seed):
 def test_at_a_few_amps_a_leaking_diode_is_only_the_runner_up():
     (finding,) = first_evening_of_3_ohm(407, 40).findings
     assert (finding.kind, finding.runner_up) == ("series_resistance", "bypass_leak")
+
+
+def test_a_leaking_diode_is_not_a_short_beside_worn_contacts():
+    leaking = [trial for trial in run_site(4136) if trial.truth.kind == "bypass_leak"]
+    assert [trial.is_right for trial in leaking] == [True] * 4
