@@ -30,6 +30,15 @@ def test_the_outdoor_module_against_itself_and_with_resistors(data):
         assert np.mean(list(curves.with_resistor(kind, stride=7))) >= 0.93, kind
 
 
+@pytest.mark.slow
+def test_a_baseline_in_slowly_growing_light_makes_no_later_curve_a_loss(data):
+    curves = Curves(data, OUTDOOR)
+    slopes_s = [now.shunt_s.value if now.shunt_s else 0.0 for now in curves.sound]
+    rising = int(np.argmin(slopes_s))
+    smooth = [now for now in curves.sound[::5] if not now.steps]
+    assert [now for now in smooth if curves.judged(now, rising).findings] == []
+
+
 @pytest.mark.parametrize("name", ROOFS)
 @pytest.mark.parametrize(
     "evenings", [[2], pytest.param([1, 2, 3], marks=pytest.mark.campaign)], ids=str

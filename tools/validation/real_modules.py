@@ -35,14 +35,14 @@ class Curves:
         sweep = Sweep("curve", volts - series_ohm * amps, amps - across_s * volts)
         return measure(replace(recording, sweeps=(sweep,))).measurement
 
-    def _judged(self, now, baseline):
+    def judged(self, now, baseline):
         info = self._recordings[baseline].info
         return judge_array([Case(now, info, Baseline((Dated(self.sound[baseline]),)))])[0]
 
     def against_itself(self, stride=1):
         """Yield the baseline's number, whether it was an alarm, and whether it had no verdict."""
         for now, baseline in list(permutations(range(len(self.sound)), 2))[::stride]:
-            judgement = self._judged(self.sound[now], baseline)
+            judgement = self.judged(self.sound[now], baseline)
             kinds = {str(finding.kind) for finding in judgement.findings}
             real = {"mismatch"} if self.sound[now].steps else set()
             yield baseline, bool(kinds - real), judgement.verdict == "inconclusive"
@@ -54,4 +54,4 @@ class Curves:
         added = (0.0, 1 / self.module.across_ohm) if kind == "shunt" else (self.module.series_ohm,)
         faulty = {k: self._measured(self._recordings[k], *added) for k in chosen}
         for now, baseline in list(product(chosen, chosen))[::stride]:
-            yield kind in [f.kind for f in self._judged(faulty[now], baseline).findings]
+            yield kind in [f.kind for f in self.judged(faulty[now], baseline).findings]

@@ -101,7 +101,9 @@ def _isc_over_mean(curve: Measurement) -> float:
     """Isc is the brightest module's. Return the share by which it overstates the mean light."""
     if not (curve.isc_a and curve.voc_v and curve.photocurrent_a and curve.shunt_s):
         return 0.0
-    tilted_a = TILT_PIVOT * curve.voc_v * string_shunt_s(curve.shunt_s.value, curve.steps or ())
+    # In growing light the flat part rises, and Isc understates it.
+    flat_s = min(curve.shunt_s.value, string_shunt_s(curve.shunt_s.value, curve.steps or ()))
+    tilted_a = TILT_PIVOT * curve.voc_v * flat_s
     return 1 - (curve.photocurrent_a - tilted_a) / curve.isc_a
 
 
