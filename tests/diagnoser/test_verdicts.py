@@ -108,9 +108,13 @@ def test_shallow_steps_are_counted_but_raise_nothing():
 )
 @pytest.mark.campaign
 def test_two_faults_on_one_string(pair):
-    _, results = later(
+    simulation, results = later(
         [on(1, kind, **({"clusters": 6} if kind == "mismatch" else {})) for kind in pair]
     )
+    if "mismatch" in pair:  # It may be snow, which imitates other faults, until it has lasted.
+        assert kinds(results) == [{"mismatch"}, set(), set()]
+        sites.run_evening(simulation, DAY + 22)
+        results = [public_result(simulation.store.site, r) for r in simulation.store.latest()]
     assert kinds(results) == [set(pair), set(), set()]
 
 
