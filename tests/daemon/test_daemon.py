@@ -49,11 +49,17 @@ import pcs_sim.daemon.daemon, pcs_sim.simulation, pcs_sim.backends.simulated
 from pcs_sim.cli.main import run
 rng = random.Random(int(sys.argv[3]))
 journal = Path(sys.argv[2]) / "site.sqlite-journal"
+# A slow machine must get as far as a fast one, so the kills are spread over an evening's work.
+if (child := os.fork()) == 0:
+    os._exit(not pcs_sim.Simulation(sys.argv[1]).run(days=1))
+_, status, used = os.wait4(child, 0)
+assert status == 0
+evening_s = used.ru_utime + used.ru_stime
 for count in range(100):
     if (child := os.fork()) == 0:
         os._exit(run(["run", "--config", sys.argv[1], "--state", sys.argv[2]]))
     # Its time on the processor is what counts, so that a loaded machine gets as far as an idle one.
-    wanted_ticks = rng.uniform(0, 0.33) * os.sysconf("SC_CLK_TCK")
+    wanted_ticks = rng.uniform(0, 1.5 * evening_s) * os.sysconf("SC_CLK_TCK")
     stat = Path(f"/proc/{child}/stat")
     while (fields := stat.read_text().rpartition(")")[2].split())[0] != "Z":
         if int(fields[11]) + int(fields[12]) >= wanted_ticks:
@@ -123,6 +129,7 @@ def test_sigterm_in_any_state_ends_safely(tmp_path, state, monkeypatch):
 
     def signalling(self, controller, recorder):
         watch(self, controller, recorder)
+        assert plants[0].time_s < 3 * DAY_S, f"it never came to {state}"
         if controller.state is state and not self._stop.is_set:
             sleep = plants[0].advance  # So that it arrives inside the state, not between two.
             plants[0].advance = lambda until_s: (
@@ -131,12 +138,14 @@ def test_sigterm_in_any_state_ends_safely(tmp_path, state, monkeypatch):
             )
 
     monkeypatch.setattr(Daemon, "_watch", signalling)
+    is_look = state is State.DAYLIGHT  # The first one follows the first dusk.
+    config = sites.config(
+        "patent-bench", flows={"bypass_test": True, "daylight": is_look}, sim=FAST
+    )
     with stop_on_signals() as stop:
-        Daemon(
-            sites.config("patent-bench", flows={"bypass_test": True}, sim=FAST), tmp_path, stop
-        ).run()
+        Daemon(config, tmp_path, stop).run()
     assert (plants[0].sw3, plants[0].source_is_live, plants[0].abuses) == (["o"], False, [])
-    assert plants[0].time_s < DAY_S
+    assert plants[0].time_s < (2 if is_look else 1) * DAY_S
 
 
 @pytest.mark.campaign
