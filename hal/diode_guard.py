@@ -25,6 +25,7 @@ SILICON_EPSILON_V = 1.232  # A cell's voltage extrapolates to this at 0 K (Hishi
 DIM_IDEALITY = 1.25  # Of a cell's Voc against the light, from full sun down to dusk.
 UNSEEN_SHORTS = 2  # Shorted diodes pass for warmth, which would overrate the cells' share.
 DRIVEN_OVER_VOC = 1.15  # A cluster's junctions at the rated current, over their voltage at dusk.
+GROUP_SPREAD = 0.03  # Of Voc: how far one string's may lie below that of its parallel group.
 RS_PER_K = 0.003
 DATA_SHEET_IDEALITY = 1.1
 UNMEASURED_RS_SHARE = 0.6  # Of the data sheet's Rs: what a string surely has before its baseline.
@@ -70,6 +71,8 @@ class DiodeGuard:
         self._joint_ohm = math.inf
         cluster_v = max(string.voc_v, DRIVEN_OVER_VOC * voc_v) / string.bypass_diodes
         self.headroom_v = RATING_SHARE * string.bypass_diode_v - cluster_v
+        if string.parallel > 1:  # The others already hold a blocked string above its own Voc.
+            self.headroom_v -= GROUP_SPREAD * voc_v
         # Until describe(), the cells are given no share of the voltage.
         self._light_a, self._diode_v, self._rs_ohm = math.inf, 0.0, 0.0
 

@@ -57,6 +57,10 @@ def test_at_first_the_terminals_may_rise_by_one_diodes_headroom(voc_v, cluster_v
         assert allowed(guard(voc_v=voc_v, quiet=quiet)) == pytest.approx((open_v, 0, open_v))
 
 
+def test_a_group_may_already_hold_a_blocked_string_3_percent_above_its_voc():
+    assert allowed(guard(parallel=2))[0] == pytest.approx(VOC_V + HEADROOM_V - 0.03 * VOC_V)
+
+
 def test_that_allowance_shrinks_with_the_share_and_as_the_light_fades():
     faded_v = 1.25 * 600 * 0.025693 * 0.009 * 10
     open_v = allowed(guard(), 10, share=0.5)[0]
