@@ -67,7 +67,8 @@ def ingest(root: Path, site_id: str, site: Site | None, turns: Sequence[SentTurn
             accepted_before = store.baselines(stored.string, stored.daylight)
             if turn.accepted and (stored.id, "operator") not in accepted_before:
                 result = store.result(stored.id)
-                if is_fit_for_baseline(result.measurement if result else measured[stored.id]):
+                measurement = result.measurement if result else measured[stored.id]
+                if is_fit_for_baseline(measurement, store.site.string(stored.string).needs_pulse):
                     store.add_baseline(stored.id, "operator")
                     if not stored.daylight:  # One acceptance covers both lights.
                         store.add_event(

@@ -104,7 +104,14 @@ def _next_turn(store: Store, site: Site, turn: StoredTurn, measurement: Measurem
         if is_after and k >= len(results) - POOLED_EVENINGS:
             dated = _dated(store, stored)
         earlier.append(Earlier(dated, stored.judgement, is_after))
-    case = Case(measurement, turn.info, baseline, _set_time_s(turn), (), _installed_s(site))
+    case = Case(
+        measurement,
+        turn.info,
+        baseline,
+        _set_time_s(turn),
+        installed_s=_installed_s(site),
+        needs_pulse=site.string(turn.string).needs_pulse,
+    )
     may_grow = (
         (site.commission or in_force)
         and not store.awaits_baseline(turn.string, turn.id)

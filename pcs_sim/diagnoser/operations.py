@@ -35,7 +35,8 @@ def accept_baseline(store: Store, string: str) -> StoredResult:
     look = next(iter(store.recent(string, 1, daylight=True)), None)
     latest = next(iter(store.recent(string, 1)), look)
     again = "ask for another with `pcs-sim diagnose`" if store.site.periods else "take another"
-    if latest is None or not is_fit_for_baseline(latest.measurement):
+    needs_pulse = store.site.string(string).needs_pulse
+    if latest is None or not is_fit_for_baseline(latest.measurement, needs_pulse):
         raise InputError(
             f'the latest measurement of "{string}" is not whole enough for a baseline; {again}'
         )

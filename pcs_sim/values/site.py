@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from pcs_sim.values.recording import Floors, StringInfo
 
+MOST_DRIVEN_IN_A_GROUP = 4  # Modules in series.
+
 
 @dataclass(frozen=True)
 class SiteString:
@@ -12,6 +14,11 @@ class SiteString:
     cable_ohm: float = 0.0
     modules: int | None = None  # In series. Known even where the data sheet is not trusted.
     parallel: int | None = None
+
+    @property
+    def needs_pulse(self) -> bool:
+        """Long strings in parallel get too small a pulse for Rs, or none at all."""
+        return (self.parallel or 1) == 1 or (self.modules or 1) <= MOST_DRIVEN_IN_A_GROUP
 
 
 @dataclass(frozen=True)

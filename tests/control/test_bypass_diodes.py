@@ -201,9 +201,10 @@ def test_where_no_pulse_is_safe_the_current_flow_goes_alone_and_says_so():
     assert "no pulse is safe for bypass diodes rated 13 V" in " ".join(result.notes)
 
 
+@pytest.mark.parametrize("modules", [14, 26], ids=["a small pulse", "none"])
 @pytest.mark.slow
-def test_parallel_strings_get_a_baseline_although_their_pulse_is_too_small_for_rs():
-    site = roof(modules=14, parallel=2)
+def test_parallel_strings_get_a_baseline_although_their_pulse_is_too_small_for_rs(modules):
+    site = roof(modules=modules, parallel=2)
     assert [evening(site)[0][0].verdict for _ in range(2)] == ["healthy"] * 2
     assert len(site.store.baseline_ids("1")) == 2
 

@@ -18,6 +18,7 @@ class Case:
     recent: tuple[Dated, ...] = ()  # The evenings just before, oldest first, to pool with.
     installed_s: float | None = None
     known: tuple[Kind, ...] = ()  # What its last conclusive evening found.
+    needs_pulse: bool = True  # Whether an evening is whole only with its voltage flow.
 
     def years_at(self, unix_time_s: float | None) -> float | None:
         """Since the first baseline. None if a clock was missing, or plainly wrong."""

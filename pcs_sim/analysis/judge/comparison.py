@@ -237,7 +237,7 @@ class Comparison:
         if not (now.profile and any(turn.measurement.profile for turn in self._baseline.turns)):
             return "The curve or its baseline lacks the knee, so only the flat part was compared."
         is_undriven = now.light and not (now.rs_ohm or now.was_driven or now.daylight)
-        if is_undriven and (then.rs_ohm or then.was_driven):
+        if is_undriven and self._case.needs_pulse and (then.rs_ohm or then.was_driven):
             # The voltage flow failed, and is worth another try.
             return "Nothing else is wrong, but without Rs a bad connection cannot be ruled out."
         return None

@@ -70,12 +70,12 @@ def judge_next(evening: Sequence[Next], floors: Floors, strings: int) -> list[Ju
     return judged
 
 
-def is_fit_for_baseline(measurement: Measurement) -> bool:
+def is_fit_for_baseline(measurement: Measurement, needs_pulse: bool = True) -> bool:
     """An evening must have had its voltage flow. A curve or a look gives what it can."""
     if measurement.problem or measurement.wiring or measurement.blocked:
         return False
-    is_curve = (measurement.light is None or measurement.daylight) and measurement.profile
-    return bool(measurement.rs_ohm or measurement.was_driven or is_curve)
+    is_whole = measurement.light is None or measurement.daylight or not needs_pulse
+    return bool(measurement.rs_ohm or measurement.was_driven or (is_whole and measurement.profile))
 
 
 def _joins_baseline(case: Case, judgement: Judgement) -> bool:
@@ -86,7 +86,7 @@ def _joins_baseline(case: Case, judgement: Judgement) -> bool:
         years = case.years_at(case.unix_time_s) or 0.0
         if years > COMMISSIONING_YEARS:
             return False
-    return is_fit_for_baseline(case.measurement)
+    return is_fit_for_baseline(case.measurement, case.needs_pulse)
 
 
 def _other_light_objects(one: Next, past: Lights) -> bool:
