@@ -64,8 +64,8 @@ def test_both_routes_give_the_same_rs_and_verdict(name, added_ohm):
         [{"kind": "series_resistance", "string": "1", "added_ohm": added_ohm}] if added_ohm else []
     )
     ohms = {"simulator": [], "emulator": []}
-    # On one module, noise alone puts 0.6 % on each Rs, so take the mean of three.
-    for route_, seed in product(ohms, range(3 if name == "bench" else 1)):
+    # On one module, noise alone puts 0.6 % on each Rs, so take the mean of eight.
+    for route_, seed in product(ohms, range(8 if name == "bench" else 1)):
         store = Store(None)
         for now in ([], faults):
             if route_ == "emulator":
