@@ -29,6 +29,7 @@ MOST_PROBES = 24
 SHORTEST_PROBE_S, LONGEST_PROBE_S = SETTLED_S + 1.5e-3, SETTLED_S + 0.02
 PROBE_DROOP_RATIO = 0.018  # Of Voc.
 PROBE_SAMPLES = 96
+LEAST_SETTLED_SAMPLES = 12  # With fewer, a slow converter's probe would prove nothing to the guard.
 LEAST_OVERDRIVE_RATIO = 0.004  # Of Voc. Any less is lost in the sensors' noise and the fade.
 GENTLE_SHARE = 0.5  # Of the diodes' headroom, on a string that is known to have an open cluster.
 TELLING_OVERDRIVE_RATIO = 0.015  # Of Voc: enough to tell whether a string still blocks.
@@ -182,7 +183,7 @@ class VoltageFlow:
         duration_s = max(
             min(droop_v / droop_v_s, LONGEST_PROBE_S),
             SHORTEST_PROBE_S,
-            16 * hardware.backend_limits.min_interval_s,
+            SETTLED_S + LEAST_SETTLED_SAMPLES * hardware.backend_limits.min_interval_s,
         )
         end_v = amplitude_v
         if limit_a <= self._allowance().limit_a and not self._fixed:

@@ -25,7 +25,9 @@ QUICK = {**sites.QUICK, "rig": {"settle_s": 0.01}}
 
 @pytest.mark.campaign
 def test_bench_on_the_emulate_command_over_a_poor_cable(cli, tmp_path):
-    path = write_config(tmp_path / "bench.toml", sites.config("bench", **QUICK))
+    # One pulse leaves 2 % of noise on Rs, so this takes the shipped six.
+    config = sites.config("bench", **QUICK | {"flows": {"bypass_test": True}})
+    path = write_config(tmp_path / "bench.toml", config)
     with Process(
         [*PCS_SIM, "emulate", "--config", path, "--corrupt", 2e-5, "--repeat", 0.02]
     ) as emulator:
@@ -45,6 +47,9 @@ def test_bench_on_the_emulate_command_over_a_poor_cable(cli, tmp_path):
     assert status == 0, err
     (result,) = json.loads(out)["results"]
     assert (result["verdict"], result["rs_ohm"]) == ("measured", pytest.approx(0.293, rel=0.05))
+    with Store(tmp_path / "s") as store:  # The rig's slower samples must still allow a full pulse.
+        sweeps = store.recording(store.latest()[0].turn).of("voltage")
+    assert min(sweep.current_a.min() for sweep in sweeps) < -4
     assert (
         err.index("Keep clear")
         < err.index("Self-test  ok      Capacitor")
