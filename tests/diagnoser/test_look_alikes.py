@@ -1,26 +1,16 @@
 """Faults that pass for others, as on a long string whose pulse the bypass diodes keep small."""
 
-import numpy as np
 import pytest
 
-from pcs_sim.simulation import SimulatedSite
-from pcs_sim.store import Store
-from tests.support import sites
-from tools.validation.campaign import MODULES, run_site
-from tools.validation.joints import array_tables, evenings
+from tools.validation.campaign import run_site
+from tools.validation.joints import evenings, site_with_failing_connector
 
 pytestmark = pytest.mark.campaign
 
 
 def first_evening_of_3_ohm(seed, rating_v):
-    rng = np.random.default_rng([seed, 78])
-    module, modules = MODULES[rng.integers(len(MODULES))], int(rng.integers(1, 31))
-    tables, day = array_tables(rng, module, modules, 1), int(rng.uniform(30, 8 * 365))
-    tables["module"]["bypass_diode_v"] = rating_v
-    assert modules > 15
-    connector = {"kind": "series_resistance", "string": "1", "added_ohm": 3, "start_day": day + 9}
-    site = SimulatedSite(sites.config("home-roof", [connector], **tables), seed, Store(None))
-    evenings(site, 0, 3)
+    site, day = site_with_failing_connector(seed, rating_v)
+    assert site.config.strings[0].modules > 15
     evenings(site, day, 3)
     return evenings(site, day + 10, 1)[0][0].judgement
 

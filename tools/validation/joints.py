@@ -136,20 +136,26 @@ def run_site(seed, joint_ohm=None):
     )
 
 
+def site_with_failing_connector(seed, rating_v):
+    """Return a commissioned site, and a day. Nine days after that, its cable gains 3 Ω."""
+    rng = np.random.default_rng([seed, 78])
+    module, modules = MODULES[rng.integers(len(MODULES))], int(rng.integers(1, 31))
+    tables, day = array_tables(rng, module, modules, 1), int(rng.uniform(30, 8 * 365))
+    tables["module"]["bypass_diode_v"] = rating_v
+    connector = {"kind": "series_resistance", "string": "1", "added_ohm": 3, "start_day": day + 9}
+    site = SimulatedSite(sites.config("home-roof", [connector], **tables), seed, Store(None))
+    evenings(site, 0, 3)
+    return site, day
+
+
 def run_sound_site(seed):
     """What the limit costs a sound string with a baseline, and then 3 Ω in its cable.
 
     The same site with diodes rated 1,000 V shows what it would be without the limit.
     """
-    rng = np.random.default_rng([seed, 78])
-    module, modules = MODULES[rng.integers(len(MODULES))], int(rng.integers(1, 31))
-    tables, day = array_tables(rng, module, modules, 1), int(rng.uniform(30, 8 * 365))
-    connector = {"kind": "series_resistance", "string": "1", "added_ohm": 3, "start_day": day + 9}
     seen = []
     for rating_v in (1000, 40):
-        tables["module"]["bypass_diode_v"] = rating_v
-        site = SimulatedSite(sites.config("home-roof", [connector], **tables), seed, Store(None))
-        evenings(site, 0, 3)
+        site, day = site_with_failing_connector(seed, rating_v)
         turns = [results[0] for results in evenings(site, day, 3)]
         rs_sds_ohm = [(t.measurement.rs_ohm or Value(0, math.inf)).sd for t in turns]
         spans_s = [
@@ -159,6 +165,7 @@ def run_sound_site(seed):
     found = evenings(site, day + 10, 1)[0][0].judgement.findings
     is_named = [str(finding.kind) for finding in found] == ["series_resistance"]
     size_error = abs(found[0].size / 3 - 1) if is_named else math.inf
+    modules = site.config.strings[0].modules
     return modules, seen[1][0] / seen[0][0], seen[1][1] - seen[0][1], size_error
 
 
